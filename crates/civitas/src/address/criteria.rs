@@ -1,0 +1,154 @@
+//! A query's values, folded once and held without allocating.
+
+use smallvec::SmallVec;
+
+use super::{Element, ElementSet, synonyms, text};
+
+const COUNTY: &[u8] = b" county";
+
+#[derive(Clone)]
+pub(crate) struct Criteria {
+    submitted: ElementSet,
+    /// Whether `St` matches `Street`.
+    lenient: bool,
+    number: Option<u32>,
+    spans: [[u16; 2]; Element::COUNT],
+    folded: SmallVec<[u8; 240]>,
+}
+
+impl Criteria {
+    /// A longer value matches nothing stored, however it folds, so only this much of it is kept.
+    const MAX_VALUE: usize = 1300;
+
+    #[inline]
+    pub(crate) fn new<'a>(
+        location: impl IntoIterator<Item = (Element, &'a str)>,
+        lenient: bool,
+    ) -> Self {
+        let mut criteria = Self {
+            submitted: ElementSet::EMPTY,
+            lenient,
+            number: None,
+            spans: [[0; 2]; Element::COUNT],
+            folded: SmallVec::new(),
+        };
+        location.into_iter().for_each(|(element, value)| criteria.set(element, value));
+        criteria
+    }
+
+    pub(crate) fn set(&mut self, element: Element, value: &str) {
+        if self.submitted.contains(element) {
+            self.remove(element);
+        }
+        let start = self.folded.len();
+        if text::is_plain(value.as_bytes()) {
+            self.folded.extend_from_slice(value.as_bytes());
+            self.folded[start..].make_ascii_lowercase();
+        } else {
+            for c in text::folded_chars(value).take(Self::MAX_VALUE + 1) {
+                self.folded.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
+            }
+        }
+        if self.folded.len() - start > Self::MAX_VALUE {
+            // No stored value holds a NUL.
+            self.folded.truncate(start);
+            self.folded.push(0);
+        }
+        self.spans[element as usize] = [start as u16, self.folded.len() as u16];
+        self.submitted = self.submitted.with(element);
+        if element == Element::Hno {
+            self.number = text::house_number(&self.folded[start..]);
+        }
+    }
+
+    pub(crate) fn remove(&mut self, element: Element) {
+        let [start, end] = std::mem::take(&mut self.spans[element as usize]);
+        self.folded.drain(usize::from(start)..usize::from(end));
+        for span in self.spans.iter_mut().filter(|span| span[0] >= end) {
+            *span = span.map(|at| at - (end - start));
+        }
+        self.submitted = self.submitted.without(element);
+        self.number = self.number.filter(|_| element != Element::Hno);
+    }
+
+    pub(crate) fn only(&self, kept: ElementSet) -> Self {
+        let mut narrowed = self.clone();
+        (self.submitted - kept).iter().for_each(|element| narrowed.remove(element));
+        narrowed
+    }
+
+    pub(crate) fn submitted(&self) -> ElementSet {
+        self.submitted
+    }
+
+    pub(crate) fn is_lenient(&self) -> bool {
+        self.lenient
+    }
+
+    /// The house number, if it is a plain integer.
+    pub(crate) fn number(&self) -> Option<u32> {
+        self.number
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, element: Element) -> &[u8] {
+        let [start, end] = self.spans[element as usize];
+        &self.folded[start.into()..end.into()]
+    }
+
+    #[inline]
+    pub(crate) fn accepts(&self, element: Element, stored: &[u8]) -> bool {
+        text::folds_to(stored, self.value(element))
+            || self.synonyms(element).any(|word| text::folds_to(stored, word))
+    }
+
+    /// Every folded value that [`accepts`](Self::accepts) takes.
+    pub(crate) fn spellings(&self, element: Element) -> impl Iterator<Item = &[u8]> {
+        let value = self.value(element);
+        let others = self.synonyms(element).filter(move |word| *word != value);
+        std::iter::once(value).chain(others.map(|word| -> &[u8] { word }))
+    }
+
+    fn synonyms(&self, element: Element) -> impl Iterator<Item = &'static [u8]> + use<> {
+        synonyms::of(element, if self.lenient { self.value(element) } else { b"" })
+    }
+
+    /// The same, with `County` added to A2 or taken off it.
+    pub(crate) fn with_other_county(&self) -> Option<Self> {
+        let county = self.value(Element::A2);
+        if !self.lenient || county.is_empty() {
+            return None;
+        }
+        let mut spelling = SmallVec::<[u8; 64]>::from_slice(county);
+        match county.strip_suffix(COUNTY) {
+            Some(bare) => spelling.truncate(bare.len()),
+            None => spelling.extend_from_slice(COUNTY),
+        }
+        let mut other = self.clone();
+        other.set(Element::A2, str::from_utf8(&spelling).ok()?);
+        Some(other)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Element::*;
+    use super::*;
+
+    #[test]
+    fn a_repeated_element_keeps_its_last_value() {
+        let location = [(A3, ""), (A2, "Addison"), (A1, ""), (Rd, "ÉLM"), (A2, " Orange  County")];
+        let criteria = Criteria::new(location, true).with_other_county().unwrap();
+        let values = [A1, A2, A3, Rd].map(|e| str::from_utf8(criteria.value(e)).unwrap());
+        assert_eq!(values, ["", "orange", "", "élm"]);
+    }
+
+    #[test]
+    fn enormous_values_match_nothing() {
+        let (ascii, accented) = ("a".repeat(70_000), "é".repeat(70_000));
+        let values = Element::ALL.iter().zip([&*ascii, &*accented].into_iter().cycle());
+        let criteria = Criteria::new(values.map(|(element, value)| (*element, value)), true);
+        assert!(!criteria.accepts(Country, &ascii.as_bytes()[..1000]));
+        assert!(!criteria.accepts(Nam, b""));
+    }
+}

@@ -1,0 +1,122 @@
+//! How values are stored (whitespace collapsed) and compared (folded).
+
+use caseless::Caseless;
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Element, synonyms};
+
+/// Whether `value` is ASCII with no whitespace but single inner spaces, as nearly all are.
+#[inline]
+pub(crate) fn is_plain(value: &[u8]) -> bool {
+    let mut after_space = true;
+    for &byte in value {
+        let space = byte == b' ';
+        if !(b' '..=b'~').contains(&byte) || space && after_space {
+            return false;
+        }
+        after_space = space;
+    }
+    !after_space || value.is_empty()
+}
+
+/// Appends `value` trimmed, with each run of whitespace as one space.
+pub(crate) fn push_collapsed(value: &str, out: &mut String) {
+    if is_plain(value.as_bytes()) {
+        return out.push_str(value);
+    }
+    for (index, word) in value.split_whitespace().enumerate() {
+        if index > 0 {
+            out.push(' ');
+        }
+        out.push_str(word);
+    }
+}
+
+/// Unicode's compatibility caseless form (definition D146), composed, with whitespace collapsed.
+pub(crate) fn folded_chars(value: &str) -> impl Iterator<Item = char> {
+    value.split_whitespace().enumerate().flat_map(|(index, word)| {
+        let folded = word.nfd().default_case_fold().nfkd().default_case_fold().nfkc();
+        (index > 0).then_some(' ').into_iter().chain(folded)
+    })
+}
+
+pub(crate) fn fold(value: &str) -> String {
+    if is_plain(value.as_bytes()) {
+        value.to_ascii_lowercase()
+    } else {
+        folded_chars(value).collect()
+    }
+}
+
+/// Whether a stored value folds to `folded`.
+#[inline]
+pub(crate) fn folds_to(stored: &[u8], folded: &[u8]) -> bool {
+    if stored.is_ascii() {
+        stored.eq_ignore_ascii_case(folded)
+    } else {
+        unicode_folds_to(stored, folded)
+    }
+}
+
+#[cold]
+fn unicode_folds_to(stored: &[u8], folded: &[u8]) -> bool {
+    match (str::from_utf8(stored), str::from_utf8(folded)) {
+        (Ok(stored), Ok(folded)) => folded_chars(stored).eq(folded.chars()),
+        _ => false,
+    }
+}
+
+/// Whether two stored values of `element` are one value, counting abbreviations if `lenient`.
+pub(crate) fn same_value(element: Element, a: &str, b: &str, lenient: bool) -> bool {
+    if a.eq_ignore_ascii_case(b) {
+        return true;
+    }
+    if !(a.is_ascii() && b.is_ascii()) && folded_chars(a).eq(folded_chars(b)) {
+        return true;
+    }
+    lenient && synonyms::of(element, a.as_bytes()).any(|word| folds_to(b.as_bytes(), word))
+}
+
+/// The value of a folded house number that is written as an integer, with no leading zero.
+#[inline]
+pub(crate) fn house_number(folded: &[u8]) -> Option<u32> {
+    if matches!(folded, [] | [b'0', _, ..]) || folded.len() > 9 {
+        return None;
+    }
+    folded.iter().try_fold(0, |number, byte| Some(number * 10 + char::from(*byte).to_digit(10)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn folding_ignores_case_composition_width_and_spacing() {
+        assert_eq!(fold("  Otter\t CREEK "), "otter creek");
+        assert_eq!(fold("CO\u{302}TE\u{301}"), "côté");
+        assert_eq!(fold("STRASSE"), fold("Straße"));
+        assert_eq!(fold("１２\u{a0}Ａ"), "12 a");
+    }
+
+    #[test]
+    fn accents_are_significant() {
+        assert!(!same_value(Element::Rd, "Peña", "Pena", true));
+        assert!(same_value(Element::Rd, "Peña", "PEÑA", false));
+    }
+
+    #[test]
+    fn abbreviations_count_only_in_types_and_directions() {
+        assert!(same_value(Element::Sts, "St", "STREET", true));
+        assert!(!same_value(Element::Sts, "St", "STREET", false));
+        assert!(!same_value(Element::Rd, "N", "North", true));
+    }
+
+    #[test]
+    fn only_plain_integers_are_house_numbers() {
+        assert_eq!(house_number(b"0"), Some(0));
+        assert_eq!(house_number(b"1246"), Some(1246));
+        for text in ["", "012", "12a", "-1", "+1", "1234567890"] {
+            assert_eq!(house_number(text.as_bytes()), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The live segments, and which of their rows later segments have closed.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::error::{Read, Result};
+use crate::record::Kind;
+use crate::segment::{Block, KeyCursor, Row, Segment, SegmentRef, Stamp};
+use crate::time::Micros;
+
+/// A segment, with the closures that apply to it.
+#[derive(Clone)]
+pub(crate) struct Layer {
+    pub segment: Arc<Segment>,
+    closers: Vec<(Arc<Segment>, Range<u32>)>,
+}
+
+/// For each kind of record, its segments from oldest to newest.
+#[derive(Clone, Default)]
+pub(crate) struct Index([Vec<Layer>; 3]);
+
+impl Index {
+    /// Maps `segments`, sharing those that this index has already.
+    pub(crate) fn reopen(&self, directory: &Path, segments: &[SegmentRef]) -> Result<Self> {
+        let mut index = Self::default();
+        for &reference in segments {
+            let segment = match self.segments().find(|segment| segment.reference() == reference) {
+                Some(segment) => Arc::clone(segment),
+                None => Arc::new(Segment::open(directory, reference)?),
+            };
+            let layers = &mut index.0[segment.kind() as usize];
+            for (target, closures) in segment.closure_targets() {
+                let layer = layers.iter_mut().find(|layer| layer.id() == target);
+                let layer =
+                    layer.ok_or_else(|| segment.damage("it refers to a missing segment"))?;
+                layer.closers.push((Arc::clone(&segment), closures));
+            }
+            layers.push(Layer { segment, closers: Vec::new() });
+        }
+        Ok(index)
+    }
+
+    pub(crate) fn layers(&self, kind: Kind) -> &[Layer] {
+        &self.0[kind as usize]
+    }
+
+    pub(crate) fn segments(&self) -> impl Iterator<Item = &Arc<Segment>> {
+        self.0.iter().flatten().map(|layer| &layer.segment)
+    }
+}
+
+impl Layer {
+    pub(crate) fn id(&self) -> u64 {
+        self.segment.reference().id
+    }
+
+    /// The row's stamp, with its closure if it has one.
+    #[inline]
+    pub(crate) fn stamp(&self, row: Row<'_>) -> Read<Stamp> {
+        let mut stamp = row.stamp()?;
+        for (closer, closures) in &self.closers {
+            let next = closer.seek_closure(closures.clone(), row.id)?;
+            if next < closures.end
+                && let (closed, at) = closer.closure(next)?
+                && closed == row.id
+            {
+                stamp.known.end = at;
+                break;
+            }
+        }
+        Ok(stamp)
+    }
+
+    pub(crate) fn count_live(&self, block: &Block, as_of: Micros, known_at: Micros) -> Read<u64> {
+        let mut count = self.segment.count_live(block, as_of, known_at)?;
+        for (closer, closures) in &self.closers {
+            for next in closer.seek_closure(closures.clone(), block.rows.start)?..closures.end {
+                let (row, at) = closer.closure(next)?;
+                if row >= block.rows.end {
+                    break;
+                }
+                if at <= known_at && self.segment.row(row)?.stamp()?.is_live(as_of, known_at) {
+                    count = count.saturating_sub(1);
+                }
+            }
+        }
+        Ok(count)
+    }
+}
+
+/// A source's number and a key in it, as segments sort them.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct StoredKey(pub Vec<u8>);
+
+impl StoredKey {
+    pub(crate) fn new(source: u16, key: &str) -> Self {
+        Self([&source.to_be_bytes(), key.as_bytes()].concat())
+    }
+
+    pub(crate) fn source(&self) -> u16 {
+        self.0.first_chunk().copied().map_or(0, u16::from_be_bytes)
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        self.0.get(2..).and_then(|text| str::from_utf8(text).ok()).unwrap_or_default()
+    }
+}
+
+/// Where a record's rows are, oldest segment first.
+pub(crate) type RowsOfKey<'a> = smallvec::SmallVec<[(&'a Layer, u32); 2]>;
+
+/// Walks several segments together in key order.
+pub(crate) struct KeyWalk<'a>(Vec<(&'a Layer, KeyCursor<'a>)>);
+
+impl<'a> KeyWalk<'a> {
+    pub(crate) fn starting_at(layers: &'a [Layer], key: &[u8]) -> Read<Self> {
+        let cursors = layers.iter().map(|layer| Ok((layer, KeyCursor::seek(&layer.segment, key)?)));
+        cursors.collect::<Read<_>>().map(Self)
+    }
+
+    pub(crate) fn rows_of(layers: &'a [Layer], key: &StoredKey) -> Read<RowsOfKey<'a>> {
+        Self::starting_at(layers, &key.0)?.take(key)
+    }
+
+    /// The least key not yet taken.
+    pub(crate) fn peek(&self) -> Option<&[u8]> {
+        self.0.iter().filter_map(|(_, cursor)| cursor.key()).min()
+    }
+
+    /// Passes the rows of `key`, which must not be greater than [`peek`](Self::peek).
+    pub(crate) fn take(&mut self, key: &StoredKey) -> Read<RowsOfKey<'a>> {
+        let mut rows = RowsOfKey::new();
+        for (layer, cursor) in &mut self.0 {
+            while cursor.key() == Some(&key.0) {
+                rows.push((layer, cursor.row()?));
+                cursor.advance()?;
+            }
+        }
+        Ok(rows)
+    }
+}

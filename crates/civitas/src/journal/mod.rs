@@ -1,0 +1,273 @@
+//! The redb journal, whose transaction is the moment at which a commit happens.
+
+mod entries;
+
+use std::fs;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use redb::{ConcurrencyMode, ReadableDatabase, ReadableTable, TableDefinition};
+
+pub(crate) use entries::{Batch, Head};
+pub use entries::{Cause, Change, Counts, Source};
+
+use crate::codec::Codec;
+use crate::error::{AtPath, Error, Result};
+use crate::{FORMAT_VERSION, disk};
+
+pub(crate) const FILE: &str = "journal.redb";
+/// A journal is given its name only once it is complete.
+const UNFINISHED_FILE: &str = "journal.new";
+const CACHE_BYTES: usize = 8 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Table {
+    /// Key 0: the format version. Every release will be able to read this one.
+    Format,
+    /// Key 0: the [`Head`].
+    Head,
+    Commits,
+    Plans,
+    Cancellations,
+    Batches,
+    /// Keyed by batch × 65536 + place in the batch.
+    ChangeSets,
+}
+
+impl Table {
+    const fn name(self) -> &'static str {
+        match self {
+            Self::Format => "format",
+            Self::Head => "head",
+            Self::Commits => "commits",
+            Self::Plans => "plans",
+            Self::Cancellations => "cancellations",
+            Self::Batches => "batches",
+            Self::ChangeSets => "change_sets",
+        }
+    }
+
+    const fn definition(self) -> TableDefinition<'static, u64, &'static [u8]> {
+        TableDefinition::new(self.name())
+    }
+
+    /// redb does not verify its pages as it reads them, so each value carries its own checksum.
+    fn checksum(self, key: u64, value: &[u8]) -> [u8; 4] {
+        let mut hasher = crc32fast::Hasher::new();
+        [self.name().as_bytes(), &key.to_le_bytes(), value]
+            .iter()
+            .for_each(|part| hasher.update(part));
+        hasher.finalize().to_le_bytes()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Entry {
+    pub table: Table,
+    pub key: u64,
+    pub value: Vec<u8>,
+}
+
+impl Entry {
+    pub(crate) fn new(table: Table, key: impl Into<u64>, value: &impl Codec) -> Self {
+        Self { table, key: key.into(), value: value.to_bytes() }
+    }
+}
+
+enum Handle {
+    Reader(redb::ReadOnlyDatabase),
+    Writer(redb::Database),
+}
+
+pub(crate) struct Journal {
+    directory: PathBuf,
+    handle: Handle,
+}
+
+fn builder() -> redb::Builder {
+    let mut builder = redb::Builder::new();
+    builder.set_concurrency_mode(ConcurrencyMode::SingleWriter).set_cache_size(CACHE_BYTES);
+    builder
+}
+
+/// Runs a redb call. It can panic on damaged pages, which must not take a server down.
+fn guarded<T>(directory: &Path, call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
+    let path = || directory.join(FILE);
+    match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(redb::Error::DatabaseAlreadyOpen)) => Err(Error::Busy(directory.to_owned())),
+        Ok(Err(redb::Error::Io(cause))) if cause.raw_os_error().is_some() => {
+            Err(Error::Io { path: path(), cause })
+        }
+        Ok(Err(error @ redb::Error::PreviousIo)) => {
+            Err(Error::Io { path: path(), cause: std::io::Error::other(error.to_string()) })
+        }
+        Ok(Err(error)) => Err(Error::damaged(&path(), error.to_string())),
+        Err(_) => Err(Error::damaged(&path(), "a page is malformed")),
+    }
+}
+
+impl Journal {
+    pub(crate) fn exists(directory: &Path) -> bool {
+        directory.join(FILE).exists()
+    }
+
+    /// Makes `directory` a database that holds `entries`. It must have no journal yet.
+    pub(crate) fn create(
+        directory: &Path,
+        entries: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Self> {
+        let unfinished = directory.join(UNFINISHED_FILE);
+        let open = || guarded(directory, || Ok(builder().create(&unfinished)?));
+        let database = match open() {
+            Err(Error::Damaged { .. }) => disk::remove(&unfinished).and_then(|()| open()),
+            opened => opened,
+        }?;
+        // Holding the unfinished file's lock keeps out any other creator.
+        if Self::exists(directory) {
+            disk::remove(&unfinished)?;
+            return Err(Error::Occupied(directory.to_owned()));
+        }
+        let journal = Self { directory: directory.to_owned(), handle: Handle::Writer(database) };
+        let format = Entry::new(Table::Format, 0u64, &FORMAT_VERSION);
+        journal.commit(std::iter::once(Ok(format)).chain(entries))?;
+        disk::rename(&unfinished, &directory.join(FILE))?;
+        Ok(journal)
+    }
+
+    /// Creates `directory`, or checks that it holds at most what an interrupted creation left.
+    pub(crate) fn prepare_directory(directory: &Path) -> Result<()> {
+        if directory.is_file() {
+            return Err(Error::Occupied(directory.to_owned()));
+        }
+        disk::create_directory(directory)?;
+        for entry in fs::read_dir(directory).at(directory)? {
+            let name = entry.at(directory)?.file_name();
+            if name != UNFINISHED_FILE && name != "lost+found" {
+                return Err(Error::Occupied(directory.to_owned()));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn open_for_writing(directory: &Path) -> Result<Self> {
+        let path = Self::find(directory)?;
+        let database = guarded(directory, || Ok(builder().open(path)?))?;
+        Self { directory: directory.to_owned(), handle: Handle::Writer(database) }.checked()
+    }
+
+    pub(crate) fn open_for_reading(directory: &Path) -> Result<Self> {
+        let path = Self::find(directory)?;
+        for _ in 0..500 {
+            let opened = guarded(directory, || match builder().open_read_only(&path) {
+                Err(redb::DatabaseError::RepairAborted) => Ok(None),
+                opened => Ok(Some(opened?)),
+            })?;
+            if let Some(database) = opened {
+                let handle = Handle::Reader(database);
+                return Self { directory: directory.to_owned(), handle }.checked();
+            }
+            // A writer crashed, and redb recovers only when it is opened for writing.
+            match Self::open_for_writing(directory) {
+                Err(Error::Busy(_)) => std::thread::sleep(Duration::from_millis(10)),
+                recovered => drop(recovered?),
+            }
+        }
+        Err(Error::Busy(directory.to_owned()))
+    }
+
+    fn find(directory: &Path) -> Result<PathBuf> {
+        let path = directory.join(FILE);
+        match fs::metadata(&path) {
+            Ok(metadata) if metadata.len() == 0 => Err(Error::damaged(&path, "it is empty")),
+            Ok(_) => Ok(path),
+            Err(cause) if cause.kind() == std::io::ErrorKind::PermissionDenied => {
+                Err(cause).at(&path)
+            }
+            Err(_) => Err(Error::NotADatabase(directory.to_owned())),
+        }
+    }
+
+    fn checked(self) -> Result<Self> {
+        match self.read()?.get(Table::Format, 0u64)? {
+            FORMAT_VERSION => Ok(self),
+            found => Err(Error::NewerFormat {
+                path: self.directory.join(FILE),
+                found,
+                supported: FORMAT_VERSION,
+            }),
+        }
+    }
+
+    pub(crate) fn directory(&self) -> &Path {
+        &self.directory
+    }
+
+    pub(crate) fn head(&self) -> Result<Head> {
+        self.read()?.get(Table::Head, 0u64)
+    }
+
+    pub(crate) fn read(&self) -> Result<Reading<'_>> {
+        let transaction = guarded(&self.directory, || match &self.handle {
+            Handle::Reader(database) => Ok(database.begin_read()?),
+            Handle::Writer(database) => Ok(database.begin_read()?),
+        })?;
+        Ok(Reading { directory: &self.directory, transaction })
+    }
+
+    /// Writes all of `entries` durably, or none.
+    pub(crate) fn commit(&self, entries: impl Iterator<Item = Result<Entry>>) -> Result<()> {
+        let Handle::Writer(database) = &self.handle else {
+            unreachable!("only a writer's journal is committed to");
+        };
+        let transaction = guarded(&self.directory, || Ok(database.begin_write()?))?;
+        for entry in entries {
+            let Entry { table, key, mut value } = entry?;
+            value.extend(table.checksum(key, &value));
+            guarded(&self.directory, || {
+                transaction.open_table(table.definition())?.insert(key, value.as_slice())?;
+                Ok(())
+            })?;
+        }
+        guarded(&self.directory, || Ok(transaction.commit()?))
+    }
+}
+
+pub(crate) struct Reading<'a> {
+    directory: &'a Path,
+    transaction: redb::ReadTransaction,
+}
+
+impl Reading<'_> {
+    /// An entry that the head says is there.
+    pub(crate) fn get<T: Codec>(&self, table: Table, key: impl Into<u64>) -> Result<T> {
+        let key = key.into();
+        T::from_bytes(&self.entry(table, key)?.value).ok_or_else(|| self.damage(table, key))
+    }
+
+    pub(crate) fn entry(&self, table: Table, key: u64) -> Result<Entry> {
+        let stored = guarded(self.directory, || {
+            let table = self.transaction.open_table(table.definition())?;
+            Ok(table.get(key)?.map(|value| value.value().to_vec()))
+        })?;
+        match stored.as_deref().and_then(<[u8]>::split_last_chunk) {
+            Some((value, checksum)) if *checksum == table.checksum(key, value) => {
+                Ok(Entry { table, key, value: value.to_vec() })
+            }
+            _ => Err(self.damage(table, key)),
+        }
+    }
+
+    /// The first `len` entries of a table.
+    pub(crate) fn all<T: Codec>(&self, table: Table, len: u32) -> Result<Vec<T>> {
+        (0..len).map(|key| self.get(table, key)).collect()
+    }
+
+    fn damage(&self, table: Table, key: u64) -> Error {
+        Error::damaged(
+            &self.directory.join(FILE),
+            format!("entry {key} of {} is bad", table.name()),
+        )
+    }
+}

@@ -1,0 +1,65 @@
+//! An embedded, memory-mapped, bitemporal engine for civic addresses.
+//!
+//! A database holds address points, road ranges and service boundaries along two time axes: when
+//! something is true in the world (*as of*), and when the database learned it (*known at*).
+//!
+//! - A [`Writer`] commits an [`Import`] or a [`Plan`], each by way of a [`Draft`].
+//! - A [`Snapshot`] reads. Its [`View`] of one instant validates, matches and routes.
+//!
+//! ```
+//! use civitas::Element::{A3, Hno, Rd};
+//! use civitas::{Address, Import, Kind, Plan, Policy, Record, Selector, Step, Writer};
+//!
+//! # let directory = tempfile::tempdir().unwrap();
+//! let home = Address::from([(A3, "Alder"), (Rd, "Maple"), (Hno, "12")]);
+//! let mut import = Import::new();
+//! let points = import.source("points", Kind::Point)?;
+//! import.add(points, &Record::point("site-7", home.clone()), 1)?;
+//! let mut writer = Writer::create(&directory, "UTC")?;
+//! writer.import(import)?.commit()?;
+//!
+//! let march = "2131-03-01T05:00:00Z".parse().unwrap();
+//! let maple = Selector::new().values(Address::from([(Rd, "Maple")]));
+//! let rename = Step::set(maple, Address::from([(Rd, "Sugarbush")]));
+//! writer.plan(Plan::new("Rename Maple", march).step(rename))?.commit()?;
+//!
+//! let snapshot = writer.snapshot()?;
+//! assert!(snapshot.now().validate(&home, Policy::Lenient)?.is_valid());
+//! assert_eq!(snapshot.as_of(march).validate(&home, Policy::Lenient)?.invalid(), Some(Rd));
+//! # Ok::<(), civitas::Error>(())
+//! ```
+
+mod address;
+mod codec;
+mod disk;
+mod error;
+mod geometry;
+mod index;
+mod journal;
+mod model;
+mod publish;
+mod query;
+mod record;
+mod segment;
+mod snapshot;
+mod spool;
+mod time;
+mod write;
+
+pub use address::{Address, AddressIter, Element, ElementSet, Namespace};
+pub use error::{Error, Result};
+pub use geometry::{Area, Position, Shape};
+pub use journal::{Cause, Change, Counts, Source};
+pub use model::Selector;
+pub use publish::{Announcement, ChangeSet, ChangeSetId, Poll};
+pub use query::{
+    BoundaryKey, Location, Mapping, Matches, Policy, Route, Suggestions, Validation, Version, View,
+};
+pub use record::{Kind, Parity, Record, Region, Service, Side, Span};
+pub use snapshot::{Snapshot, Storage};
+pub use write::{
+    Draft, Example, Import, Objection, Plan, RowIssue, RowProblem, SourceId, Step, Warning, Writer,
+};
+
+/// The version of the on-disk format that this release writes.
+pub const FORMAT_VERSION: u32 = 1;

@@ -1,0 +1,133 @@
+//! A planned step: which records it selects, and what it does to them.
+
+use std::ops::RangeInclusive;
+
+use crate::address::{Address, Element};
+use crate::codec::{codec_enum, codec_struct};
+use crate::geometry::Area;
+use crate::index::StoredKey;
+use crate::record::{Content, Kind, Side};
+
+/// Which records a step applies to. A record must pass every test that is set.
+///
+/// The tests are made at the step's effective time, so they also catch records imported after the
+/// step was planned. Only [`keys`](Self::keys) can select a boundary.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Selector {
+    pub(crate) values: Address,
+    pub(crate) numbers: Option<(u32, u32)>,
+    pub(crate) within: Option<Area>,
+    /// Sorted.
+    pub(crate) keys: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Effect {
+    Set(Address),
+    /// The values that each old address has, and those that it gets.
+    Renumber(Vec<(Address, Address)>),
+    Retire,
+    /// A source's number, and records for it sorted by key.
+    Add(u16, Vec<(String, Content)>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rule {
+    pub selector: Selector,
+    pub effect: Effect,
+}
+
+codec_struct!(Selector { values, numbers, within, keys });
+codec_enum!(Effect { 0 => Set(values), 1 => Renumber(table), 2 => Retire, 3 => Add(source, records) });
+codec_struct!(Rule { selector, effect });
+
+impl Selector {
+    /// No tests yet. A step needs at least one.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Records with these values, where an empty one means blank.
+    #[must_use]
+    pub fn values(self, values: Address) -> Self {
+        Self { values, ..self }
+    }
+
+    /// Points with one of these house numbers, and ranges that lie wholly among them.
+    #[must_use]
+    pub fn numbers(self, numbers: RangeInclusive<u32>) -> Self {
+        Self { numbers: Some(numbers.into_inner()), ..self }
+    }
+
+    /// Points in an area, and ranges whose middle house is.
+    #[must_use]
+    pub fn within(self, area: Area) -> Self {
+        Self { within: Some(area), ..self }
+    }
+
+    /// Records with one of these keys, in any source. A road's key selects both its sides.
+    #[must_use]
+    pub fn keys(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        let mut keys: Vec<String> = keys.into_iter().map(Into::into).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        Self { keys, ..self }
+    }
+
+    pub(crate) fn selects(&self, key: &str, content: &Content) -> bool {
+        let has_key = names_of(key, content.kind()).any(|name| self.lists(name));
+        let has_number = |(low, high): (u32, u32)| match content.span() {
+            Some(span) => low <= span.low() && span.high() <= high,
+            None => content.address.house_number().is_some_and(|n| (low..=high).contains(&n)),
+        };
+        let is_inside = |area: &Area| content.position_of(None).is_some_and(|at| area.contains(at));
+        (has_key || self.keys.is_empty() && content.kind() != Kind::Boundary)
+            && content.address.is_within(&self.values)
+            && self.numbers.is_none_or(has_number)
+            && self.within.as_ref().is_none_or(is_inside)
+    }
+
+    fn lists(&self, key: &str) -> bool {
+        self.keys.binary_search_by(|listed| listed.as_str().cmp(key)).is_ok()
+    }
+}
+
+/// The keys by which a selector can name a record.
+pub(crate) fn names_of(key: &str, kind: Kind) -> impl Iterator<Item = &str> {
+    let sides = [Side::Left, Side::Right].into_iter().filter(move |_| kind == Kind::Range);
+    std::iter::once(key).chain(sides.filter_map(|side| key.strip_suffix(side.key_suffix())))
+}
+
+impl Rule {
+    /// The record's new state, or `None` if the rule passes it by.
+    pub(crate) fn apply(
+        &self,
+        key: &StoredKey,
+        state: Option<&Content>,
+    ) -> Option<Option<Content>> {
+        let selected = || state.filter(|content| self.selector.selects(key.text(), content));
+        let with = |content: &Content, values: &Address| {
+            let mut content = content.clone();
+            content.address.apply(&values.only(content.kind().elements()));
+            Some(content)
+        };
+        match &self.effect {
+            Effect::Set(values) => selected().map(|content| with(content, values)),
+            Effect::Renumber(table) => selected().and_then(|content| {
+                renumbering(table, &content.address).map(|entry| with(content, &table[entry].1))
+            }),
+            Effect::Retire => selected().map(|_| None),
+            Effect::Add(source, records) => {
+                let found = records.binary_search_by(|(added, _)| added.as_str().cmp(key.text()));
+                found.ok().filter(|_| *source == key.source()).map(|at| Some(records[at].1.clone()))
+            }
+        }
+    }
+}
+
+/// The entry for an address. The most specific wins, so `12 A` can differ from `12`.
+pub(crate) fn renumbering(table: &[(Address, Address)], address: &Address) -> Option<usize> {
+    address.get(Element::Hno)?;
+    let entries = table.iter().enumerate().filter(|(_, (old, _))| address.is_within(old));
+    entries.min_by_key(|(_, (old, _))| std::cmp::Reverse(old.elements().len())).map(|(at, _)| at)
+}

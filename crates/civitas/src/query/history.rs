@@ -1,0 +1,133 @@
+//! The versions of a record along both time axes.
+
+use std::collections::BTreeSet;
+
+use chrono::{DateTime, Utc};
+
+use super::View;
+use super::lens::NEXT;
+use crate::address::{Criteria, Element};
+use crate::error::{Read, Result};
+use crate::index::{KeyWalk, Layer, StoredKey};
+use crate::record::{Kind, Record};
+use crate::segment::Row;
+use crate::time::{Micros, Period};
+
+/// A record during one period of valid time, as believed during one period of recorded time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Version {
+    source: String,
+    record: Record,
+    known: Period,
+    change: u32,
+}
+
+impl Version {
+    /// The source that the record belongs to.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// The record, whose `effective` and `expire` bound this version.
+    pub fn record(&self) -> &Record {
+        &self.record
+    }
+
+    /// When the database came to believe this.
+    pub fn recorded(&self) -> DateTime<Utc> {
+        self.known.start.to_finite_datetime()
+    }
+
+    /// When it stopped believing this, if it has.
+    pub fn superseded(&self) -> Option<DateTime<Utc>> {
+        self.known.end.to_datetime()
+    }
+
+    /// The id of the commit that wrote this version.
+    pub fn change(&self) -> u32 {
+        self.change
+    }
+}
+
+impl View<'_> {
+    pub(super) fn version(&self, layer: &Layer, row: Row<'_>) -> Read<Version> {
+        let (mut stamp, key) = (layer.stamp(row)?, StoredKey(row.key()?));
+        if stamp.known.end > self.known_at {
+            stamp.known.end = Micros::NEVER;
+        }
+        Ok(Version {
+            source: self.source_name(layer, &key)?.to_owned(),
+            record: Record {
+                key: key.text().to_owned(),
+                content: row.content()?,
+                period: stamp.valid,
+            },
+            known: stamp.known,
+            change: stamp.commit,
+        })
+    }
+
+    pub(super) fn source_name(&self, layer: &Layer, key: &StoredKey) -> Read<&str> {
+        let source = self.snapshot.sources().get(usize::from(key.source()));
+        Ok(&source.ok_or_else(|| layer.segment.damage("a key has an unknown source"))?.name)
+    }
+
+    /// Whether a row was ever believed by `known_at`, and had begun by `as_of`.
+    fn has_seen(&self, layer: &Layer, row: Row<'_>) -> Read<bool> {
+        let stamp = layer.stamp(row)?;
+        let is_real = !stamp.valid.is_empty() && !stamp.known.is_empty();
+        Ok(is_real && stamp.known.start <= self.known_at && stamp.valid.start <= self.as_of)
+    }
+
+    fn versions(&self, kind: Kind, key: &StoredKey) -> Read<Vec<Version>> {
+        let mut versions = Vec::new();
+        for (layer, id) in KeyWalk::rows_of(self.snapshot.0.index.layers(kind), key)? {
+            let row = layer.segment.row(id)?;
+            if self.has_seen(layer, row)? {
+                versions.push(self.version(layer, row)?);
+            }
+        }
+        versions.sort_by_key(|version| (version.record.period.start, version.known.start));
+        Ok(versions)
+    }
+
+    /// Every version of the records with this key, in any source, that began by this view's time,
+    /// oldest first. Those with no [`superseded`](Version::superseded) are what is believed. To see
+    /// planned versions too, take a view as of [`DateTime::MAX_UTC`].
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn history(&self, key: &str) -> Result<Vec<Version>> {
+        let mut versions = Vec::new();
+        for (number, source) in self.snapshot.0.head.numbered_sources() {
+            versions.extend(self.versions(source.kind, &StoredKey::new(number, key))?);
+        }
+        Ok(versions)
+    }
+
+    /// The [`history`](Self::history) of every point and range that has had these values.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn history_at<'v>(
+        &self,
+        partial: impl IntoIterator<Item = (Element, &'v str)>,
+    ) -> Result<Vec<Version>> {
+        let (lens, criteria) = (self.lens(), Criteria::new(partial, true));
+        let mut versions = Vec::new();
+        for kind in [Kind::Point, Kind::Range] {
+            let mut keys = BTreeSet::new();
+            let criteria = lens.respell_county_ever(kind, criteria.clone())?;
+            _ = lens.each_row_ever(kind, &criteria, |layer, row| {
+                if self.has_seen(layer, row)? {
+                    keys.insert(StoredKey(row.key()?));
+                }
+                NEXT
+            })?;
+            for key in keys {
+                versions.extend(self.versions(kind, &key)?);
+            }
+        }
+        Ok(versions)
+    }
+}

@@ -1,0 +1,142 @@
+//! Decides which rows are live for a query, and notes how long that holds.
+
+use std::cell::Cell;
+use std::ops::ControlFlow;
+
+use crate::address::{Criteria, ElementSet};
+use crate::error::Read;
+use crate::index::{Index, Layer};
+use crate::record::Kind;
+use crate::segment::{Block, Blocks, Row, RowFilter};
+use crate::time::Micros;
+
+/// Returned by a visitor of rows.
+pub(crate) type Step = Read<ControlFlow<()>>;
+pub(crate) const NEXT: Step = Ok(ControlFlow::Continue(()));
+pub(crate) const STOP: Step = Ok(ControlFlow::Break(()));
+
+pub(crate) struct Lens<'a> {
+    pub index: &'a Index,
+    pub as_of: Micros,
+    pub known_at: Micros,
+    /// An answer depends on time only through the rows that were looked at, so it cannot change
+    /// before one of them starts or ends. This is the first such instant after `as_of`.
+    horizon: Cell<Micros>,
+}
+
+impl<'a> Lens<'a> {
+    pub(crate) fn new(index: &'a Index, as_of: Micros, known_at: Micros) -> Self {
+        Self { index, as_of, known_at, horizon: Cell::new(Micros::NEVER) }
+    }
+
+    pub(crate) fn at(&self, as_of: Micros) -> Self {
+        Self::new(self.index, as_of, self.known_at)
+    }
+
+    pub(crate) fn horizon(&self) -> Micros {
+        self.horizon.get()
+    }
+
+    #[inline]
+    fn note(&self, change: Micros) {
+        if change > self.as_of {
+            self.horizon.set(self.horizon.get().min(change));
+        }
+    }
+
+    /// The segments that could have a live row.
+    pub(crate) fn layers(&self, kind: Kind) -> impl Iterator<Item = &'a Layer> {
+        self.index.layers(kind).iter().filter(|layer| {
+            let (first_valid, first_recorded) = layer.segment.beginnings();
+            first_recorded <= self.known_at && {
+                self.note(first_valid);
+                first_valid <= self.as_of
+            }
+        })
+    }
+
+    #[inline]
+    pub(crate) fn is_live(&self, layer: &Layer, row: Row<'_>) -> Read<bool> {
+        let stamp = layer.stamp(row)?;
+        if !stamp.known.contains(self.known_at) {
+            return Ok(false);
+        }
+        self.note(stamp.valid.start);
+        self.note(stamp.valid.end);
+        Ok(stamp.valid.contains(self.as_of))
+    }
+
+    /// Visits the streets or places that have the tested values, live or not.
+    #[inline]
+    pub(crate) fn each_block(
+        &self,
+        kind: Kind,
+        criteria: &Criteria,
+        tested: ElementSet,
+        mut visit: impl FnMut(&'a Layer, Block) -> Step,
+    ) -> Step {
+        for layer in self.layers(kind) {
+            let mut blocks = Blocks::new(&layer.segment, criteria, tested)?;
+            while let Some(block) = blocks.next(criteria)? {
+                if visit(layer, block)?.is_break() {
+                    return STOP;
+                }
+            }
+        }
+        NEXT
+    }
+
+    /// Visits the live rows of a block that have the tested values.
+    #[inline]
+    pub(crate) fn each_row_in(
+        &self,
+        layer: &'a Layer,
+        block: &Block,
+        criteria: &Criteria,
+        tested: ElementSet,
+        mut visit: impl FnMut(Row<'a>) -> Step,
+    ) -> Step {
+        let filter = RowFilter::new(&layer.segment, tested);
+        let mut cursor = filter.enter(criteria, block)?;
+        while let Some(row) = filter.next(criteria, &mut cursor)? {
+            if self.is_live(layer, row)? && visit(row)?.is_break() {
+                return STOP;
+            }
+        }
+        NEXT
+    }
+
+    /// Visits the live rows that have the tested values.
+    pub(crate) fn each_row(
+        &self,
+        kind: Kind,
+        criteria: &Criteria,
+        tested: ElementSet,
+        mut visit: impl FnMut(Row<'a>) -> Step,
+    ) -> Step {
+        self.each_block(kind, criteria, tested, |layer, block| {
+            self.each_row_in(layer, &block, criteria, tested, &mut visit)
+        })
+    }
+
+    pub(crate) fn exists(&self, kind: Kind, criteria: &Criteria, tested: ElementSet) -> Read<bool> {
+        Ok(self.each_row(kind, criteria, tested, |_| STOP)?.is_break())
+    }
+
+    /// The first instant up to `until` at which `answer` is no longer what it is now.
+    pub(crate) fn next_change<T: PartialEq>(
+        &self,
+        until: Micros,
+        answer: impl Fn(&Self) -> Read<T>,
+    ) -> Read<Option<Micros>> {
+        let mut lens = self.at(self.as_of);
+        let present = answer(&lens)?;
+        while lens.horizon() <= until.min(Micros::LATEST) {
+            lens = self.at(lens.horizon());
+            if answer(&lens)? != present {
+                return Ok(Some(lens.as_of));
+            }
+        }
+        Ok(None)
+    }
+}

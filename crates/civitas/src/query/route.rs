@@ -1,0 +1,212 @@
+//! Routing: who serves a location?
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::str::FromStr;
+
+use chrono::{DateTime, Utc};
+
+use super::View;
+use super::boundaries::{Cover, Covers, EVERY_SERVICE, Wanted};
+use super::lens::Lens;
+use crate::address::Address;
+use crate::error::{Error, Read, Result};
+use crate::geometry::{Position, Shape};
+use crate::index::StoredKey;
+use crate::record::{Geometry, Kind, Region, Service};
+use crate::segment::Digest;
+
+const SOS: &str = "urn:service:sos";
+/// What NENA's data model and i3 call the answering point.
+const NENA_SOS: [&str; 2] = ["urn:emergency:service:sos.psap", "urn:emergency:service:sos"];
+
+/// Where a caller is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Location {
+    /// A civic address.
+    Civic(Address),
+    /// A point or a shape.
+    Geodetic(Shape),
+}
+
+impl From<Address> for Location {
+    fn from(address: Address) -> Self {
+        Self::Civic(address)
+    }
+}
+
+impl From<Shape> for Location {
+    fn from(shape: Shape) -> Self {
+        Self::Geodetic(shape)
+    }
+}
+
+impl From<Position> for Location {
+    fn from(position: Position) -> Self {
+        Self::Geodetic(position.into())
+    }
+}
+
+/// Names a region: 128 bits that change whenever the region does, written in hexadecimal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct BoundaryKey(Digest);
+
+impl fmt::Display for BoundaryKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:032x}", u128::from_be_bytes(self.0))
+    }
+}
+
+impl FromStr for BoundaryKey {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let is_hex = text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let key = u128::from_str_radix(text, 16).ok().filter(|_| is_hex);
+        let key = key.ok_or_else(|| Error::invalid("a boundary key is 32 hexadecimal digits"))?;
+        Ok(Self(key.to_be_bytes()))
+    }
+}
+
+/// The boundary that serves a location.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mapping {
+    /// Who answers, and how to reach them.
+    pub service: Service,
+    /// The boundary's source.
+    pub source: String,
+    /// The boundary's key in its source.
+    pub key: String,
+    /// When this version of the boundary was recorded or took effect, whichever was later.
+    pub last_updated: DateTime<Utc>,
+    /// Fetches the region from [`View::boundary`].
+    pub boundary: BoundaryKey,
+    /// Whether the region is an area, as opposed to a list of civic locations.
+    pub is_geodetic: bool,
+}
+
+/// The answer of [`View::route`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Route {
+    /// `None` if neither the service nor a broader one covers the location.
+    pub mapping: Option<Mapping>,
+    /// The URN of the broader service that answered, if the one asked for does not exist there.
+    pub substitute: Option<String>,
+    /// Nothing known changes this answer before then. `None` if nothing known ever does.
+    pub stable_until: Option<DateTime<Utc>>,
+}
+
+/// `urn`, then ever broader services (RFC 5031), each with the layers that can answer for it.
+fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
+    let labels = urn.rfind(':').unwrap_or(0);
+    let broader = move |urn: &&str| urn.rfind('.').filter(|dot| *dot > labels);
+    let tree = std::iter::successors(Some(urn), move |urn| broader(urn).map(|dot| &urn[..dot]));
+    tree.flat_map(|level| {
+        let is_sos = NENA_SOS.iter().chain([&SOS]).any(|sos| sos.eq_ignore_ascii_case(level));
+        let equivalents = NENA_SOS.into_iter().chain([SOS]).filter(move |_| is_sos);
+        std::iter::once(level).chain(equivalents).map(move |layer| (level, layer))
+    })
+}
+
+impl<'a> Lens<'a> {
+    fn covers(&self, wanted: Wanted<'_>, location: &Location) -> Read<Covers<'a>> {
+        match location {
+            Location::Civic(address) => self.cover_civic(wanted, address),
+            Location::Geodetic(shape) => {
+                let mut covers = Covers::default();
+                self.cover_shape(&mut covers, wanted, shape).map(|()| covers)
+            }
+        }
+    }
+}
+
+impl View<'_> {
+    /// Finds who provides `service` at a location. A shape goes to the boundary that it overlaps
+    /// most, and a flawed address is routed from the part of it that is right.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn route(&self, location: &Location, service: &str) -> Result<Route> {
+        let lens = self.lens();
+        let wanted =
+            |urn: &str| fallbacks(service).any(|(_, layer)| layer.eq_ignore_ascii_case(urn));
+        let covers = lens.covers(&wanted, location)?;
+        let found = fallbacks(service).find_map(|(level, layer)| {
+            covers.0.iter().find(|cover| cover.is_for(layer)).map(|cover| (level, cover))
+        });
+        Ok(Route {
+            mapping: found.map(|(_, cover)| self.mapping(cover)).transpose()?,
+            substitute: found.filter(|(level, _)| *level != service).map(|(level, _)| level.into()),
+            stable_until: lens.horizon().to_datetime(),
+        })
+    }
+
+    fn mapping(&self, Cover { layer, boundary, .. }: &Cover<'_>) -> Read<Mapping> {
+        let (stamp, key) = (boundary.row.stamp()?, StoredKey(boundary.row.key()?));
+        Ok(Mapping {
+            service: boundary.service()?,
+            source: self.source_name(layer, &key)?.to_owned(),
+            key: key.text().to_owned(),
+            last_updated: stamp.known.start.max(stamp.valid.start).to_finite_datetime(),
+            boundary: BoundaryKey(boundary.digest()?),
+            is_geodetic: boundary.area()?.is_some(),
+        })
+    }
+
+    /// The URNs of the services at a location, or anywhere, sorted and in lower case. The answering
+    /// point is listed under both its IETF and its NENA names.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn services(&self, location: Option<&Location>) -> Result<Vec<String>> {
+        let lens = self.lens();
+        let mut urns = BTreeSet::new();
+        if let Some(location) = location {
+            let covers = lens.covers(EVERY_SERVICE, location)?;
+            urns.extend(covers.0.iter().map(|cover| cover.boundary.urn.to_ascii_lowercase()));
+        } else {
+            for layer in lens.layers(Kind::Boundary) {
+                for (urn, rows) in layer.segment.services()? {
+                    for id in rows {
+                        if lens.is_live(layer, layer.segment.row(id)?)? {
+                            urns.insert(urn);
+                            break;
+                        }
+                    }
+                }
+            }
+        }
+        let answering_point = || NENA_SOS.into_iter().chain([SOS]);
+        if answering_point().any(|urn| urns.contains(urn)) {
+            urns.extend([SOS, NENA_SOS[1]].map(String::from));
+        }
+        Ok(urns.into_iter().collect())
+    }
+
+    /// Whether any boundary is valid.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn has_boundaries(&self) -> Result<bool> {
+        let anything = crate::address::Criteria::new([], true);
+        Ok(self.lens().exists(Kind::Boundary, &anything, anything.submitted())?)
+    }
+
+    /// The region that a key names. A key always names the same region, whatever the view's time.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn boundary(&self, key: BoundaryKey) -> Result<Option<Region>> {
+        for layer in self.snapshot.0.index.layers(Kind::Boundary) {
+            if let Some(id) = layer.segment.boundaries_with_digest(&key.0)?.next()
+                && let Geometry::Region(region) = layer.segment.row(id)?.boundary()?.geometry()?
+            {
+                return Ok(Some(std::sync::Arc::unwrap_or_clone(region)));
+            }
+        }
+        Ok(None)
+    }
+}

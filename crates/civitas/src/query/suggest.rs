@@ -1,0 +1,295 @@
+//! Successors and similar addresses. Nothing here ever makes an address valid.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::LazyLock;
+
+use levenshtein_automata::LevenshteinAutomatonBuilder;
+
+use super::lens::{Lens, NEXT, STOP};
+use super::trial::{self, Outcome, Trial};
+use super::{Policy, View};
+use crate::address::{Address, Criteria, Element, ElementSet, synonyms};
+use crate::error::{Read, Result};
+use crate::index::{KeyWalk, StoredKey};
+use crate::record::Kind;
+use crate::segment::Row;
+use crate::time::Micros;
+
+/// Bounds on the work that one request can cause.
+const MAX_FOUND: usize = 100;
+const MAX_TRIALS: usize = 400;
+const MAX_REPAIRS: u8 = 3;
+const MAX_FUZZY_CHARS: usize = 60;
+const NEAREST_NUMBERS: usize = 4;
+
+/// The answer of [`View::suggest`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Suggestions {
+    /// The best first.
+    pub addresses: Vec<Address>,
+    /// How many of the first addresses are the same record as the request, at another time.
+    pub successors: usize,
+    /// How many more were found than the limit allowed. The search stops at 100.
+    pub omitted: usize,
+}
+
+/// A range becomes an address by taking the number that was asked for.
+fn address_of(kind: Kind, row: Row<'_>, criteria: &Criteria) -> Read<Address> {
+    let mut address = row.address()?;
+    if let Some(number) =
+        criteria.number().filter(|n| kind == Kind::Range && row.span().contains(*n))
+    {
+        address.set(Element::Hno, &number.to_string());
+    }
+    Ok(address)
+}
+
+impl Lens<'_> {
+    /// What the records that have had this address are called instead: now, or if they have it now,
+    /// next.
+    fn successors(&self, kind: Kind, criteria: &Criteria, is_valid: bool) -> Read<Vec<Address>> {
+        let named = criteria.submitted() & trial::held_by(kind);
+        let names_one_site = named.contains(Element::Hno) || named.contains(Element::Lmk);
+        if !names_one_site {
+            return Ok(Vec::new());
+        }
+        let sought = if named.contains(Element::Hno) { named - ElementSet::LABELS } else { named };
+        let mut holders = self.holders(kind, &criteria.only(sought))?;
+        if holders.is_empty() && named.contains(Element::Hno) {
+            holders = self.holders(kind, &criteria.only(named - ElementSet::OPTIONAL))?;
+        }
+        // Numbers get reused, so only the holders nearest in time count.
+        let nearest = holders.iter().map(|(distance, _)| *distance).min();
+        let keys: BTreeSet<_> = holders.into_iter().filter(|(d, _)| Some(*d) == nearest).collect();
+
+        let mut successors = Vec::new();
+        for (_, key) in keys {
+            let mut versions = Vec::new();
+            for (layer, id) in KeyWalk::rows_of(self.index.layers(kind), &key)? {
+                let row = layer.segment.row(id)?;
+                let stamp = layer.stamp(row)?;
+                if stamp.known.contains(self.known_at) && stamp.valid.end > self.as_of {
+                    versions.push((stamp.valid, address_of(kind, row, criteria)?));
+                }
+            }
+            versions.sort();
+            let mut versions = versions.into_iter();
+            let Some((_, present)) =
+                versions.next().filter(|(valid, _)| valid.contains(self.as_of))
+            else {
+                continue;
+            };
+            let lost_number =
+                |address: &Address| kind == Kind::Range && address.get(Element::Hno).is_none();
+            let is_replacement = |later: &Address| !later.is_within(&present.only(named));
+            let successor = if is_valid {
+                versions.map(|(_, address)| address).find(is_replacement)
+            } else {
+                Some(present)
+            };
+            successors.extend(successor.filter(|address| !lost_number(address)));
+        }
+        if successors.len() > 1 && (named & ElementSet::SUB_ADDRESS).is_empty() {
+            // The request named a building, so it gets one back.
+            let building = |unit: &Address| unit.only(ElementSet::ALL - ElementSet::SUB_ADDRESS);
+            successors = successors.iter().map(building).collect();
+        }
+        Ok(successors)
+    }
+
+    /// The records that have had these values, each with how remote in time that is.
+    fn holders(&self, kind: Kind, criteria: &Criteria) -> Read<Vec<(Remoteness, StoredKey)>> {
+        let mut holders = Vec::new();
+        let criteria = self.respell_county_ever(kind, criteria.clone())?;
+        _ = self.each_row_ever(kind, &criteria, |layer, row| {
+            let stamp = layer.stamp(row)?;
+            if stamp.known.start <= self.known_at && !stamp.valid.is_empty() {
+                let remoteness = if !stamp.known.contains(self.known_at) {
+                    Remoteness::NoLongerBelieved(Reverse(stamp.known.end))
+                } else if stamp.valid.end <= self.as_of {
+                    Remoteness::Past(Reverse(stamp.valid.end))
+                } else if stamp.valid.start > self.as_of {
+                    Remoteness::Future(stamp.valid.start)
+                } else {
+                    Remoteness::Present
+                };
+                holders.push((remoteness, StoredKey(row.key()?)));
+            }
+            if holders.len() < 100 * MAX_FOUND { NEXT } else { STOP }
+        })?;
+        Ok(holders)
+    }
+
+    /// Tries the fewest repairs first, and collects the addresses that they lead to.
+    fn similar(&self, submitted: Criteria, found: &mut Vec<Address>) -> Read<()> {
+        let mut queue = VecDeque::from([(0, submitted)]);
+        let mut repairs_needed = MAX_REPAIRS;
+        for _ in 0..MAX_TRIALS {
+            let Some((repairs, criteria)) = queue.pop_front() else { break };
+            if repairs > repairs_needed || found.len() >= MAX_FOUND {
+                break;
+            }
+            let trial = self.judge(&criteria)?.trial;
+            let criteria = trial.spelled(&criteria);
+            match trial.outcome {
+                Outcome::Failed(element) if repairs < repairs_needed => {
+                    let repaired = self.repairs(&criteria, &trial, element)?;
+                    queue.extend(repaired.into_iter().map(|criteria| (repairs + 1, criteria)));
+                }
+                Outcome::Failed(_) => {}
+                _ => {
+                    repairs_needed = repairs;
+                    let mut addresses = BTreeSet::new();
+                    _ = self.each_row(trial.kind, &criteria, trial.tested, |row| {
+                        if trial::counts(trial.kind, trial.tested, row) {
+                            addresses
+                                .insert((row.number(), address_of(trial.kind, row, &criteria)?));
+                        }
+                        if addresses.len() < MAX_FOUND { NEXT } else { STOP }
+                    })?;
+                    found.extend(addresses.into_iter().map(|(_, address)| address));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Ways to mend the element that failed, the likeliest first.
+    fn repairs(
+        &self,
+        criteria: &Criteria,
+        trial: &Trial<'_>,
+        element: Element,
+    ) -> Read<Vec<Criteria>> {
+        let value = String::from_utf8_lossy(criteria.value(element)).into_owned();
+        let replacements = match element {
+            Element::Hno => self.nearest_numbers(criteria, trial, &value)?,
+            Element::Rd => without_type_or_direction(&value)
+                .chain(self.near_spellings(element, &value)?)
+                .collect(),
+            _ => self.near_spellings(element, &value)?,
+        };
+        let mut repaired = Vec::new();
+        for replacement in replacements {
+            let mut candidate = criteria.clone();
+            candidate.set(element, &replacement);
+            // Most near spellings belong to other towns. Dropping them here keeps the queue short.
+            if self.exists(trial.kind, &candidate, trial.agreed().with(element))? {
+                repaired.push(candidate);
+            }
+        }
+        if !matches!(element, Element::Rd | Element::Hno | Element::Lmk) {
+            repaired.push(criteria.only(criteria.submitted().without(element)));
+        }
+        Ok(repaired)
+    }
+
+    fn nearest_numbers(
+        &self,
+        criteria: &Criteria,
+        trial: &Trial<'_>,
+        written: &str,
+    ) -> Read<Vec<String>> {
+        let digits = written.trim_start_matches(|c: char| !c.is_ascii_digit());
+        let digits = digits.split(|c: char| !c.is_ascii_digit()).next().unwrap_or_default();
+        let (Ok(wanted), true) = (digits.parse::<u32>(), trial.agreed().contains(Element::Rd))
+        else {
+            return Ok(Vec::new());
+        };
+        let mut nearest = BTreeSet::new();
+        _ = self.each_row(trial.kind, criteria, trial.agreed(), |row| {
+            let span = row.span();
+            let on_range = || {
+                let clamped = wanted.clamp(span.low(), span.high());
+                let around = [clamped, clamped.saturating_sub(1), clamped + 1];
+                around.into_iter().find(|n| trial.kind == Kind::Range && span.contains(*n))
+            };
+            nearest.extend(row.number().or_else(on_range).map(|n| (n.abs_diff(wanted), n)));
+            if nearest.len() > NEAREST_NUMBERS {
+                nearest.pop_last();
+            }
+            NEXT
+        })?;
+        Ok(nearest.into_iter().map(|(_, number)| number.to_string()).collect())
+    }
+
+    /// Stored values within one edit of a short value or two of a longer one, nearest first.
+    fn near_spellings(&self, element: Element, value: &str) -> Read<Vec<String>> {
+        static BUILDERS: [LazyLock<LevenshteinAutomatonBuilder>; 2] = [
+            LazyLock::new(|| LevenshteinAutomatonBuilder::new(1, true)),
+            LazyLock::new(|| LevenshteinAutomatonBuilder::new(2, true)),
+        ];
+        let automaton = match value.chars().count() {
+            3..=4 => BUILDERS[0].build_dfa(value),
+            5..=MAX_FUZZY_CHARS => BUILDERS[1].build_dfa(value),
+            _ => return Ok(Vec::new()),
+        };
+        let mut spellings = BTreeSet::new();
+        for layer in self.layers(Kind::Point).chain(self.layers(Kind::Range)) {
+            let values = layer.segment.values(element, &automaton, 10 * MAX_TRIALS)?;
+            spellings
+                .extend(values.into_iter().map(|value| (automaton.eval(&value).to_u8(), value)));
+        }
+        Ok(spellings.into_iter().filter(|(edits, _)| *edits > 0).map(|(_, value)| value).collect())
+    }
+}
+
+/// Sorts from nearest to most remote.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Remoteness {
+    Present,
+    Past(Reverse<Micros>),
+    Future(Micros),
+    NoLongerBelieved(Reverse<Micros>),
+}
+
+/// For a whole street put in RD: `n main st` gives `n main`, `main st` and `main`.
+fn without_type_or_direction(name: &str) -> impl Iterator<Item = String> {
+    let is = |element, word: &str| synonyms::of(element, word.as_bytes()).next().is_some();
+    let strip_type = move |name: &str| {
+        name.rsplit_once(' ')
+            .filter(|(_, last)| is(Element::Sts, last))
+            .map(|(rest, _)| rest.to_owned())
+    };
+    let undirected =
+        name.split_once(' ').filter(|(first, _)| is(Element::Prd, first)).map(|(_, rest)| rest);
+    [strip_type(name), undirected.map(str::to_owned), undirected.and_then(strip_type)]
+        .into_iter()
+        .flatten()
+}
+
+impl View<'_> {
+    /// Up to `limit` stored addresses that `location` may have been meant for.
+    ///
+    /// If its record has been given another address, that comes first. A valid location gets only
+    /// the address that is planned to replace it, if there is one.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn suggest(&self, location: &Address, policy: Policy, limit: usize) -> Result<Suggestions> {
+        let (lens, criteria) = (self.lens(), Policy::Lenient.criteria(location));
+        let is_valid = lens.validate(&policy.criteria(location))?.is_valid();
+        // A record that has the address now, as an ambiguous request's do, has not been replaced.
+        let is_held =
+            is_valid || !matches!(lens.judge(&criteria)?.trial.outcome, Outcome::Failed(_));
+        let mut addresses = Vec::new();
+        for kind in [Kind::Point, Kind::Range] {
+            if addresses.is_empty() && (is_valid || !is_held) {
+                addresses = lens.successors(kind, &criteria, is_valid)?;
+            }
+        }
+        let mut seen = BTreeSet::new();
+        addresses.retain(|address| seen.insert(address.folded()));
+        let successors = addresses.len().min(limit);
+        if !is_valid {
+            let mut similar = Vec::new();
+            lens.similar(criteria, &mut similar)?;
+            addresses.extend(similar.into_iter().filter(|address| seen.insert(address.folded())));
+        }
+        let omitted = addresses.len().min(MAX_FOUND).saturating_sub(limit);
+        addresses.truncate(limit);
+        Ok(Suggestions { addresses, successors, omitted })
+    }
+}

@@ -1,0 +1,269 @@
+//! Turns a civic address, perhaps a flawed one, into positions and then boundaries.
+//!
+//! A call must be routed from whatever is right about its address. `docs/routing.md` gives the
+//! order in which evidence is used.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::boundaries::{Claim, Cover, Covers, EVERY_SERVICE, Wanted};
+use super::lens::{Lens, NEXT, STOP};
+use super::trial::{Outcome, Trial};
+use crate::address::{Address, Criteria, Element, ElementSet, text};
+use crate::error::Read;
+use crate::geometry::{self, Containment, Position};
+use crate::index::Layer;
+use crate::record::{Content, Kind, Service};
+use crate::segment::{Block, Row};
+
+/// Of each place, so many streets are sampled when nothing more is known.
+const STREETS_SAMPLED: usize = 32;
+/// With more houses or places than this, a location is too vague to route by position.
+const MAX_HOUSES: usize = 10_000;
+const MAX_PLACES: usize = 100;
+/// How many wrong elements may be set aside.
+const MAX_REPAIRS: usize = 2;
+
+impl Content {
+    /// Where `number` lies on a range, or the middle of it.
+    pub(crate) fn position_of(&self, number: Option<u32>) -> Option<Position> {
+        let (Some(span), Some(line)) = (self.span(), self.line()) else { return self.position() };
+        let fraction = number.filter(|_| span.from != span.to).map_or(0.5, |number| {
+            (f64::from(number) - f64::from(span.from)) / (f64::from(span.to) - f64::from(span.from))
+        });
+        geometry::beside(line, fraction, span.side)
+    }
+}
+
+fn position_of(kind: Kind, row: Row<'_>, number: Option<u32>) -> Read<Option<Position>> {
+    if kind == Kind::Point { row.position() } else { Ok(row.content()?.position_of(number)) }
+}
+
+impl<'a> Lens<'a> {
+    /// Every service at a civic address.
+    pub(crate) fn services_of(&self, location: &Address) -> Read<Vec<Service>> {
+        self.cover_civic(EVERY_SERVICE, location)?.services()
+    }
+
+    pub(super) fn cover_civic(&self, wanted: Wanted<'_>, location: &Address) -> Read<Covers<'a>> {
+        let mut covers = Covers::default();
+        if self.index.layers(Kind::Boundary).is_empty() {
+            return Ok(covers);
+        }
+        let submitted = Criteria::new(location, true);
+        let (criteria, trial) = self.repair(&submitted)?;
+        let criteria = trial.spelled(&criteria);
+
+        if self.has_civic_boundaries() {
+            // The record supplies what the request left out, such as its county.
+            let mut address = Criteria::clone(&criteria);
+            if let Outcome::Unique(row) = trial.outcome {
+                row.address()?.iter().for_each(|(element, value)| address.set(element, value));
+            }
+            self.cover_address(&mut covers, wanted, &address)?;
+        }
+        let agreed = trial.agreed();
+        let is_elsewhere = match trial.outcome {
+            Outcome::Failed(element) => element <= Element::A3 && !agreed.contains(Element::A2),
+            _ => false,
+        };
+        if is_elsewhere || agreed.last() <= Some(Element::A1) {
+            return Ok(covers);
+        }
+        let (positions, is_exact) = match self.pinpoint(&criteria, &trial)? {
+            positions if positions.is_empty() => (self.sample(&criteria, &trial)?, false),
+            positions => (positions, true),
+        };
+        self.vote(&mut covers, wanted, &positions, is_exact)?;
+        Ok(covers)
+    }
+
+    /// Sets aside a wrong town, street type or direction, if the rest then names one address.
+    fn repair<'c>(&self, submitted: &'c Criteria) -> Read<(Cow<'c, Criteria>, Trial<'a>)> {
+        let as_submitted = self.judge(submitted)?.trial;
+        let mut repaired = Cow::Borrowed(submitted);
+        let (mut outcome, mut agreed) = (as_submitted.outcome, as_submitted.agreed());
+        for _ in 0..MAX_REPAIRS {
+            let Outcome::Failed(element) = outcome else { break };
+            let is_anchored = agreed.last() >= Some(Element::A2);
+            if !is_anchored || element == Element::Rd || element >= Element::Hno {
+                break;
+            }
+            repaired.to_mut().remove(element);
+            let judgement = self.judge(&repaired)?;
+            if judgement.validation.is_valid() {
+                return Ok((repaired, judgement.trial));
+            }
+            (outcome, agreed) = (judgement.trial.outcome, judgement.trial.agreed());
+        }
+        Ok((Cow::Borrowed(submitted), as_submitted))
+    }
+
+    /// The positions of the very address: by its points, or else by its ranges.
+    fn pinpoint(&self, criteria: &Criteria, trial: &Trial<'a>) -> Read<Vec<Position>> {
+        let agreed = trial.agreed();
+        let mut positions = Vec::new();
+        let mut collect = |kind, criteria: &Criteria, tested| {
+            if positions.is_empty() {
+                _ = self.each_row(kind, criteria, tested, |row| {
+                    positions.extend(position_of(kind, row, criteria.number())?);
+                    if positions.len() > MAX_HOUSES { STOP } else { NEXT }
+                })?;
+            }
+            Ok(())
+        };
+        let is_one_address = matches!(trial.outcome, Outcome::Unique(_));
+        if is_one_address || agreed.contains(Element::Hno) || agreed.contains(Element::Lmk) {
+            collect(trial.kind, criteria, agreed)?;
+        }
+        // A range that may not validate still routes.
+        let has_street = agreed.before(Element::Hno) == criteria.submitted().before(Element::Hno);
+        if has_street && criteria.number().is_some() && !self.index.layers(Kind::Range).is_empty() {
+            let on_ranges = self.respell_county(Kind::Range, criteria.clone())?;
+            collect(Kind::Range, &on_ranges, agreed.before(Element::Hno).with(Element::Hno))?;
+        }
+        Ok(if positions.len() > MAX_HOUSES { Vec::new() } else { positions })
+    }
+
+    /// Positions that stand in for an address that is not on file, or has no position.
+    fn sample(&self, criteria: &Criteria, trial: &Trial<'a>) -> Read<Vec<Position>> {
+        let (kind, agreed) = (trial.kind, trial.agreed());
+        if agreed.contains(Element::Rd) {
+            let positions = self.along_street(kind, criteria, agreed.before(Element::Hno))?;
+            if !positions.is_empty() {
+                return Ok(positions);
+            }
+        }
+        let tested = agreed & (ElementSet::PLACE | ElementSet::of(&[Element::Pcn, Element::Pc]));
+        if tested.last() <= Some(Element::A1) {
+            return Ok(Vec::new());
+        }
+        self.across_place(kind, criteria, tested)
+    }
+
+    /// The nearest house number, on the same side if there is one. Without a number, every house.
+    fn along_street(
+        &self,
+        kind: Kind,
+        criteria: &Criteria,
+        tested: ElementSet,
+    ) -> Read<Vec<Position>> {
+        let mut houses = Vec::new();
+        let visited = self.each_row(kind, criteria, tested, |row| {
+            let distance = criteria.number().map(|wanted| {
+                let span = row.span();
+                let nearest = row.number().unwrap_or(wanted.clamp(span.low(), span.high()));
+                let is_across = span.low() % 2 != wanted % 2;
+                (kind == Kind::Point && row.number().is_none(), is_across, nearest.abs_diff(wanted))
+            });
+            houses.extend(position_of(kind, row, criteria.number())?.map(|at| (distance, at)));
+            if houses.len() > MAX_HOUSES { STOP } else { NEXT }
+        })?;
+        if visited.is_break() {
+            return Ok(Vec::new());
+        }
+        let nearest = houses.iter().map(|(distance, _)| *distance).min();
+        Ok(houses.into_iter().filter(|(d, _)| Some(*d) == nearest).map(|(_, at)| at).collect())
+    }
+
+    /// One house on each of the first streets of each place. The choice depends on values alone,
+    /// so compaction does not alter it.
+    fn across_place(
+        &self,
+        kind: Kind,
+        criteria: &Criteria,
+        tested: ElementSet,
+    ) -> Read<Vec<Position>> {
+        let mut places = BTreeMap::<Address, BTreeMap<String, (u32, Position)>>::new();
+        let visited = self.each_block(kind, criteria, tested, |layer, place| {
+            let mut names = BTreeMap::new();
+            let mut place_name = None;
+            for street in layer.segment.streets_of(&place)? {
+                let Some((house, row)) = self.lowest_house(layer, &street?, criteria, tested)?
+                else {
+                    continue;
+                };
+                let name = text::fold(&row.value(Element::Rd)?.text());
+                if names.len() == STREETS_SAMPLED && !names.contains_key(&name) {
+                    break;
+                }
+                names.entry(name).and_modify(|kept| *kept = house.min(*kept)).or_insert(house);
+                place_name.get_or_insert(row);
+            }
+            let Some(row) = place_name else { return NEXT };
+            let streets =
+                places.entry(row.address()?.only(ElementSet::PLACE).folded()).or_default();
+            for (name, house) in names {
+                streets.entry(name).and_modify(|kept| *kept = house.min(*kept)).or_insert(house);
+            }
+            if places.len() > MAX_PLACES { STOP } else { NEXT }
+        })?;
+        if visited.is_break() {
+            return Ok(Vec::new());
+        }
+        let houses =
+            places.into_values().flat_map(|names| names.into_values().take(STREETS_SAMPLED));
+        Ok(houses.map(|(_, position)| position).collect())
+    }
+
+    fn lowest_house(
+        &self,
+        layer: &'a Layer,
+        street: &Block,
+        criteria: &Criteria,
+        tested: ElementSet,
+    ) -> Read<Option<((u32, Position), Row<'a>)>> {
+        let mut lowest: Option<((u32, Position), Row<'a>)> = None;
+        _ = self.each_row_in(layer, street, criteria, tested, |row| {
+            let number = row.span().low();
+            if lowest.is_some_and(|((first, _), _)| first < number) {
+                return STOP;
+            }
+            if let Some(position) = position_of(layer.segment.kind(), row, None)?
+                && lowest.is_none_or(|((_, best), _)| position < best)
+            {
+                lowest = Some(((number, position), row));
+            }
+            NEXT
+        })?;
+        Ok(lowest)
+    }
+
+    /// Of exact positions, the most votes win. A sample needs a majority: a county with twenty
+    /// answering points is not any one of them.
+    fn vote(
+        &self,
+        covers: &mut Covers<'a>,
+        wanted: Wanted<'_>,
+        positions: &[Position],
+        is_exact: bool,
+    ) -> Read<()> {
+        if let ([position], true) = (positions, is_exact) {
+            return self.cover_position(covers, wanted, *position);
+        }
+        // Votes go to services, not rows: one answering point may have several polygons.
+        let mut tally = BTreeMap::<Service, (Cover<'a>, usize)>::new();
+        for &position in positions {
+            let mut here = Covers::default();
+            self.cover_position(&mut here, wanted, position)?;
+            for cover in here.0 {
+                let (kept, votes) = tally.entry(cover.boundary.service()?).or_insert((cover, 0));
+                if cover.beats(kept)? {
+                    *kept = cover;
+                }
+                *votes += 1;
+            }
+        }
+        let mut ranked = Vec::from_iter(tally.into_values());
+        ranked.retain(|(_, votes)| is_exact || votes * 2 > positions.len());
+        ranked.sort_by_key(|(_, votes)| Reverse(*votes));
+        let claim = if is_exact { Claim::Position(Containment::Inside) } else { Claim::Sample };
+        for (place, (cover, _)) in ranked.iter().enumerate() {
+            if !ranked[..place].iter().any(|(ahead, _)| ahead.is_for(cover.boundary.urn)) {
+                covers.offer(Cover { claim, ..*cover })?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! Counts and finds rows by their stamps alone.
+
+use super::layout::{Level, Stamp, place, row};
+use super::{Block, Segment};
+use crate::error::Read;
+use crate::time::Micros;
+
+impl Stamp {
+    #[inline]
+    pub(crate) fn is_live(&self, as_of: Micros, known_at: Micros) -> bool {
+        self.valid.contains(as_of) && self.known.contains(known_at)
+    }
+}
+
+impl Segment {
+    /// The rows whose stamps, as written, pass `test`.
+    pub(crate) fn rows_stamped(&self, test: impl Fn(&Stamp) -> bool) -> Read<Vec<u32>> {
+        let passes = (0..self.header.stamps.len()).map(|id| Ok(test(&self.stamp(id)?)));
+        let passes = passes.collect::<Read<Vec<bool>>>()?;
+        if !passes.contains(&true) {
+            return Ok(Vec::new());
+        }
+        let rows = self.header.rows.rows(&self.file, 0..self.len())?;
+        let stamp = |id: u32| rows.at(id as usize).get(row::STAMP) as usize;
+        Ok((0..self.len()).filter(|&id| passes.get(stamp(id)) == Some(&true)).collect())
+    }
+
+    /// How many rows of `block` are live, before any closures by later segments.
+    pub(crate) fn count_live(&self, block: &Block, as_of: Micros, known_at: Micros) -> Read<u64> {
+        let Self { header, file, .. } = self;
+        if let (Some(id), None) = (block.place, block.street)
+            && known_at >= header.last_recorded
+        {
+            let entries = self.links(Level::Place, id..id + 1, place::FIRST_CENSUS)?;
+            let next =
+                header.census.partition_point(file, entries.clone(), |e| e.since <= as_of.0)?;
+            if next == entries.start {
+                return Ok(0);
+            }
+            return Ok(header.census.get(file, next - 1)?.rows.into());
+        }
+        if block.rows.is_empty() {
+            return Ok(0);
+        }
+        // The commonest stamp comes first, so most rows are settled by this one test.
+        let is_live = |id| Ok(self.stamp(id)?.is_live(as_of, known_at));
+        let usual = is_live(0)?;
+        let rows = header.rows.rows(file, block.rows.clone())?;
+        (0..block.rows.len()).try_fold(0, |count, index| match rows.at(index).get(row::STAMP) {
+            0 => Ok(count + u64::from(usual)),
+            id => Ok(count + u64::from(is_live(id)?)),
+        })
+    }
+}

@@ -1,0 +1,29 @@
+//! The one place where a file is mapped.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use memmap2::Mmap;
+
+#[expect(unsafe_code, reason = "mapping a file is unsafe because others could change it")]
+pub(super) fn map(file: &File) -> io::Result<Arc<Mmap>> {
+    // SAFETY: a segment is complete before anything maps it and is never written again. It is
+    // retired by unlinking, which leaves existing mappings intact. Changing a database's files
+    // from outside Civitas while it is open is documented as unsupported.
+    unsafe { Mmap::map(file) }.map(Arc::new)
+}
+
+/// Part of a mapping, which keeps the mapping alive.
+pub(crate) struct SharedBytes {
+    pub(super) map: Arc<Mmap>,
+    pub(super) range: Range<usize>,
+}
+
+impl AsRef<[u8]> for SharedBytes {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        &self.map[self.range.clone()]
+    }
+}

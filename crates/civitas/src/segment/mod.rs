@@ -1,0 +1,119 @@
+//! Segments: immutable, memory-mapped files of rows.
+//!
+//! A row is one version of one record. Rows are sorted by place, street and house number, so a
+//! town or a street is a range of row numbers.
+
+mod bitmap;
+mod boundaries;
+mod build;
+mod column;
+mod container;
+mod count;
+mod keys;
+mod layout;
+mod mapping;
+mod rows;
+mod select;
+mod table;
+mod terms;
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::OnceLock;
+
+pub(crate) use boundaries::{BoundaryRow, Digest};
+pub(crate) use build::SegmentBuilder;
+pub(crate) use container::Seal;
+pub(crate) use keys::KeyCursor;
+pub(crate) use layout::Stamp;
+pub(crate) use rows::Row;
+pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
+
+use crate::codec::{Codec, codec_struct};
+use crate::error::{Damage, Error, Read, Result};
+use crate::record::Kind;
+use crate::time::Micros;
+use container::Container;
+use layout::Header;
+
+/// A segment as the journal lists it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SegmentRef {
+    pub id: u64,
+    pub seal: Seal,
+}
+
+codec_struct!(SegmentRef { id, seal });
+
+impl SegmentRef {
+    pub(crate) const EXTENSION: &str = "segment";
+
+    pub(crate) fn file_name(id: u64) -> String {
+        format!("{id:016x}.{}", Self::EXTENSION)
+    }
+}
+
+pub(crate) struct Segment {
+    reference: SegmentRef,
+    file: Container,
+    header: Header,
+    dictionary: OnceLock<fst::Map<mapping::SharedBytes>>,
+}
+
+impl Segment {
+    pub(crate) fn open(directory: &Path, reference: SegmentRef) -> Result<Self> {
+        let path = directory.join(SegmentRef::file_name(reference.id));
+        let file = Container::open(&path, reference.seal)?;
+        let header = Header::from_bytes(file.header())
+            .filter(Header::is_well_formed)
+            .ok_or_else(|| Error::damaged(&path, "the header is malformed"))?;
+        Ok(Self { reference, file, header, dictionary: OnceLock::new() })
+    }
+
+    pub(crate) fn reference(&self) -> SegmentRef {
+        self.reference
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.header.kind
+    }
+
+    pub(crate) fn len(&self) -> u32 {
+        self.header.rows.len()
+    }
+
+    /// The earliest valid time and the earliest recorded time of any row.
+    pub(crate) fn beginnings(&self) -> (Micros, Micros) {
+        (self.header.first_valid, self.header.first_recorded)
+    }
+
+    /// Rows and closures: what merging this segment would cost.
+    pub(crate) fn weight(&self) -> u64 {
+        u64::from(self.len()) + u64::from(self.header.closures.len())
+    }
+
+    pub(crate) fn verify(&self) -> Read<()> {
+        self.file.verify()
+    }
+
+    pub(crate) fn damage(&self, detail: &str) -> Damage {
+        self.file.damage(detail)
+    }
+
+    /// Each earlier segment with rows closed here, and the range of closures that concern it.
+    pub(crate) fn closure_targets(&self) -> impl Iterator<Item = (u64, Range<u32>)> {
+        let targets = self.header.closure_targets.iter();
+        targets.scan(0, |start, &(id, end)| Some((id, std::mem::replace(start, end)..end)))
+    }
+
+    /// The first of `closures` that concerns `row` or a later one.
+    pub(crate) fn seek_closure(&self, closures: Range<u32>, row: u32) -> Read<u32> {
+        self.header.closures.partition_point(&self.file, closures, |c| c.row < u64::from(row))
+    }
+
+    /// The row that a closure closes, and when.
+    pub(crate) fn closure(&self, index: u32) -> Read<(u32, Micros)> {
+        let entry = self.header.closures.get(&self.file, index)?;
+        Ok((entry.row.to_native() as u32, Micros(entry.at.into())))
+    }
+}

@@ -1,0 +1,170 @@
+//! Tables of small integers. Each column takes just the bits that its largest value needs, so an
+//! element that a dataset never uses costs nothing.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use super::container::{Container, ContainerWriter, Extent};
+use crate::codec::Codec;
+use crate::error::Read;
+use crate::spool::Spool;
+
+/// A cell is read with one eight-byte load, which may run this far past its row.
+const PADDING: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+struct Field {
+    byte: u16,
+    shift: u8,
+    mask: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Table {
+    extent: Extent,
+    len: u32,
+    stride: usize,
+    fields: Vec<Field>,
+}
+
+impl Table {
+    fn new(extent: Extent, len: u32, widths: &[u8]) -> Self {
+        let mut bits = 0;
+        let fields = widths.iter().map(|&width| {
+            let mask = ((1u64 << width) - 1) as u32;
+            let field = Field { byte: bits / 8, shift: (bits % 8) as u8, mask };
+            bits += u16::from(width);
+            field
+        });
+        Self { extent, len, fields: fields.collect(), stride: bits.div_ceil(8).into() }
+    }
+
+    pub(super) fn len(&self) -> u32 {
+        self.len
+    }
+
+    pub(super) fn columns(&self) -> usize {
+        self.fields.len()
+    }
+
+    pub(super) fn is_used(&self, column: usize) -> bool {
+        self.fields[column].mask != 0
+    }
+
+    #[inline]
+    pub(super) fn row<'a>(&'a self, file: &'a Container, row: u32) -> Read<Cells<'a>> {
+        Ok(self.rows(file, row..row.saturating_add(1))?.at(0))
+    }
+
+    #[inline]
+    pub(super) fn rows<'a>(&'a self, file: &'a Container, rows: Range<u32>) -> Read<Rows<'a>> {
+        if rows.end > self.len {
+            return Err(file.damage("a reference points outside its table"));
+        }
+        let (start, len) = (rows.start as usize * self.stride, rows.len() * self.stride);
+        Ok(Rows { table: self, bytes: file.read(self.extent, start, len + PADDING)? })
+    }
+
+    /// The first of `rows` whose `column` is at least `value`. The column must ascend there.
+    pub(super) fn lower_bound(
+        &self,
+        file: &Container,
+        mut rows: Range<u32>,
+        column: usize,
+        value: u32,
+    ) -> Read<u32> {
+        // Narrow the range first, so that one search does not verify a whole section.
+        while rows.len() > 1024 {
+            let middle = rows.start.midpoint(rows.end);
+            if self.row(file, middle)?.get(column) < value {
+                rows.start = middle + 1;
+            } else {
+                rows.end = middle;
+            }
+        }
+        let verified = self.rows(file, rows.clone())?;
+        let (mut base, mut len) = (0, rows.len());
+        while len > 0 {
+            let half = len / 2;
+            let below = verified.at(base + half).get(column) < value;
+            base = std::hint::select_unpredictable(below, base + len - half, base);
+            len = half;
+        }
+        Ok(rows.start + base as u32)
+    }
+}
+
+impl Codec for Table {
+    fn encode(&self, out: &mut Vec<u8>) {
+        let widths: Vec<u8> = self.fields.iter().map(|f| f.mask.count_ones() as u8).collect();
+        (self.extent, (self.len, widths)).encode(out);
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        let (extent, (len, widths)): (Extent, (u32, Vec<u8>)) = Codec::decode(input)?;
+        (widths.len() <= 64 && widths.iter().all(|&width| width <= 32))
+            .then(|| Self::new(extent, len, &widths))
+    }
+}
+
+/// Consecutive rows whose bytes have been verified.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a> {
+    table: &'a Table,
+    bytes: &'a [u8],
+}
+
+impl<'a> Rows<'a> {
+    #[inline]
+    pub(super) fn at(self, index: usize) -> Cells<'a> {
+        Cells { fields: &self.table.fields, bytes: &self.bytes[index * self.table.stride..] }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Cells<'a> {
+    fields: &'a [Field],
+    bytes: &'a [u8],
+}
+
+impl Cells<'_> {
+    #[inline]
+    pub(super) fn get(self, column: usize) -> u32 {
+        let field = self.fields[column];
+        let word = self.bytes[field.byte.into()..].first_chunk().expect("rows are padded");
+        (u64::from_le_bytes(*word) >> field.shift) as u32 & field.mask
+    }
+}
+
+pub(super) struct TableWriter {
+    table: Table,
+    row: Vec<u8>,
+    out: Spool,
+}
+
+impl TableWriter {
+    /// Takes the largest value of each column.
+    pub(super) fn new(maxima: &[u32], scratch: &Path) -> Self {
+        let widths: Vec<u8> = maxima.iter().map(|max| 32 - max.leading_zeros() as u8).collect();
+        let table = Table::new(Extent::default(), 0, &widths);
+        Self { row: vec![0; table.stride + PADDING], table, out: Spool::new(scratch) }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, cells: &[u32]) -> io::Result<()> {
+        self.row.fill(0);
+        for (field, &cell) in self.table.fields.iter().zip(cells) {
+            assert!(cell <= field.mask, "a cell exceeds its column's maximum");
+            let word = self.row[field.byte.into()..].first_chunk_mut().expect("the row is padded");
+            *word = (u64::from_le_bytes(*word) | u64::from(cell) << field.shift).to_le_bytes();
+        }
+        self.table.len += 1;
+        self.out.write_all(&self.row[..self.table.stride])
+    }
+
+    pub(super) fn finish(mut self, file: &mut ContainerWriter<impl Write>) -> io::Result<Table> {
+        self.out.write_all(&[0; PADDING])?;
+        Ok(Table { extent: file.spooled(self.out)?, ..self.table })
+    }
+}

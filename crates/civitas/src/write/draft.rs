@@ -1,0 +1,162 @@
+//! A commit that has been worked out and not yet made.
+
+use std::fmt;
+
+use super::revision::Revision;
+use super::{Example, Objection, RowIssue, Warning, Writer, random};
+use crate::error::{Error, Result};
+use crate::index::Index;
+use crate::journal::{Cause, Change, Counts, Entry, Head, Table};
+use crate::model::StoredPlan;
+use crate::publish::{self, Announcement};
+
+/// An import, plan or cancellation, worked out in full. Look at what it would do, then
+/// [`commit`](Self::commit) it, or drop it to leave the database as it was.
+#[must_use = "a draft does nothing until it is committed"]
+pub struct Draft<'w> {
+    pub(super) writer: &'w mut Writer,
+    head: Head,
+    pub(super) index: Index,
+    change: Change,
+    pub(super) plan: Option<StoredPlan>,
+    announcements: Vec<Announcement>,
+    examples: Vec<Example>,
+    pub(super) objections: Vec<Objection>,
+    pub(super) warnings: Vec<Warning>,
+    pub(super) row_issues: Vec<RowIssue>,
+}
+
+impl<'w> Draft<'w> {
+    pub(super) fn new(
+        writer: &'w mut Writer,
+        revision: Revision,
+        cause: Cause,
+        title: String,
+    ) -> Result<Self> {
+        let change = Change {
+            id: revision.commit(),
+            cause,
+            title,
+            recorded: revision.recorded(),
+            effective: revision.first_effective,
+            counts: revision.counts,
+            batches: (revision.head.batches, revision.head.batches),
+        };
+        // From here on, dropping the draft removes any files written for it.
+        let mut draft = Self {
+            index: writer.index.clone(),
+            writer,
+            head: revision.head,
+            change,
+            plan: None,
+            announcements: Vec::new(),
+            examples: revision.examples,
+            objections: Vec::new(),
+            warnings: Vec::new(),
+            row_issues: Vec::new(),
+        };
+        for builder in revision.builders.into_iter().filter(|builder| !builder.is_empty()) {
+            let segment = draft.writer.write_segment(&mut draft.head, builder)?;
+            draft.head.segments.push(segment);
+        }
+        draft.index = draft.index.reopen(draft.writer.directory(), &draft.head.segments)?;
+        if let Some(notices) = revision.notices {
+            draft.announcements =
+                notices.announce(&draft.writer.index, &draft.index, draft.change.recorded)?;
+        }
+        Ok(draft)
+    }
+
+    /// Whether committing would record nothing, as when the same files are imported again.
+    pub fn is_empty(&self) -> bool {
+        self.change.cause == Cause::Import && self.head.segments == self.writer.head.segments
+    }
+
+    /// The records affected.
+    pub fn counts(&self) -> Counts {
+        self.change.counts
+    }
+
+    /// A few of the records affected in each way.
+    pub fn examples(&self) -> &[Example] {
+        &self.examples
+    }
+
+    /// The ChangeSets that committing would publish.
+    pub fn announcements(&self) -> &[Announcement] {
+        &self.announcements
+    }
+
+    /// Why [`commit`](Self::commit) would refuse.
+    pub fn objections(&self) -> &[Objection] {
+        &self.objections
+    }
+
+    /// What its author should know.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The rows of an import that will not be stored, in the order of their tags.
+    pub fn row_issues(&self) -> &[RowIssue] {
+        &self.row_issues
+    }
+
+    /// Makes the change, durably. Returns `None` if the draft [is empty](Self::is_empty).
+    ///
+    /// # Errors
+    /// [`Error::Refused`] if there are objections, or [`Error::Io`].
+    pub fn commit(mut self) -> Result<Option<Change>> {
+        if !self.objections.is_empty() {
+            return Err(Error::Refused(std::mem::take(&mut self.objections)));
+        }
+        self.force()
+    }
+
+    /// Commits whatever the objections.
+    ///
+    /// # Errors
+    /// [`Error::Io`].
+    pub fn force(mut self) -> Result<Option<Change>> {
+        if self.is_empty() {
+            return Ok(None);
+        }
+        let (mut head, mut change) = (self.head.clone(), self.change.clone());
+        let nonce = random(self.writer.directory())?;
+        let mut entries =
+            publish::log(&self.writer.journal, &mut head, &self.announcements, nonce)?;
+        change.batches.1 = head.batches;
+        entries.push(Entry::new(Table::Commits, change.id - 1, &change));
+        if let Some(plan) = &self.plan {
+            entries.push(Entry::new(Table::Plans, head.plans, plan));
+            head.plans += 1;
+        }
+        if let Cause::Cancellation(cancelled) = change.cause {
+            entries.push(Entry::new(Table::Cancellations, head.cancellations, &cancelled));
+            head.cancellations += 1;
+        }
+        let index = self.writer.merge_small_segments(&mut head, &self.index)?;
+        self.writer.publish(head, index, entries)?;
+
+        self.writer.plans.extend(self.plan.take());
+        if let Cause::Cancellation(cancelled) = change.cause {
+            self.writer.cancelled.insert(cancelled);
+        }
+        Ok(Some(change))
+    }
+}
+
+impl Drop for Draft<'_> {
+    fn drop(&mut self) {
+        self.writer.sweep();
+    }
+}
+
+impl fmt::Debug for Draft<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Draft")
+            .field("change", &self.change)
+            .field("objections", &self.objections)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,193 @@
+//! Imports: full snapshots of sources, stored as their differences from what is known.
+
+mod reconcile;
+mod source;
+
+use std::fmt;
+use std::path::PathBuf;
+
+use chrono::{DateTime, Utc};
+
+use super::revision::Revision;
+use super::sorter::Sorter;
+use super::{Draft, Warning, Writer};
+use crate::codec::Codec;
+use crate::error::{AtPath, Error, Result};
+use crate::journal::Cause;
+use crate::model::Rulebook;
+use crate::record::{Kind, Record, check_text};
+use crate::time::Micros;
+use reconcile::Reconciler;
+use source::Findings;
+
+/// A source in an [`Import`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SourceId(usize);
+
+struct StagedSource {
+    name: String,
+    kind: Kind,
+    rows: Sorter,
+}
+
+/// The whole of one or more sources, gathered in any order. What a source had and no longer has
+/// will be retired.
+///
+/// Records wait in nameless scratch files, so an import can be far larger than memory.
+pub struct Import {
+    scratch: PathBuf,
+    title: String,
+    effective: Option<DateTime<Utc>>,
+    recorded_at: Option<DateTime<Utc>>,
+    sources: Vec<StagedSource>,
+}
+
+impl Default for Import {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Import {
+    /// An import whose scratch files go in the system's temporary directory.
+    pub fn new() -> Self {
+        Self::new_in(std::env::temp_dir())
+    }
+
+    /// An import whose scratch files go in `directory`. They take about as much as the data in CSV.
+    pub fn new_in(directory: impl Into<PathBuf>) -> Self {
+        let scratch = directory.into();
+        Self {
+            scratch,
+            title: "Import".into(),
+            effective: None,
+            recorded_at: None,
+            sources: Vec::new(),
+        }
+    }
+
+    /// Names the commit.
+    #[must_use]
+    pub fn title(self, title: impl Into<String>) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
+    /// When the snapshot holds from. Without this, a source's first import has held since always,
+    /// and a later one holds from when it is recorded. A record's own dates come before either.
+    #[must_use]
+    pub fn effective(self, instant: DateTime<Utc>) -> Self {
+        Self { effective: Some(instant), ..self }
+    }
+
+    /// Records the import as having been made earlier, for loading an archive in order.
+    #[must_use]
+    pub fn recorded_at(self, instant: DateTime<Utc>) -> Self {
+        Self { recorded_at: Some(instant), ..self }
+    }
+
+    /// Includes a source, or finds one already included.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it was included with another kind.
+    pub fn source(&mut self, name: &str, kind: Kind) -> Result<SourceId> {
+        let place =
+            self.sources.iter().position(|source| source.name == name).unwrap_or_else(|| {
+                self.sources.push(StagedSource {
+                    name: name.to_owned(),
+                    kind,
+                    rows: Sorter::new(&self.scratch),
+                });
+                self.sources.len() - 1
+            });
+        match self.sources[place].kind {
+            held if held == kind => Ok(SourceId(place)),
+            held => {
+                Err(Error::invalid(format!("source {name:?} cannot hold both {held} and {kind}")))
+            }
+        }
+    }
+
+    /// Adds a record. One key may have several, for periods that do not overlap. `tag` is the
+    /// caller's name for the row, such as its line number, and comes back in any
+    /// [`RowIssue`](super::RowIssue).
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the record fails its [`check`](Record::check) or is of the wrong kind.
+    /// The import can go on after that, but not after [`Error::Io`].
+    pub fn add(&mut self, source: SourceId, record: &Record, tag: u64) -> Result<()> {
+        record.check()?;
+        let source = staged(&mut self.sources, source)?;
+        if source.kind != record.kind() {
+            let (name, held) = (&source.name, source.kind);
+            return Err(Error::invalid(format!(
+                "source {name:?} holds {held}, not {}",
+                record.kind()
+            )));
+        }
+        let pushed = source.rows.push(record.key.as_bytes(), |out| {
+            (tag, record.period).encode(out);
+            record.content.encode(out);
+        });
+        pushed.at(&self.scratch)
+    }
+
+    /// Leaves the record with this key just as it is. Use it when a row is unreadable, so that a
+    /// slip in the file does not retire an address.
+    ///
+    /// # Errors
+    /// [`Error::Io`] if a scratch file cannot be written.
+    pub fn keep(&mut self, source: SourceId, key: &str) -> Result<()> {
+        staged(&mut self.sources, source)?.rows.push(key.as_bytes(), |_| {}).at(&self.scratch)
+    }
+}
+
+fn staged(sources: &mut [StagedSource], id: SourceId) -> Result<&mut StagedSource> {
+    sources.get_mut(id.0).ok_or_else(|| Error::invalid("the source belongs to another import"))
+}
+
+impl fmt::Debug for Import {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Import").field("title", &self.title).finish_non_exhaustive()
+    }
+}
+
+impl Writer {
+    /// Drafts an import.
+    ///
+    /// # Errors
+    /// [`Error::RecordedOutOfOrder`], [`Error::Invalid`] if a source holds another kind, or
+    /// [`Error::Io`].
+    pub fn import(&mut self, import: Import) -> Result<Draft<'_>> {
+        check_text("the title", &import.title)?;
+        let mut revision = Revision::new(self, self.recorded_time(import.recorded_at)?);
+        let number = |source: StagedSource| {
+            Ok((revision.head.enter_source(&source.name, source.kind)?, source))
+        };
+        let mut sources = import.sources.into_iter().map(number).collect::<Result<Vec<_>>>()?;
+        sources.sort_by_key(|(number, _)| *number);
+
+        let book = Rulebook::new(self.standing_plans());
+        let mut findings = Findings::default();
+        for (number, source) in sources {
+            let is_new = usize::from(number) >= self.head.sources.len();
+            let by_default = if is_new { Micros::DAWN } else { revision.recorded() };
+            let reconciler = Reconciler {
+                book: &book,
+                commit: revision.commit(),
+                now: revision.recorded(),
+                effective: import.effective.map_or(by_default, Micros::from),
+            };
+            self.import_source(number, source, &reconciler, &mut revision, &mut findings)?;
+        }
+        let undone = findings.undone.into_iter().map(|(change, records)| {
+            Ok(Warning::UndoesChange { change, title: self.change(change)?.title, records })
+        });
+        let warnings = undone.collect::<Result<_>>()?;
+        findings.row_issues.sort_unstable_by_key(|issue| issue.tag);
+
+        let mut draft = Draft::new(self, revision, Cause::Import, import.title)?;
+        (draft.objections, draft.warnings, draft.row_issues) =
+            (findings.objections, warnings, findings.row_issues);
+        Ok(draft)
+    }
+}

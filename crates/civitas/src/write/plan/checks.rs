@@ -1,0 +1,144 @@
+//! Looks for the usual mistakes in a plan: a step that misses, and an address given out twice.
+
+use std::collections::BTreeSet;
+
+use crate::address::{Address, Criteria, Element, ElementSet};
+use crate::error::Read;
+use crate::index::{Index, KeyWalk, StoredKey};
+use crate::model::{self, Application, Effect, StoredPlan};
+use crate::query::{Lens, NEXT, STOP};
+use crate::record::Kind;
+use crate::time::{Micros, Period};
+use crate::write::Objection;
+use crate::write::ledger::Rewrite;
+
+/// More objections of one kind would not tell the author anything new.
+const MAX_OBJECTIONS: usize = 20;
+/// What makes two addresses the same place, whatever their postal codes and names.
+const IDENTITY: ElementSet = ElementSet::span(Element::Country, Element::Seat);
+
+/// A step selected a record, through these of its keys or old numbers.
+pub(super) type Usage = (usize, Vec<String>);
+
+pub(super) fn usage(commit: u32, key: &StoredKey, application: Application<'_>) -> Option<Usage> {
+    let Application { scheduled, before, .. } = application;
+    if scheduled.commit != commit {
+        return None;
+    }
+    let mut entries = Vec::new();
+    if let Some(before) = before {
+        if !scheduled.rule.selector.keys.is_empty() {
+            entries.extend(model::names_of(key.text(), before.kind()).map(str::to_owned));
+        }
+        if let Effect::Renumber(table) = &scheduled.rule.effect {
+            entries.extend(
+                model::renumbering(table, &before.address).map(|at| table[at].0.to_string()),
+            );
+        }
+    }
+    Some((scheduled.step, entries))
+}
+
+pub(super) struct Checks {
+    /// For each step, whether it has selected anything, and its entries that have not.
+    steps: Vec<(bool, BTreeSet<String>)>,
+    /// Points with an address that they would not have had.
+    readdressed: Vec<(StoredKey, Period, Address)>,
+}
+
+impl Checks {
+    pub(super) fn new(plan: &StoredPlan) -> Self {
+        let steps = plan.rules.iter().map(|rule| {
+            let mut entries: BTreeSet<_> = rule.selector.keys.iter().cloned().collect();
+            if let Effect::Renumber(table) = &rule.effect {
+                entries.extend(table.iter().map(|(old, _)| old.to_string()));
+            }
+            (false, entries)
+        });
+        Self { steps: steps.collect(), readdressed: Vec::new() }
+    }
+
+    pub(super) fn see(&mut self, usages: Vec<Usage>, rewrite: Option<&Rewrite>) {
+        for (step, entries) in usages {
+            self.steps[step].0 = true;
+            entries.iter().for_each(|entry| _ = self.steps[step].1.remove(entry));
+        }
+        let Some(Rewrite { key, before, after, .. }) = rewrite else { return };
+        for (period, content) in &after.0 {
+            // Points with no number, such as hydrants, share their street's address as it is.
+            let is_numbered = content.address.elements().contains(Element::Hno);
+            if is_numbered
+                && before.at(period.start).is_none_or(|old| old.address != content.address)
+            {
+                self.readdressed.push((key.clone(), *period, content.address.clone()));
+            }
+        }
+    }
+
+    pub(super) fn objections(self, before: &Index, after: &Index) -> Read<Vec<Objection>> {
+        let mut objections = Vec::new();
+        for ((is_used, unused), step) in self.steps.into_iter().zip(1..) {
+            let entries = if is_used { unused.into_iter().map(Some).collect() } else { vec![None] };
+            let missed =
+                entries.into_iter().map(|entry| Objection::NothingSelected { step, entry });
+            objections.extend(missed.take(MAX_OBJECTIONS));
+        }
+        let mut pairs = BTreeSet::new();
+        for (key, period, address) in self.readdressed {
+            if pairs.len() < MAX_OBJECTIONS
+                && let Some(other) = rival(&key, period, &address, [before, after])?
+            {
+                let mut keys = [key, other].map(|key| key.text().to_owned());
+                keys.sort();
+                if pairs.insert(keys.clone()) {
+                    objections.push(Objection::SameAddress { address, keys });
+                }
+            }
+        }
+        Ok(objections)
+    }
+}
+
+/// Another point that has `address` during `period`, and was not this one's duplicate anyway.
+fn rival(
+    key: &StoredKey,
+    period: Period,
+    address: &Address,
+    [before, after]: [&Index; 2],
+) -> Read<Option<StoredKey>> {
+    let criteria = Criteria::new(IDENTITY.iter().map(|e| (e, address.value(e))), true);
+    let mut rival = None;
+    _ = Lens::new(after, period.start, Micros::LATEST).each_row_ever(
+        Kind::Point,
+        &criteria,
+        |layer, row| {
+            let (stamp, other) = (layer.stamp(row)?, StoredKey(row.key()?));
+            if stamp.known.end != Micros::NEVER || !stamp.valid.overlaps(period) || other == *key {
+                return NEXT;
+            }
+            let lens = Lens::new(before, period.start.max(stamp.valid.start), Micros::LATEST);
+            match (identity(&lens, key)?, identity(&lens, &other)?) {
+                (Some(mine), Some(theirs))
+                    if mine.is_within(&theirs) && theirs.is_within(&mine) =>
+                {
+                    NEXT
+                }
+                _ => {
+                    rival = Some(other);
+                    STOP
+                }
+            }
+        },
+    )?;
+    Ok(rival)
+}
+
+fn identity(lens: &Lens<'_>, key: &StoredKey) -> Read<Option<Address>> {
+    for (layer, id) in KeyWalk::rows_of(lens.index.layers(Kind::Point), key)? {
+        let row = layer.segment.row(id)?;
+        if lens.is_live(layer, row)? {
+            return Ok(Some(row.address()?.only(IDENTITY)));
+        }
+    }
+    Ok(None)
+}

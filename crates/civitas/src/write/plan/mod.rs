@@ -1,0 +1,168 @@
+//! Planned changes.
+
+mod checks;
+mod step;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+pub use step::Step;
+
+use super::revision::Revision;
+use super::{Draft, Warning, Writer};
+use crate::address::Criteria;
+use crate::error::{Error, Read, Result};
+use crate::index::{KeyWalk, StoredKey};
+use crate::journal::Cause;
+use crate::model::{Application, Effect, Rule, Rulebook, Selector, StoredPlan};
+use crate::query::{Lens, NEXT};
+use crate::record::{Kind, Side, check_text};
+use crate::segment::Row;
+use crate::time::Micros;
+use checks::Checks;
+
+/// Steps that take effect together, in order, at one instant.
+///
+/// ```
+/// use civitas::{Address, Element, Plan, Selector, Step};
+///
+/// let maple = Selector::new().values(Address::from([(Element::Rd, "Maple")]));
+/// let plan = Plan::new("Maple becomes Sugarbush", "2031-03-01T05:00:00Z".parse().unwrap())
+///     .step(Step::set(maple, Address::from([(Element::Rd, "Sugarbush")])));
+/// ```
+#[derive(Clone, Debug)]
+pub struct Plan {
+    title: String,
+    effective: DateTime<Utc>,
+    recorded_at: Option<DateTime<Utc>>,
+    steps: Vec<Step>,
+}
+
+impl Plan {
+    /// A plan with no steps yet.
+    pub fn new(title: impl Into<String>, effective: DateTime<Utc>) -> Self {
+        Self { title: title.into(), effective, recorded_at: None, steps: Vec::new() }
+    }
+
+    /// Adds a step, which sees the records as the earlier steps leave them.
+    #[must_use]
+    pub fn step(mut self, step: Step) -> Self {
+        self.steps.push(step);
+        self
+    }
+
+    /// Records the plan as having been made earlier, for loading an archive.
+    #[must_use]
+    pub fn recorded_at(self, instant: DateTime<Utc>) -> Self {
+        Self { recorded_at: Some(instant), ..self }
+    }
+}
+
+impl Writer {
+    /// Drafts a planned change. The work depends on the records that it selects, not on the size
+    /// of the database, unless a step selects by area or number alone.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if a step makes no sense.
+    pub fn plan(&mut self, plan: Plan) -> Result<Draft<'_>> {
+        check_text("the title", &plan.title)?;
+        if plan.steps.is_empty() {
+            return Err(Error::invalid("a plan needs at least one step"));
+        }
+        let effective = Micros::from(plan.effective);
+        let mut revision = Revision::new(self, self.recorded_time(plan.recorded_at)?);
+        revision.first_effective = effective;
+        let lens = Lens::new(&self.index, effective, Micros::LATEST);
+
+        let mut stored = StoredPlan { commit: revision.commit(), effective, rules: Vec::new() };
+        let (mut keys, mut warnings) = (BTreeSet::new(), Vec::new());
+        for (step, number) in plan.steps.into_iter().zip(1..) {
+            let rule = step.into_rule(&mut revision.head, &lens).map_err(|error| match error {
+                Error::Invalid(cause) => Error::invalid(format!("step {number}: {cause}")),
+                other => other,
+            })?;
+            let undecided = self.find_candidates(&lens, &rule, &mut keys)?;
+            warnings.extend(undecided.iter().min().map(|example| Warning::Undecided {
+                step: number,
+                records: undecided.len() as u64,
+                example: example.text().to_owned(),
+            }));
+            stored.rules.push(Arc::new(rule));
+        }
+
+        let book = Rulebook::new(self.standing_plans().chain([&stored]));
+        let mut checks = Checks::new(&stored);
+        let note =
+            |key: &_, application: Application<'_>| checks::usage(stored.commit, key, application);
+        revision.replay(self, &keys, (&book, &self.cancelled), note, |used, rewrite| {
+            checks.see(used, rewrite)
+        })?;
+
+        let mut draft = Draft::new(self, revision, Cause::Plan, plan.title)?;
+        draft.objections = checks.objections(&draft.writer.index, &draft.index)?;
+        draft.warnings = warnings;
+        draft.plan = Some(stored);
+        Ok(draft)
+    }
+
+    /// Adds the records that a rule could be the plan's first to touch, and returns those that it
+    /// can neither take nor rule out.
+    fn find_candidates(
+        &self,
+        lens: &Lens<'_>,
+        Rule { selector, effect }: &Rule,
+        keys: &mut BTreeSet<(Kind, StoredKey)>,
+    ) -> Read<Vec<StoredKey>> {
+        if let Effect::Add(source, records) = effect {
+            keys.extend(
+                records.iter().map(|(key, content)| (content.kind(), StoredKey::new(*source, key))),
+            );
+            return Ok(Vec::new());
+        }
+        for key in &selector.keys {
+            for (number, source) in self.head.numbered_sources() {
+                for suffix in ["", Side::Left.key_suffix(), Side::Right.key_suffix()] {
+                    let key = StoredKey::new(number, &format!("{key}{suffix}"));
+                    if !KeyWalk::rows_of(self.index.layers(source.kind), &key)?.is_empty() {
+                        keys.insert((source.kind, key));
+                    }
+                }
+            }
+        }
+        let mut undecided = Vec::new();
+        let criteria = Criteria::new(&selector.values, true);
+        for kind in [Kind::Point, Kind::Range].into_iter().filter(|_| selector.keys.is_empty()) {
+            // A rule takes a range to have no HNO, where a query takes it to have many.
+            let tested = criteria.submitted() & kind.elements();
+            _ = lens.each_row(kind, &criteria, tested, |row| {
+                match could_select(selector, kind, row)? {
+                    Some(true) => _ = keys.insert((kind, StoredKey(row.key()?))),
+                    Some(false) => {}
+                    None => undecided.push(StoredKey(row.key()?)),
+                }
+                NEXT
+            })?;
+        }
+        Ok(undecided)
+    }
+}
+
+/// Makes the tests of number and area on a stored row. `None` if they cannot be decided.
+fn could_select(selector: &Selector, kind: Kind, row: Row<'_>) -> Read<Option<bool>> {
+    if let Some((low, high)) = selector.numbers {
+        let span = row.span();
+        let has_numbers = kind == Kind::Range || row.number().is_some();
+        if !has_numbers || span.high() < low || span.low() > high {
+            return Ok(Some(false));
+        }
+        if span.low() < low || span.high() > high {
+            return Ok(None);
+        }
+    }
+    let Some(area) = &selector.within else { return Ok(Some(true)) };
+    let position =
+        if kind == Kind::Point { row.position()? } else { row.content()?.position_of(None) };
+    Ok(position.map(|position| area.contains(position)))
+}

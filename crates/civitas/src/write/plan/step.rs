@@ -1,0 +1,140 @@
+//! The steps of a plan, and the checks that turn one into a rule.
+
+use crate::address::{Address, Criteria, Element, ElementSet};
+use crate::error::{Error, Result};
+use crate::journal::Head;
+use crate::model::{Effect, Rule, Selector};
+use crate::query::Lens;
+use crate::record::{Kind, Record, check_address};
+use crate::time::Micros;
+
+/// One part of a [`Plan`](super::Plan).
+#[derive(Clone, Debug)]
+pub struct Step(Inner);
+
+#[derive(Clone, Debug)]
+enum Inner {
+    Select(Rule),
+    Add(Option<String>, Vec<Record>),
+}
+
+impl Step {
+    /// Gives the selected records these values, where an empty one clears the element. This is how
+    /// a street is renamed or an area annexed.
+    pub fn set(selector: Selector, values: Address) -> Self {
+        Self(Inner::Select(Rule { selector, effect: Effect::Set(values) }))
+    }
+
+    /// Gives each selected point that has the first values of a pair the second, all at once, so
+    /// that numbers can swap. The first values include HNO.
+    pub fn renumber(selector: Selector, table: Vec<(Address, Address)>) -> Self {
+        Self(Inner::Select(Rule { selector, effect: Effect::Renumber(table) }))
+    }
+
+    /// Ends the selected records.
+    pub fn retire(selector: Selector) -> Self {
+        Self(Inner::Select(Rule { selector, effect: Effect::Retire }))
+    }
+
+    /// Adds records of one kind to a source, replacing any with the same keys. With no `source`,
+    /// they go to the only source of their kind, or else the default one.
+    pub fn add(source: Option<&str>, records: Vec<Record>) -> Self {
+        Self(Inner::Add(source.map(str::to_owned), records))
+    }
+
+    /// `lens` looks at the plan's effective time. A new source is entered in `head`.
+    pub(super) fn into_rule(self, head: &mut Head, lens: &Lens<'_>) -> Result<Rule> {
+        match self.0 {
+            Inner::Select(mut rule) => {
+                check_selector(&rule.selector)?;
+                check_effect(&rule.effect)?;
+                respell_county(&mut rule.selector.values, lens)?;
+                Ok(rule)
+            }
+            Inner::Add(source, records) => {
+                let effect = addition(source, records, head, lens.as_of)?;
+                Ok(Rule { selector: Selector::new(), effect })
+            }
+        }
+    }
+}
+
+fn check_selector(selector: &Selector) -> Result<()> {
+    if *selector == Selector::new() {
+        return Err(Error::invalid("it does not say which records it selects"));
+    }
+    match selector.numbers {
+        Some((low, high)) if low > high => {
+            Err(Error::invalid(format!("numbers {low} to {high} descend")))
+        }
+        _ => check_address(&selector.values),
+    }
+}
+
+fn check_effect(effect: &Effect) -> Result<()> {
+    match effect {
+        Effect::Set(values) if values.is_empty() => Err(Error::invalid("it sets no element")),
+        Effect::Set(values) => check_address(values),
+        Effect::Renumber(table) => {
+            let mut seen = std::collections::BTreeSet::new();
+            table.iter().try_for_each(|(old, new)| {
+                if old.value(Element::Hno).is_empty() || new.is_empty() {
+                    return Err(Error::invalid("a renumbering needs an old number and a new one"));
+                }
+                if !seen.insert(old.folded()) {
+                    return Err(Error::invalid(format!("{old} is renumbered twice")));
+                }
+                check_address(old).and_then(|()| check_address(new))
+            })
+        }
+        Effect::Retire | Effect::Add(..) => Ok(()),
+    }
+}
+
+/// A rule sees one record at a time, so whether `County` matters is settled when it is planned.
+fn respell_county(values: &mut Address, lens: &Lens<'_>) -> Result<()> {
+    let criteria = Criteria::new(&*values, true);
+    let tested = criteria.submitted() & ElementSet::COUNTY;
+    let is_known = |criteria: &Criteria| -> Result<bool> {
+        Ok(lens.exists(Kind::Point, criteria, tested)?
+            || lens.exists(Kind::Range, criteria, tested)?)
+    };
+    if let Some(other) = criteria.with_other_county()
+        && !is_known(&criteria)?
+        && is_known(&other)?
+    {
+        values.set(Element::A2, &String::from_utf8_lossy(other.value(Element::A2)));
+    }
+    Ok(())
+}
+
+fn addition(
+    source: Option<String>,
+    mut records: Vec<Record>,
+    head: &mut Head,
+    effective: Micros,
+) -> Result<Effect> {
+    let kind = records.first().ok_or_else(|| Error::invalid("it adds no record"))?.kind();
+    records.sort_by(|a, b| a.key.cmp(&b.key));
+    records.dedup();
+    for (place, record) in records.iter().enumerate() {
+        let problem = match record.check() {
+            Err(error) => error.to_string(),
+            _ if record.kind() != kind => format!("it is not among {kind}, as the first record is"),
+            _ if place > 0 && records[place - 1].key == record.key => "its key occurs twice".into(),
+            _ if record.period.start > effective || record.period.end != Micros::NEVER => {
+                "it has dates of its own that differ from the plan's; import it instead".into()
+            }
+            _ => continue,
+        };
+        return Err(Error::invalid(format!("record {:?}: {problem}", record.key)));
+    }
+    let name = source.unwrap_or_else(|| {
+        match Vec::from_iter(head.sources.iter().filter(|source| source.kind == kind))[..] {
+            [only] => only.name.clone(),
+            _ => kind.plural().to_owned(),
+        }
+    });
+    let records = records.into_iter().map(|record| (record.key, record.content)).collect();
+    Ok(Effect::Add(head.enter_source(&name, kind)?, records))
+}

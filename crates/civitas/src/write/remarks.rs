@@ -1,0 +1,137 @@
+//! What a draft has to say about itself.
+
+use std::fmt;
+
+use chrono::{DateTime, Utc};
+
+use crate::address::Address;
+use crate::record::Record;
+
+/// Why a draft looks like a mistake. It is committed only if [forced](super::Draft::force).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Objection {
+    /// An import would retire more than a fifth of a source, as a partial export would.
+    #[non_exhaustive]
+    MassRetirement {
+        /// The source's name.
+        source: String,
+        /// The records that would be retired.
+        retired: u64,
+        /// The records that it has.
+        of: u64,
+    },
+    /// A step, or one of the keys or old numbers that it lists, selects no record.
+    #[non_exhaustive]
+    NothingSelected {
+        /// Counted from 1.
+        step: usize,
+        /// The key or old number, unless the whole step selects nothing.
+        entry: Option<String>,
+    },
+    /// A plan would give two different records one address.
+    #[non_exhaustive]
+    SameAddress {
+        /// The address.
+        address: Address,
+        /// The records' keys.
+        keys: [String; 2],
+    },
+}
+
+impl fmt::Display for Objection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::MassRetirement { source, retired, of } => write!(
+                f,
+                "this would retire {retired} of the {of} records of source {source:?}, more than a \
+                 fifth; an import is the whole of its source"
+            ),
+            Self::NothingSelected { step, entry: None } => write!(f, "step {step} selects nothing"),
+            Self::NothingSelected { step, entry: Some(entry) } => {
+                write!(f, "in step {step}, {entry:?} selects nothing")
+            }
+            Self::SameAddress { address, keys: [a, b] } => {
+                write!(f, "records {a:?} and {b:?} would have the same address, {address}")
+            }
+        }
+    }
+}
+
+/// Something that the author of a draft should know, and that does not stop it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// An import puts back what a planned change had altered by then.
+    #[non_exhaustive]
+    UndoesChange {
+        /// The change's id.
+        change: u32,
+        /// The change's title.
+        title: String,
+        /// How many of its records are put back.
+        records: u64,
+    },
+    /// A step passes over records that it can neither take nor rule out: ranges that lie partly
+    /// among its numbers, and records with no position to test against its area.
+    #[non_exhaustive]
+    Undecided {
+        /// Counted from 1.
+        step: usize,
+        /// How many there are.
+        records: u64,
+        /// The key of one.
+        example: String,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UndoesChange { change, title, records } => write!(
+                f,
+                "this undoes change {change} ({title:?}) for {records} record(s), which the files \
+                 show as they were before it"
+            ),
+            Self::Undecided { step, records, example } => write!(
+                f,
+                "step {step} leaves out {records} record(s), such as {example:?}, that have no \
+                 position or lie only partly among its numbers"
+            ),
+        }
+    }
+}
+
+/// A row of an import that was not stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RowIssue {
+    /// The tag that the row was [added](super::Import::add) with.
+    pub tag: u64,
+    /// Why it was not stored.
+    pub problem: RowProblem,
+}
+
+/// Why a row of an import was not stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RowProblem {
+    /// It repeats the key, dates and values of the row with this tag, whose position is kept.
+    Repeats(u64),
+    /// The row with this tag has its key for some of the same time, and other values.
+    Conflicts(u64),
+    /// It has no Effective, and its Expire is not after the import takes effect.
+    Expired,
+}
+
+/// One record that a draft affects.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Example {
+    /// The first instant at which it differs, unless that is since always.
+    pub effective: Option<DateTime<Utc>>,
+    /// The record at that instant without the draft.
+    pub before: Option<Record>,
+    /// The record at that instant with it.
+    pub after: Option<Record>,
+}

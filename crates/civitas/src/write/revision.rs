@@ -1,0 +1,138 @@
+//! Gathers the rewrites of one commit into segments, and tallies them.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
+use super::ledger::{Ledger, Rewrite};
+use super::{Example, Writer};
+use crate::error::{AtPath, Result};
+use crate::index::{KeyWalk, StoredKey};
+use crate::journal::{Counts, Head};
+use crate::model::{Application, Rulebook, Timeline};
+use crate::publish::Notices;
+use crate::record::{Content, Kind, Record};
+use crate::segment::SegmentBuilder;
+use crate::time::{Micros, Period};
+
+/// Records are replayed in parallel, this many at a time.
+pub(super) const BATCH: usize = 8192;
+const EXAMPLES_OF_EACH: u64 = 5;
+
+pub(super) struct Revision {
+    /// The head that the commit will have, but for its segments.
+    pub head: Head,
+    pub builders: [SegmentBuilder; 3],
+    pub counts: Counts,
+    pub examples: Vec<Example>,
+    pub first_effective: Micros,
+    /// `None` in the first commit, which no client can have missed.
+    pub notices: Option<Notices>,
+}
+
+impl Revision {
+    pub(super) fn new(writer: &Writer, recorded: Micros) -> Self {
+        Self {
+            head: Head {
+                commits: writer.head.commits + 1,
+                last_recorded: recorded,
+                ..writer.head.clone()
+            },
+            builders: Kind::ALL.map(|kind| SegmentBuilder::new(kind, writer.directory())),
+            counts: Counts::default(),
+            examples: Vec::new(),
+            first_effective: Micros::NEVER,
+            notices: (writer.head.commits > 0).then(Notices::default),
+        }
+    }
+
+    pub(super) fn commit(&self) -> u32 {
+        self.head.commits
+    }
+
+    pub(super) fn recorded(&self) -> Micros {
+        self.head.last_recorded
+    }
+
+    /// The rewrites of each kind must arrive in key order.
+    pub(super) fn absorb(&mut self, writer: &Writer, kind: Kind, rewrite: &Rewrite) -> Result<()> {
+        let (commit, recorded) = (self.commit(), self.recorded());
+        let builder = &mut self.builders[kind as usize];
+        for (content, stamp, edits) in rewrite.rows(commit, recorded) {
+            builder.push(&rewrite.key.0, content, stamp, edits).at(writer.directory())?;
+        }
+        rewrite.closed.iter().for_each(|&(segment, row)| builder.close(segment, row, recorded));
+        self.first_effective =
+            self.first_effective.min(rewrite.first_edit.unwrap_or(Micros::NEVER));
+        self.tally(rewrite);
+        if let Some(notices) = &mut self.notices {
+            notices.note_record(&rewrite.before, &rewrite.after);
+        }
+        Ok(())
+    }
+
+    fn tally(&mut self, Rewrite { key, before, after, .. }: &Rewrite) {
+        let (count, first) = match (&before.0[..], &after.0[..]) {
+            ([], [(period, _), ..]) => (&mut self.counts.added, period.start),
+            _ => {
+                let mut instants = before.instants_with(after);
+                instants.retain(|at| before.at(*at) != after.at(*at));
+                let Some(&first) = instants.first() else { return };
+                let is_over = |timeline: &Timeline| timeline.0.iter().all(|(p, _)| p.end <= first);
+                let only_moved = |at: &Micros| {
+                    before
+                        .at(*at)
+                        .zip(after.at(*at))
+                        .is_some_and(|(a, b)| !a.differs_beyond_position(b))
+                };
+                let count = match (is_over(before), is_over(after)) {
+                    (true, _) => &mut self.counts.added,
+                    (_, true) => &mut self.counts.retired,
+                    _ if instants.iter().all(only_moved) => &mut self.counts.moved,
+                    _ => &mut self.counts.changed,
+                };
+                (count, first)
+            }
+        };
+        *count += 1;
+        if *count <= EXAMPLES_OF_EACH {
+            let record = |content: &Content| Record {
+                key: key.text().to_owned(),
+                content: content.clone(),
+                period: Period::ALWAYS,
+            };
+            let [before, after] = [before, after].map(|timeline| timeline.at(first).map(record));
+            self.examples.push(Example { effective: first.to_datetime(), before, after });
+        }
+    }
+
+    /// Replays records under other rules. `note` turns each application of a rule into something
+    /// that `see` gets with the record's rewrite.
+    pub(super) fn replay<N: Send>(
+        &mut self,
+        writer: &Writer,
+        keys: &BTreeSet<(Kind, StoredKey)>,
+        (book, cancelled): (&Rulebook, &BTreeSet<u32>),
+        note: impl Fn(&StoredKey, Application<'_>) -> Option<N> + Sync,
+        mut see: impl FnMut(Vec<N>, Option<&Rewrite>),
+    ) -> Result<()> {
+        let replay = |(kind, key): &&(Kind, StoredKey)| -> Result<_> {
+            let rows = KeyWalk::rows_of(writer.index.layers(*kind), key)?;
+            let ledger = Ledger::load(key.clone(), &rows, cancelled)?;
+            let mut notes = Vec::new();
+            let after = Timeline::replay(key, &ledger.edits, book, Micros::NEVER, |application| {
+                notes.extend(note(key, application));
+            });
+            Ok((*kind, notes, ledger.rewrite(after, Vec::new())))
+        };
+        for batch in Vec::from_iter(keys).chunks(BATCH) {
+            for (kind, notes, rewrite) in
+                batch.par_iter().map(replay).collect::<Result<Vec<_>>>()?
+            {
+                see(notes, rewrite.as_ref());
+                rewrite.map(|rewrite| self.absorb(writer, kind, &rewrite)).transpose()?;
+            }
+        }
+        Ok(())
+    }
+}
