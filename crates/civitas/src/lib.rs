@@ -31,6 +31,7 @@
 
 mod address;
 mod codec;
+mod copy;
 mod disk;
 mod error;
 mod geometry;
@@ -53,7 +54,8 @@ pub use journal::{Cause, Change, Counts, Source};
 pub use model::Selector;
 pub use publish::{Announcement, ChangeSet, ChangeSetId, Poll};
 pub use query::{
-    BoundaryKey, Location, Mapping, Matches, Policy, Route, Suggestions, Validation, Version, View,
+    BoundaryKey, Location, Mapping, Matches, Policy, Revalidation, Route, Suggestions, Validation,
+    Version, View,
 };
 pub use record::{Kind, Parity, Record, Region, Service, Side, Span};
 pub use snapshot::{Snapshot, Storage};

@@ -125,11 +125,12 @@ impl Snapshot {
         self.0.journal.read()?.all(Table::Commits, self.0.head.commits)
     }
 
-    /// Checks every byte of the index now, instead of on first use.
+    /// Checks every byte of the index now, instead of on first use. Bytes that this snapshot or one
+    /// that it was refreshed from has checked are not checked again.
     ///
     /// # Errors
     /// [`Error::Damaged`], naming the first damaged file.
-    pub fn verify(&self) -> Result<()> {
+    pub fn verify_index(&self) -> Result<()> {
         Ok(self.0.index.segments().try_for_each(|segment| segment.verify())?)
     }
 

@@ -41,7 +41,8 @@ impl Address {
         Self::default()
     }
 
-    pub(crate) fn with_capacity(bytes: usize) -> Self {
+    /// An address with no elements, and room for this many bytes of values.
+    pub fn with_capacity(bytes: usize) -> Self {
         Self { elements: ElementSet::EMPTY, values: String::with_capacity(bytes) }
     }
 
@@ -136,8 +137,9 @@ impl Address {
         either.map(|e| (e, target.value(e))).filter(|(e, value)| self.value(*e) != *value).collect()
     }
 
-    /// Whether this stored address has every value of `partial`, counting abbreviations.
-    pub(crate) fn is_within(&self, partial: &Self) -> bool {
+    /// Whether it has every value of `partial`, ignoring case and counting abbreviations. An
+    /// element that it lacks is blank.
+    pub fn is_within(&self, partial: &Self) -> bool {
         partial.iter().all(|(e, value)| text::same_value(e, self.value(e), value, true))
     }
 

@@ -82,6 +82,19 @@ impl Shape {
         Ok(Self { anchor, area: Some(Area::new(&[vec![ring.collect()]])?) })
     }
 
+    /// The share of the shape that lies in `area`, from 0 to 1.
+    pub fn share_in(&self, area: &Area) -> f64 {
+        let share = self
+            .area
+            .as_ref()
+            .map_or(0.0, |own| self.overlap(area.view()) / self.overlap(own.view()));
+        if share > 0.0 {
+            share
+        } else {
+            f64::from(self.area.is_none() && area.contains(self.anchor))
+        }
+    }
+
     /// How much of `other` it covers, in square coordinate units, which only serve to compare.
     pub(crate) fn overlap(&self, other: AreaRef<'_>) -> f64 {
         let Some(area) = &self.area else { return 0.0 };

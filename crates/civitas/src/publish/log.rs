@@ -29,7 +29,7 @@ impl ChangeSetId {
         Self { batch, place, nonce, check: crc32fast::hash(parts.as_flattened()) as u16 }
     }
 
-    fn key(self) -> u64 {
+    pub(crate) fn key(self) -> u64 {
         u64::from(self.batch) << 16 | u64::from(self.place)
     }
 }
@@ -123,7 +123,11 @@ pub(crate) fn log(
 }
 
 impl Batch {
-    fn ids(self, head: &Head, number: u32) -> impl DoubleEndedIterator<Item = ChangeSetId> + use<> {
+    pub(crate) fn ids(
+        self,
+        head: &Head,
+        number: u32,
+    ) -> impl DoubleEndedIterator<Item = ChangeSetId> + use<> {
         let database = head.id;
         (0..self.len).map(move |place| ChangeSetId::new(database, number, place, self.nonce))
     }

@@ -10,7 +10,7 @@ use crate::address::{Criteria, Element};
 use crate::error::{Read, Result};
 use crate::index::{KeyWalk, Layer, StoredKey};
 use crate::record::{Kind, Record};
-use crate::segment::Row;
+use crate::segment::{Row, Stamp};
 use crate::time::{Micros, Period};
 
 /// A record during one period of valid time, as believed during one period of recorded time.
@@ -89,6 +89,32 @@ impl View<'_> {
         }
         versions.sort_by_key(|version| (version.record.period.start, version.known.start));
         Ok(versions)
+    }
+
+    /// Every version of one kind of record that is believed and has not ended by this view's time,
+    /// in order of source, key and time. The first error ends it.
+    pub fn timelines(&self, kind: Kind) -> impl Iterator<Item = Result<Version>> {
+        let layers = self.snapshot.0.index.layers(kind);
+        let mut walk = Some(KeyWalk::starting_at(layers, &[]));
+        let mut next_key = move || -> Read<Option<Vec<Version>>> {
+            let Some(mut keys) = walk.take().transpose()? else { return Ok(None) };
+            let Some(key) = keys.peek().map(|key| StoredKey(key.to_vec())) else { return Ok(None) };
+            let mut versions = Vec::new();
+            for (layer, id) in keys.take(&key)? {
+                let row = layer.segment.row(id)?;
+                let Stamp { valid, known, .. } = layer.stamp(row)?;
+                if known.contains(self.known_at) && valid.end > self.as_of && !valid.is_empty() {
+                    versions.push(self.version(layer, row)?);
+                }
+            }
+            versions.sort_by_key(|version| version.record.period);
+            walk = Some(Ok(keys));
+            Ok(Some(versions))
+        };
+        std::iter::from_fn(move || next_key().transpose()).flat_map(|versions| match versions {
+            Ok(versions) => versions.into_iter().map(Ok).collect(),
+            Err(damage) => vec![Err(damage.into())],
+        })
     }
 
     /// Every version of the records with this key, in any source, that began by this view's time,

@@ -1,12 +1,13 @@
 //! Partial locations: which records have these values?
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use super::lens::{Lens, NEXT, STOP, Step};
 use super::{Version, View};
-use crate::address::{Criteria, Element, ElementSet};
+use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::{Read, Result};
-use crate::index::Layer;
+use crate::index::{Layer, StoredKey};
 use crate::record::Kind;
 use crate::segment::{Block, Blocks, Cursor, Row, RowFilter};
 
@@ -105,6 +106,31 @@ impl<'a> Lens<'a> {
     }
 }
 
+/// Every way in which a record could have some of a partial location's values and lack the rest.
+/// `places` are the combinations of place elements that records have.
+fn with_blanks(partial: &Address, places: &BTreeSet<ElementSet>) -> Vec<Criteria> {
+    // Each doubles the work, and leaving one untested only widens the match.
+    const MAX_BELOW_PLACE: usize = 6;
+    let named: ElementSet =
+        partial.iter().filter(|(_, value)| !value.is_empty()).map(|(e, _)| e).collect();
+    let below: ElementSet = (named - ElementSet::PLACE).iter().take(MAX_BELOW_PLACE).collect();
+    let mut kept =
+        Vec::from_iter(places.iter().map(|place| *place & named).collect::<BTreeSet<_>>());
+    for element in below.iter() {
+        kept = kept.into_iter().flat_map(|others| [others, others.with(element)]).collect();
+    }
+    let tested = named & ElementSet::PLACE | below;
+    let spelled = kept.into_iter().map(|kept| {
+        Criteria::new(
+            tested.iter().map(|e| (e, if kept.contains(e) { partial.value(e) } else { "" })),
+            true,
+        )
+    });
+    spelled
+        .flat_map(|criteria| criteria.with_other_county().into_iter().chain([criteria]))
+        .collect()
+}
+
 /// The iterator of [`View::matches`]. It does the work as it goes, and ends after an error.
 pub struct Matches<'a> {
     view: View<'a>,
@@ -162,6 +188,30 @@ impl<'a> View<'a> {
         let criteria = self.lens().respell_county(kind, Criteria::new(partial, true))?;
         let layers = self.snapshot.0.index.layers(kind).iter();
         Ok(Matches { view: *self, criteria, layers, selection: None })
+    }
+
+    /// For each partial location, the keys of the points that could be in it: those whose every
+    /// value agrees with it or is missing. This is how a client finds what a ChangeSet may affect.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn possible_matches(&self, partials: &[Address]) -> Result<Vec<Vec<String>>> {
+        let lens = self.lens();
+        let mut places = BTreeSet::new();
+        for layer in lens.layers(Kind::Point) {
+            places.extend(layer.segment.place_patterns()?);
+        }
+        let keys_in = |partial: &Address| -> Result<Vec<String>> {
+            let mut keys = Vec::new();
+            for criteria in with_blanks(partial, &places) {
+                _ = lens.each_row(Kind::Point, &criteria, criteria.submitted(), |row| {
+                    keys.push(StoredKey(row.key()?).text().to_owned());
+                    NEXT
+                })?;
+            }
+            Ok(keys)
+        };
+        partials.iter().map(keys_in).collect()
     }
 
     /// How many records [`matches`](Self::matches) would give. A town is counted without reading

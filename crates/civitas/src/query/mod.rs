@@ -4,6 +4,7 @@ mod boundaries;
 mod history;
 mod lens;
 mod matching;
+mod revalidate;
 mod route;
 mod suggest;
 mod trial;
@@ -15,6 +16,7 @@ use chrono::{DateTime, Utc};
 pub use history::Version;
 pub(crate) use lens::{Lens, NEXT, STOP};
 pub use matching::Matches;
+pub use revalidate::Revalidation;
 pub use route::{BoundaryKey, Location, Mapping, Route};
 pub use suggest::Suggestions;
 pub use validate::{Policy, Validation};
@@ -41,6 +43,11 @@ impl<'a> View<'a> {
     #[must_use]
     pub fn known_at(self, instant: DateTime<Utc>) -> Self {
         Self { known_at: instant.into(), ..self }
+    }
+
+    /// The instant of valid time that it looks at.
+    pub fn instant(&self) -> DateTime<Utc> {
+        self.as_of.to_finite_datetime()
     }
 
     fn lens(&self) -> Lens<'a> {

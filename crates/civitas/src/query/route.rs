@@ -111,6 +111,16 @@ fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
+impl Service {
+    /// If this service can answer a request for `urn`, the URN to answer under: `urn` itself, or a
+    /// broader one that it is a substitute for.
+    pub fn answers<'u>(&self, urn: &'u str) -> Option<&'u str> {
+        fallbacks(urn)
+            .find(|(_, layer)| layer.eq_ignore_ascii_case(&self.urn))
+            .map(|(level, _)| level)
+    }
+}
+
 impl<'a> Lens<'a> {
     fn covers(&self, wanted: Wanted<'_>, location: &Location) -> Read<Covers<'a>> {
         match location {

@@ -9,7 +9,7 @@ use levenshtein_automata::LevenshteinAutomatonBuilder;
 use super::lens::{Lens, NEXT, STOP};
 use super::trial::{self, Outcome, Trial};
 use super::{Policy, View};
-use crate::address::{Address, Criteria, Element, ElementSet, synonyms};
+use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::{Read, Result};
 use crate::index::{KeyWalk, StoredKey};
 use crate::record::Kind;
@@ -247,7 +247,7 @@ enum Remoteness {
 
 /// For a whole street put in RD: `n main st` gives `n main`, `main st` and `main`.
 fn without_type_or_direction(name: &str) -> impl Iterator<Item = String> {
-    let is = |element, word: &str| synonyms::of(element, word.as_bytes()).next().is_some();
+    let is = Element::is_standard_word;
     let strip_type = move |name: &str| {
         name.rsplit_once(' ')
             .filter(|(_, last)| is(Element::Sts, last))

@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 
-use chrono::{DateTime, Utc};
-
 use super::View;
 use super::lens::{Lens, NEXT, STOP};
 use super::trial::{Outcome, Trial};
@@ -211,21 +209,5 @@ impl View<'_> {
         // Keeping the submitted blanks keeps what told this address from its neighbours.
         location.iter().filter(|(_, value)| value.is_empty()).for_each(|(e, _)| address.set(e, ""));
         Ok(lens.validate(&policy.criteria(&address))?.is_valid().then_some(address))
-    }
-
-    /// The first later instant, up to `until`, at which the verdict on `location` or any of its
-    /// mappings is known to change.
-    ///
-    /// # Errors
-    /// If it touches damaged bytes.
-    pub fn next_change(
-        &self,
-        location: &Address,
-        policy: Policy,
-        until: DateTime<Utc>,
-    ) -> Result<Option<DateTime<Utc>>> {
-        let criteria = policy.criteria(location);
-        let answer = |lens: &Lens<'_>| Ok((lens.validate(&criteria)?, lens.services_of(location)?));
-        Ok(self.lens().next_change(until.into(), answer)?.and_then(|at| at.to_datetime()))
     }
 }

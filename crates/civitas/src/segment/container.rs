@@ -70,6 +70,10 @@ impl Container {
         Ok(Self { path: path.to_owned(), map, body_len, table_checksum, verified })
     }
 
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.map
+    }
+
     pub(super) fn header(&self) -> &[u8] {
         &self.map[header_offset(self.body_len)..self.map.len() - TRAILER]
     }
@@ -113,13 +117,13 @@ impl Container {
         Ok(())
     }
 
-    /// Checks every byte, including those checked before.
+    /// Checks every byte that has not been checked yet.
     pub(super) fn verify(&self) -> Read<()> {
         let table = &self.map[self.body_len..header_offset(self.body_len)];
         if crc32fast::hash(table) != self.table_checksum {
             return Err(self.damage("bad checksum in the table of checksums"));
         }
-        (0..self.body_len.div_ceil(BLOCK)).try_for_each(|block| self.verify_block(block))
+        self.read(Extent { offset: 0, len: self.body_len }, 0, self.body_len).map(drop)
     }
 
     #[cold]

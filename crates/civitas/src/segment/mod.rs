@@ -96,6 +96,11 @@ impl Segment {
         self.file.verify()
     }
 
+    /// The whole file, which the caller should have verified.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.file.bytes()
+    }
+
     pub(crate) fn damage(&self, detail: &str) -> Damage {
         self.file.damage(detail)
     }

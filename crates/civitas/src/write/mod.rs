@@ -118,6 +118,14 @@ impl Writer {
         Snapshot::open(self.directory())
     }
 
+    /// Undoes [`create`](Self::create), leaving the directory empty, unless something has been
+    /// committed since.
+    pub fn discard_if_empty(self) {
+        if self.head.commits == 0 && !self.is_in_doubt {
+            _ = disk::remove(&self.directory().join(crate::journal::FILE));
+        }
+    }
+
     fn directory(&self) -> &Path {
         self.journal.directory()
     }

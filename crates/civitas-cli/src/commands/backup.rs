@@ -1,0 +1,33 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::Database;
+use crate::output::Output;
+use crate::progress::showing;
+
+/// Make a consistent, verified copy of a database, which may be in use
+///
+/// The copy is a database like any other. To restore it, stop the server and serve the copy.
+#[derive(clap::Args)]
+pub(crate) struct Backup {
+    #[command(flatten)]
+    database: Database,
+    /// A new or empty directory
+    #[arg(value_name = "DEST")]
+    destination: PathBuf,
+}
+
+impl Backup {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (snapshot, _) = self.database.read()?;
+        showing("Copying", None, || snapshot.backup(&self.destination))?;
+        let change = snapshot.last_change();
+        out.either(
+            || json!({ "change": change }),
+            || format!("copied up to change {change} to {}", self.destination.display()),
+        )
+        .map(|()| true)
+    }
+}

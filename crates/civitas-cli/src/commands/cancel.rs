@@ -1,0 +1,27 @@
+use anyhow::Result;
+
+use crate::arguments::{self, Database};
+use crate::drafts::Committing;
+use crate::output::Output;
+
+/// Cancel a change that has not yet taken effect
+#[derive(clap::Args)]
+pub(crate) struct Cancel {
+    #[command(flatten)]
+    database: Database,
+    /// Its id, from `civitas changes`
+    change: u32,
+    #[command(flatten)]
+    committing: Committing,
+}
+
+impl Cancel {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (_, zone) = self.database.read()?;
+        let recorded_at =
+            arguments::time("recorded-at", self.committing.recorded_at.as_deref(), &zone)?;
+        let mut writer = self.database.write()?;
+        let summary = self.committing.conclude(writer.cancel(self.change, recorded_at)?, &zone)?;
+        out.either(|| summary.json, || summary.text).map(|()| true)
+    }
+}

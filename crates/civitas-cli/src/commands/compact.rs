@@ -1,0 +1,30 @@
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::Database;
+use crate::output::Output;
+use crate::progress::showing;
+
+/// Merge a database's segments, keeping all history
+#[derive(clap::Args)]
+pub(crate) struct Compact {
+    #[command(flatten)]
+    database: Database,
+}
+
+impl Compact {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let mut writer = self.database.write()?;
+        let before = writer.snapshot()?.storage();
+        showing("Compacting", None, || writer.compact())?;
+        let after = writer.snapshot()?.storage();
+        let json = || json!({ "segments_before": before.segments, "segments": after.segments, "bytes_before": before.bytes, "bytes": after.bytes });
+        let text = || {
+            format!(
+                "{} segment(s) of {} bytes are now {} of {}",
+                before.segments, before.bytes, after.segments, after.bytes
+            )
+        };
+        out.either(json, text).map(|()| true)
+    }
+}

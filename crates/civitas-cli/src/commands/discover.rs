@@ -1,0 +1,79 @@
+use anyhow::Result;
+use civitas_client::{Error, Purpose, zone_records};
+use serde_json::{Map, json};
+
+use crate::arguments::{Connection, block_on};
+use crate::output::Output;
+
+const PURPOSES: [(&str, Purpose); 3] = [
+    ("mapping", Purpose::Mapping),
+    ("validation", Purpose::Validation),
+    ("planned_change", Purpose::PlannedChange),
+];
+
+/// Find a server's URLs in DNS, or print the records that would publish them
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas discover lost.county.example
+  civitas discover lost.county.example --zone https://lost.county.example/")]
+pub(crate) struct Discover {
+    /// The server's name
+    #[arg(value_name = "AUS")]
+    name: String,
+    /// Print the zone records for a server at this URL, and look nothing up
+    #[arg(long, value_name = "URL")]
+    zone: Option<String>,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Discover {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        anyhow::ensure!(
+            civitas_lost::is_server_name(self.name.trim_end_matches('.')),
+            "{:?} is not a server name, such as lost.example.org",
+            self.name
+        );
+        if let Some(url) = &self.zone {
+            // The poll interface hangs off the root, whatever path LoST is given.
+            let root = url.match_indices('/').nth(2).map_or(url.as_str(), |(end, _)| &url[..end]);
+            let records = PURPOSES.map(|(_, purpose)| {
+                zone_records(
+                    &self.name,
+                    if purpose == Purpose::PlannedChange { root } else { url },
+                    purpose,
+                )
+            });
+            let records = records.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
+            return out
+                .either(|| json!({ "records": records }), || records.join("\n"))
+                .map(|()| true);
+        }
+        let (client, mut found, mut lines) = (self.connection.client()?, Map::new(), Vec::new());
+        let mut is_found = false;
+        block_on(async {
+            for (label, purpose) in PURPOSES {
+                let endpoints = match client.discover(&self.name, purpose).await {
+                    Err(Error::NoRecords { .. }) => Vec::new(),
+                    endpoints => endpoints?,
+                };
+                is_found |= !endpoints.is_empty();
+                lines.extend(
+                    endpoints
+                        .iter()
+                        .map(|endpoint| format!("{label:<15}{}  ({})", endpoint.url, endpoint.tag)),
+                );
+                lines.extend(endpoints.is_empty().then(|| format!("{label:<15}none")));
+                found.insert(
+                    label.into(),
+                    endpoints
+                        .iter()
+                        .map(|endpoint| json!({ "url": endpoint.url, "tag": endpoint.tag }))
+                        .collect(),
+                );
+            }
+            Ok(())
+        })?;
+        out.either(|| found.into(), || lines.join("\n")).map(|()| is_found)
+    }
+}

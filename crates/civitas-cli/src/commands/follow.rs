@@ -1,0 +1,195 @@
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
+
+use anyhow::{Result, bail};
+use civitas::{Address, ElementSet};
+use civitas_client::{Follower, Pass, WorkItem};
+use civitas_import::{Reader, Zone};
+use serde_json::json;
+
+use super::validate::safe;
+use crate::arguments::{self, Connection, Reading, block_on};
+use crate::output::{self, Output, address_json, merged, tell};
+
+/// Follow a server's planned changes, and keep a work list for a carrier's records
+///
+/// The work list is also kept in DIR/worklist.jsonl. With --once the whole of it is printed, and
+/// otherwise each entry as it comes or goes.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas follow lost.county.example --records subscribers.csv --state follow/ --once
+  civitas follow lost.county.example --records subscribers.csv --state follow/ --as-of 2031-03-01")]
+pub(crate) struct Follow {
+    /// A URL, or a name to discover
+    server: String,
+    /// The carrier's addresses, with an id column
+    #[arg(long, value_name = "LIST")]
+    records: PathBuf,
+    /// Where the cursor and the work list are kept
+    #[arg(long, value_name = "DIR")]
+    state: PathBuf,
+    /// Poll once and stop, as from cron
+    #[arg(long)]
+    once: bool,
+    /// The time between polls
+    #[arg(long, value_name = "SECONDS", default_value = "180", value_parser = arguments::seconds)]
+    interval: Duration,
+    /// Poll once, then print the records as they should stand at this time
+    #[arg(long, value_name = "T")]
+    as_of: Option<String>,
+    #[command(flatten, next_help_heading = "Reading the list")]
+    reading: Reading,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+fn print(item: &WorkItem, is_withdrawn: bool, out: &mut Output) -> Result<()> {
+    let outcome = item.replacement().map_or("needs attention".into(), ToString::to_string);
+    let (effective, mark) =
+        (Zone::default().format(item.effective()), if is_withdrawn { "withdrawn: " } else { "" });
+    out.either(
+        || {
+            if is_withdrawn {
+                merged(json!(item), json!({ "withdrawn": true }))
+            } else {
+                json!(item)
+            }
+        },
+        || format!("{mark}{effective}  {}  {}  ->  {outcome}", item.id(), item.address()),
+    )
+}
+
+fn report(pass: &Pass, records: usize) {
+    if pass.resynchronized {
+        tell("note: the server did not know our place in its log, so all of it was read again");
+    }
+    let Pass { change_sets, revalidated, added, withdrawn, .. } = pass;
+    tell(format_args!(
+        "{change_sets} ChangeSet(s); revalidated {revalidated} of {records} records; {} added, {} withdrawn",
+        added.len(),
+        withdrawn.len()
+    ));
+}
+
+impl Follow {
+    fn modified(&self) -> Option<SystemTime> {
+        self.records.metadata().and_then(|metadata| metadata.modified()).ok()
+    }
+
+    fn read_records(&self) -> Result<BTreeMap<String, Address>> {
+        let (mut records, name) = (BTreeMap::new(), self.records.display());
+        let notes = Reader::new(self.reading.profile()?, Zone::default()).read_list(
+            &self.records,
+            None,
+            |_, rows| {
+                for row in rows {
+                    let Some(id) = row.id else {
+                        bail!(
+                            "{name}, row {}: it has no id; the list needs a column named id",
+                            row.number
+                        )
+                    };
+                    match row.address {
+                        Ok(address)
+                            if records
+                                .insert(id.clone(), address.clone())
+                                .is_some_and(|earlier| earlier != address) =>
+                        {
+                            bail!(
+                                "{name}, row {}: an earlier row has id {id:?} and another address",
+                                row.number
+                            );
+                        }
+                        Ok(_) => {}
+                        Err(cause) => tell(format_args!(
+                            "warning: {name}, row {}: {cause}, so it is not followed",
+                            row.number
+                        )),
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        notes.iter().for_each(|note| tell(format_args!("note: {note}")));
+        Ok(records)
+    }
+
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        output::start_logging(false);
+        let as_of = arguments::time("as-of", self.as_of.as_deref(), &Zone::default())?;
+        let (mut modified, records) = (self.modified(), self.read_records()?);
+        let mut count = records.len();
+        let mut follower =
+            Follower::open(self.connection.client()?, &self.server, records, &self.state)?;
+        if self.once || as_of.is_some() {
+            report(&block_on(async { Ok(follower.pass().await?) })?, count);
+            return match as_of {
+                Some(instant) => print_records(&follower, instant, out),
+                None => {
+                    follower.work_list().into_iter().try_for_each(|item| print(item, false, out))
+                }
+            }
+            .map(|()| true);
+        }
+        block_on(async {
+            loop {
+                match follower.pass().await {
+                    Ok(pass) => {
+                        report(&pass, count);
+                        pass.withdrawn.iter().try_for_each(|item| print(item, true, out))?;
+                        pass.added.iter().try_for_each(|item| print(item, false, out))?;
+                        out.flush()?;
+                    }
+                    Err(error) if error.is_transient() => {
+                        tell(format_args!("warning: {error}; trying again at the next poll"))
+                    }
+                    Err(error) => return Err(error.into()),
+                }
+                tokio::time::sleep(self.interval).await;
+                if self.modified() != modified {
+                    match (self.modified(), self.read_records()) {
+                        (seen, Ok(records)) => {
+                            (modified, count) = (seen, records.len());
+                            follower.set_records(records)?;
+                        }
+                        (_, Err(error)) => {
+                            tell(format_args!("warning: {error:#}; keeping the list as it was"))
+                        }
+                    }
+                }
+            }
+        })
+    }
+}
+
+fn print_records(
+    follower: &Follower,
+    instant: chrono::DateTime<chrono::Utc>,
+    out: &mut Output,
+) -> Result<()> {
+    if out.is_json {
+        return follower.records_as_of(instant).try_for_each(|(id, address, needs_attention)| {
+            out.json(&json!({ "id": id, "address": address_json(address), "needs_attention": needs_attention }))
+        });
+    }
+    let used = follower
+        .records_as_of(instant)
+        .fold(ElementSet::default(), |used, (_, address, _)| used | address.elements());
+    let mut csv = csv::Writer::from_writer(out);
+    csv.write_record(
+        ["id"]
+            .into_iter()
+            .chain(used.iter().map(|element| element.name()))
+            .chain(["needs_attention"]),
+    )?;
+    for (id, address, needs_attention) in follower.records_as_of(instant) {
+        let values = used.iter().map(|element| address.get(element).unwrap_or(""));
+        csv.write_record(safe([id].into_iter().chain(values).chain([if needs_attention {
+            "yes"
+        } else {
+            ""
+        }])))?;
+    }
+    Ok(csv.flush()?)
+}

@@ -1,0 +1,82 @@
+use anyhow::Result;
+use chrono::{DateTime, Utc};
+use civitas::Version;
+use serde_json::json;
+
+use crate::arguments::{Database, Typed, When};
+use crate::output::{Output, merged, record_json, record_text, time_json};
+
+/// Show the past and planned versions of a record, or of those that have had an address
+///
+/// With --as-of, versions that begin later are left out.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas history county.db --key 270270
+  civitas history county.db A3=Alder RD=Maple HNO=12 --superseded")]
+pub(crate) struct History {
+    #[command(flatten)]
+    database: Database,
+    /// An address or part of one
+    #[arg(value_name = "EL=VALUE", required_unless_present = "key")]
+    address: Vec<String>,
+    /// A record's key
+    #[arg(long, conflicts_with = "address")]
+    key: Option<String>,
+    /// Include what the database once believed and no longer does
+    #[arg(long)]
+    superseded: bool,
+    #[command(flatten)]
+    when: When,
+}
+
+impl History {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (snapshot, zone) = self.database.read()?;
+        let view = self.when.view_or(DateTime::<Utc>::MAX_UTC, &snapshot, &zone)?;
+        let mut versions = match &self.key {
+            Some(key) => view.history(key)?,
+            None => view.history_at(&Typed::pairs(&self.address)?.known()?)?,
+        };
+        versions.retain(|version| self.superseded || version.superseded().is_none());
+        if out.is_json {
+            let object = |version: &Version| {
+                merged(
+                    record_json(version.record()),
+                    json!({
+                        "source": version.source(),
+                        "effective": time_json(&zone, version.record().effective()),
+                        "expire": time_json(&zone, version.record().expire()),
+                        "recorded": zone.format(version.recorded()),
+                        "superseded": time_json(&zone, version.superseded()),
+                        "change": version.change(),
+                    }),
+                )
+            };
+            return out.json(&versions.iter().map(object).collect()).map(|()| !versions.is_empty());
+        }
+        for record in versions
+            .chunk_by(|a, b| (a.source(), a.record().key()) == (b.source(), b.record().key()))
+        {
+            out.line(format_args!("{} in {}", record[0].record().key(), record[0].source()))?;
+            for version in record {
+                let dates = [
+                    ("from", version.record().effective()),
+                    ("until", version.record().expire()),
+                    ("believed until", version.superseded()),
+                ];
+                let dates = dates
+                    .map(|(word, at)| {
+                        at.map(|at| format!("{word} {}, ", zone.format(at))).unwrap_or_default()
+                    })
+                    .concat();
+                out.line(format_args!(
+                    "  {}\n    {dates}recorded {} by change {}",
+                    record_text(version.record()),
+                    zone.format(version.recorded()),
+                    version.change()
+                ))?;
+            }
+        }
+        Ok(!versions.is_empty())
+    }
+}

@@ -1,0 +1,183 @@
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use civitas::{Snapshot, Writer};
+use civitas_import::{Reader, Report, Zone};
+use serde_json::json;
+
+use crate::arguments::{self, Database, Reading};
+use crate::drafts::Committing;
+use crate::output::{Output, merged, tell};
+use crate::progress::showing;
+
+/// Of each kind of finding, this many are shown unless a report file is asked for.
+const SHOWN: usize = 5;
+const IN_JSON: usize = 100;
+
+/// Import a full snapshot of addresses, roads or boundaries, creating the database if need be
+///
+/// Only the differences from what is known are stored. What a source had, and the files lack, is
+/// retired.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas import county.db county.gpkg --time-zone America/New_York
+  civitas import county.db sites.csv --set country=US --set A1=VT --dry-run
+  civitas import county.db export/ --profile county.toml --effective 2031-03-01")]
+pub(crate) struct Import {
+    #[command(flatten)]
+    database: Database,
+    /// CSV, xlsx, GeoJSON, Esri JSON, Shapefile, GeoPackage or File Geodatabase, zipped or not
+    #[arg(value_name = "FILE|DIR", required = true)]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
+    /// The source that the files are the whole of [default: points, ranges or boundaries]
+    #[arg(long, value_name = "NAME")]
+    source: Option<String>,
+    /// When the snapshot holds from [default: always for a source's first import, then now]
+    #[arg(long, value_name = "T")]
+    effective: Option<String>,
+    /// At creation: the zone of times that have none, such as America/New_York [default: UTC]
+    #[arg(long, value_name = "Z")]
+    time_zone: Option<String>,
+    /// Write every finding to a .csv or .json file
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Write the mapping of columns that was used, to correct and pass to --profile
+    #[arg(long, value_name = "P.toml")]
+    save_profile: Option<PathBuf>,
+    #[command(flatten)]
+    committing: Committing,
+}
+
+impl Import {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let path = &self.database.path;
+        let stored = match Snapshot::open(path) {
+            Err(civitas::Error::NotADatabase(_)) => None,
+            opened => Some(opened?),
+        };
+        let zone = self.zone(stored.as_ref())?;
+        let effective = arguments::time("effective", self.effective.as_deref(), &zone)?;
+        let recorded_at =
+            arguments::time("recorded-at", self.committing.recorded_at.as_deref(), &zone)?;
+        let mut profile = self.reading.profile()?;
+        profile.source = self.source.clone().or(profile.source);
+
+        // Scratch files go on the database's disk, since the system's may be memory.
+        let scratch = path.ancestors().find(|ancestor| ancestor.is_dir()).unwrap_or(".".as_ref());
+        let mut import = civitas::Import::new_in(scratch).title(self.title());
+        import = effective.into_iter().fold(import, civitas::Import::effective);
+        import = recorded_at.into_iter().fold(import, civitas::Import::recorded_at);
+        let reader = Reader::new(profile, zone.clone());
+        let audit = showing("Reading", Some(&reader.progress()), || {
+            reader.stage(&self.files, &mut import)
+        })?;
+
+        let view = stored
+            .as_ref()
+            .map(|snapshot| effective.map_or(snapshot.now(), |instant| snapshot.as_of(instant)));
+        let mut writer = if stored.is_some() {
+            self.database.write()?
+        } else {
+            Writer::create(path, zone.name())?
+        };
+        let concluded = showing("Indexing", None, || writer.import(import))
+            .map_err(Into::into)
+            .and_then(|draft| {
+                let report =
+                    showing("Checking", None, || audit.finish(draft.row_issues(), view.as_ref()))?;
+                self.show(&report)?;
+                Ok::<_, anyhow::Error>((self.committing.conclude(draft, &zone)?, report))
+            });
+        if stored.is_none() && (concluded.is_err() || self.committing.dry_run) {
+            writer.discard_if_empty();
+            if scratch != path {
+                _ = std::fs::remove_dir(path);
+            }
+        }
+        let (summary, report) = concluded?;
+        let Report { rows, kept, duplicates, expired, rejected, .. } = report;
+        let text = format!(
+            "{rows} rows: {kept} kept, {duplicates} duplicate, {expired} expired, {rejected} rejected\n{}",
+            summary.text
+        );
+        let findings = report
+            .findings
+            .chunk_by(|a, b| a.problem == b.problem)
+            .flat_map(|findings| findings.iter().take(IN_JSON));
+        let account = || merged(json!(report), json!({ "findings": Vec::from_iter(findings) }));
+        out.either(|| merged(summary.json, account()), || text).map(|()| true)
+    }
+
+    fn zone(&self, stored: Option<&Snapshot>) -> Result<Zone> {
+        let given = self.time_zone.as_deref().map(Zone::named).transpose()?;
+        match (given, stored.map(Snapshot::time_zone)) {
+            (Some(given), Some(own)) if given.name() != own => {
+                bail!("the database's time zone is {own}, and is set only at creation")
+            }
+            (_, Some(own)) => Ok(Zone::named(own)?),
+            (given, None) => Ok(given.unwrap_or_default()),
+        }
+    }
+
+    fn title(&self) -> String {
+        let name = |path: &PathBuf| {
+            path.file_name()
+                .unwrap_or(path.as_os_str())
+                .to_string_lossy()
+                .replace(char::is_control, "?")
+        };
+        let names = Vec::from_iter(self.files.iter().take(3).map(name)).join(", ");
+        format!("Import of {names}{}", if self.files.len() > 3 { " and more" } else { "" })
+    }
+
+    fn show(&self, report: &Report) -> Result<()> {
+        report.notes.iter().for_each(|note| tell(format_args!("note: {note}")));
+        let mut guessed: Vec<_> = report.layers.iter().filter(|layer| layer.is_guessed()).collect();
+        guessed.dedup_by_key(|layer| &layer.profile);
+        for layer in guessed {
+            tell(format_args!(
+                "note: {}: its schema is not a known one. Check this mapping; --save-profile keeps it.\n\n{}",
+                layer.place, layer.profile
+            ));
+        }
+        for findings in report.findings.chunk_by(|a, b| a.problem == b.problem) {
+            let (problem, count) = (findings[0].problem, report.problems[&findings[0].problem]);
+            let more = if count > SHOWN as u64 && self.report.is_none() {
+                "; --report FILE lists them all"
+            } else {
+                ""
+            };
+            tell(format_args!(
+                "{} {} ({count}{more})",
+                if problem.rejects() { "rejected:" } else { "warning:" },
+                problem.name().replace('_', " ")
+            ));
+            findings
+                .iter()
+                .take(SHOWN)
+                .for_each(|finding| tell(format_args!("  {}: {}", finding.place, finding.message)));
+        }
+        if let Some((path, layer)) = self.save_profile.as_ref().zip(report.layers.first()) {
+            let is_single = report.layers.iter().all(|other| other.profile == layer.profile);
+            ensure!(
+                is_single,
+                "the files need different profiles; save one at a time, with --layer if need be"
+            );
+            arguments::write_file(path, |file| Ok(file.write_all(layer.profile.as_bytes())?))?;
+        }
+        if let Some(path) = &self.report {
+            let is_json =
+                path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+            arguments::write_file(path, |file| {
+                if is_json {
+                    Ok(serde_json::to_writer(file, report)?)
+                } else {
+                    Ok(report.write_csv(file)?)
+                }
+            })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,52 @@
+use anyhow::Result;
+use civitas::Kind;
+use serde_json::json;
+
+use crate::arguments::{Database, KindName, Typed, When};
+use crate::output::{Output, merged, record_json, record_text};
+
+/// List or count the records that have some values
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas match county.db A3=Alder RD=Maple
+  civitas match county.db --count PC=05901 --as-of 2031-07-01
+  civitas match county.db A3=Alder HNO=      (those with no number)")]
+pub(crate) struct Match {
+    #[command(flatten)]
+    database: Database,
+    /// A partial location; with none, everything matches
+    #[arg(value_name = "EL=VALUE")]
+    partial: Vec<String>,
+    /// Print only how many there are
+    #[arg(long)]
+    count: bool,
+    /// Only this kind of record [default: points and ranges]
+    #[arg(long)]
+    kind: Option<KindName>,
+    #[command(flatten)]
+    when: When,
+}
+
+impl Match {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (snapshot, zone) = self.database.read()?;
+        let (view, partial) =
+            (self.when.view(&snapshot, &zone)?, Typed::pairs(&self.partial)?.known()?);
+        let mut count = 0;
+        for kind in self.kind.map_or(vec![Kind::Point, Kind::Range], |kind| vec![kind.into()]) {
+            if self.count {
+                count += view.count(kind, &partial)?;
+                continue;
+            }
+            for version in view.matches(kind, &partial)? {
+                let version = version?;
+                let record = version.record();
+                let json = || merged(record_json(record), json!({ "source": version.source() }));
+                out.either(json, || format!("{}  [{}]", record_text(record), record.key()))?;
+                count += 1;
+            }
+        }
+        self.count.then(|| out.line(count)).transpose()?;
+        Ok(count > 0)
+    }
+}

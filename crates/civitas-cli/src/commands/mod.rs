@@ -1,0 +1,62 @@
+//! One file for each subcommand. `run` returns whether the answer is a yes: valid, matched or done.
+
+use anyhow::Result;
+
+use crate::output::Output;
+
+macro_rules! commands {
+    ($($module:ident::$command:ident,)+) => {
+        #[derive(clap::Subcommand)]
+        pub(crate) enum Command {
+            $($command($module::$command),)+
+        }
+
+        impl Command {
+            pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+                match self { $(Self::$command(command) => command.run(out),)+ }
+            }
+        }
+    };
+}
+
+mod backup;
+mod cancel;
+mod changes;
+mod compact;
+mod demo;
+mod discover;
+mod export;
+mod follow;
+mod generate;
+mod history;
+mod import;
+mod info;
+mod matching;
+mod plan;
+mod query;
+mod route;
+mod serve;
+mod validate;
+mod verify;
+
+commands! {
+    demo::Demo,
+    import::Import,
+    validate::Validate,
+    matching::Match,
+    route::Route,
+    history::History,
+    plan::Plan,
+    cancel::Cancel,
+    changes::Changes,
+    info::Info,
+    verify::Verify,
+    compact::Compact,
+    export::Export,
+    backup::Backup,
+    serve::Serve,
+    discover::Discover,
+    query::Query,
+    follow::Follow,
+    generate::Generate,
+}

@@ -1,0 +1,47 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use civitas_import::{Profile, Reader};
+
+use crate::arguments::{self, Database};
+use crate::drafts::Committing;
+use crate::output::{Output, tell};
+
+/// Schedule a renaming, annexation, renumbering, new subdivision or retirement
+#[derive(clap::Args)]
+#[command(after_help = r#"A change file:
+  title = "Maple Street becomes Sugarbush Lane"
+  effective = 2031-03-01T00:00:00-05:00
+
+  [[step]]
+  where = { A3 = "Alder", RD = "Maple", STS = "St" }
+  set = { RD = "Sugarbush", STS = "Lane" }
+
+A step selects with where, numbers = [from, to], within = "polygon file" or keys,
+and does one of set, renumber = "old-to-new.csv", retire = true and add = "data file"."#)]
+pub(crate) struct Plan {
+    #[command(flatten)]
+    database: Database,
+    /// The change file
+    #[arg(value_name = "CHANGE.toml")]
+    file: PathBuf,
+    #[command(flatten)]
+    committing: Committing,
+}
+
+impl Plan {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (_, zone) = self.database.read()?;
+        let (plan, notes) =
+            Reader::new(Profile::default(), zone.clone()).read_change(&self.file)?;
+        notes.iter().for_each(|note| tell(format_args!("note: {note}")));
+        let recorded_at =
+            arguments::time("recorded-at", self.committing.recorded_at.as_deref(), &zone)?;
+        let mut writer = self.database.write()?;
+        let draft = writer.plan(recorded_at.into_iter().fold(plan, civitas::Plan::recorded_at));
+        let summary = self
+            .committing
+            .conclude(draft.with_context(|| self.file.display().to_string())?, &zone)?;
+        out.either(|| summary.json, || summary.text).map(|()| true)
+    }
+}

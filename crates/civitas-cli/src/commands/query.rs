@@ -1,0 +1,185 @@
+use anyhow::{Result, bail};
+use chrono::Utc;
+use civitas::Position;
+use civitas_import::Zone;
+use civitas_lost::{Answer, RequestKind, Response, Whereabouts};
+use serde_json::{Value, json};
+
+use crate::arguments::{self, Connection, Typed, block_on};
+use crate::output::{Output, address_json, region_text, tell, time_json};
+
+/// Ask a LoST server, following its redirects
+///
+/// A civic address is validated and routed. Times without a zone are UTC.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2031-03-01
+  civitas query http://127.0.0.1:8080 --point 44.01,-72.52
+  civitas query http://127.0.0.1:8080 --list --service urn:service:sos")]
+pub(crate) struct Query {
+    /// A URL, or a name to discover
+    server: String,
+    /// A civic address
+    #[arg(value_name = "EL=VALUE", required_unless_present_any = ["point", "list", "boundary"])]
+    address: Vec<String>,
+    /// A position, in degrees
+    #[arg(long, value_name = "LAT,LON", value_parser = arguments::position, allow_hyphen_values = true, conflicts_with = "address")]
+    point: Option<Position>,
+    /// Make the position a circle
+    #[arg(long, value_name = "METRES", requires = "point")]
+    radius: Option<f64>,
+    /// The service wanted, or the one whose children to list [default: urn:service:sos, or the top level]
+    #[arg(long, value_name = "URN")]
+    service: Option<String>,
+    /// List the services, at the location if one is given
+    #[arg(long)]
+    list: bool,
+    /// Fetch the boundary with this key
+    #[arg(long, value_name = "KEY", conflicts_with_all = ["address", "point", "list"])]
+    boundary: Option<String>,
+    /// Only route the address
+    #[arg(long)]
+    no_validate: bool,
+    /// Let the server ask others, in place of redirecting
+    #[arg(long)]
+    recursive: bool,
+    /// A future time to ask about
+    #[arg(long, value_name = "T")]
+    as_of: Option<String>,
+    /// Print the response as it came
+    #[arg(long)]
+    xml: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Query {
+    fn request(&self) -> Result<civitas_lost::Query> {
+        let address =
+            Some(Typed::pairs(&self.address)?.known()?).filter(|address| !address.is_empty());
+        let geodetic = self.point.map(|centre| {
+            self.radius
+                .map_or(Whereabouts::Point(centre), |radius| Whereabouts::Circle(centre, radius))
+        });
+        let validates = address.is_some() && !self.no_validate && !self.list;
+        let mut query = match (address.map(Whereabouts::Civic).or(geodetic), self.list) {
+            (Some(location), false) => civitas_lost::Query::find_service(location),
+            (None, false) => civitas_lost::Query::new(RequestKind::GetServiceBoundary),
+            (location, true) => {
+                let mut query = civitas_lost::Query::new(if location.is_some() {
+                    RequestKind::ListServicesByLocation
+                } else {
+                    RequestKind::ListServices
+                });
+                query.location = location;
+                query
+            }
+        };
+        (query.service, query.key) =
+            (self.service.clone().or(query.service), self.boundary.clone());
+        (query.validate, query.suggest, query.recursive) = (validates, validates, self.recursive);
+        query.as_of = arguments::time("as-of", self.as_of.as_deref(), &Zone::default())?;
+        Ok(query)
+    }
+
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (client, request) = (self.connection.client()?, self.request()?);
+        let received = block_on(async { Ok(client.query(&self.server, &request).await?) })?;
+        if self.xml {
+            std::io::Write::write_all(out, &received.body)?;
+        }
+        let answer = match received.response {
+            Response::Answer(answer) => answer,
+            Response::Errors { source, errors, .. } => {
+                use civitas_lost::ExceptionKind::{NotFound, ServiceNotImplemented};
+                let text = format!(
+                    "{source} answered {}",
+                    Vec::from_iter(errors.iter().map(ToString::to_string)).join("; ")
+                );
+                if !errors
+                    .iter()
+                    .any(|error| [NotFound, ServiceNotImplemented].contains(&error.kind))
+                {
+                    bail!(text);
+                }
+                (!self.xml)
+                    .then(|| out.either(|| json!({ "mappings": [], "errors": errors }), || text))
+                    .transpose()?;
+                return Ok(false);
+            }
+            _ => bail!("{} gave no answer", received.url),
+        };
+        answer.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        if answer
+            .mappings
+            .iter()
+            .any(|mapping| mapping.expires != "NO-CACHE" && mapping.has_expired(Utc::now()))
+        {
+            tell("warning: the mapping has expired");
+        }
+        (!self.xml).then(|| out.either(|| to_json(&answer), || to_text(&answer))).transpose()?;
+        if request.validate && answer.validation.is_none() {
+            bail!(
+                "{} did not validate the address; --no-validate asks for the mapping alone",
+                received.url
+            );
+        }
+        Ok(answer.validation.is_none_or(|verdict| verdict.is_valid()))
+    }
+}
+
+fn to_json(answer: &Answer) -> Value {
+    let (zone, verdict) = (Zone::default(), answer.validation.as_ref());
+    let mappings = answer.mappings.iter().map(|mapping| json!({
+        "service": mapping.service, "uris": mapping.uris, "number": mapping.number, "name": mapping.display_name,
+        "source": mapping.source, "expires": mapping.expires, "boundary_key": mapping.boundary_key,
+    }));
+    json!({
+        "valid": verdict.map(|verdict| verdict.is_valid()),
+        "elements": verdict.map(|verdict| json!({ "valid": verdict.valid, "invalid": verdict.invalid, "unchecked": verdict.unchecked })),
+        "suggestions": Vec::from_iter(verdict.iter().flat_map(|verdict| &verdict.similar).map(address_json)),
+        "complete": verdict.and_then(|verdict| verdict.complete.as_ref()).map(address_json),
+        "revalidate_after": time_json(&zone, verdict.and_then(|verdict| verdict.revalidate_after)),
+        "mappings": Vec::from_iter(mappings),
+        "services": answer.services,
+        "boundary": Vec::from_iter(answer.boundary.iter().map(region_text)),
+        "warnings": answer.warnings,
+        "path": answer.path,
+        "as_of": time_json(&zone, answer.as_of),
+    })
+}
+
+fn to_text(answer: &Answer) -> String {
+    let mut lines = Vec::new();
+    if let Some(verdict) = &answer.validation {
+        lines.push(if verdict.is_valid() {
+            "valid".into()
+        } else {
+            format!("invalid: {}", verdict.invalid.join(" "))
+        });
+        lines.extend(verdict.complete.iter().map(|address| format!("  complete   {address}")));
+        lines.extend(verdict.similar.iter().enumerate().map(|(place, address)| {
+            format!(
+                "  {:<11}{address}",
+                if place < verdict.successors { "same site" } else { "similar" }
+            )
+        }));
+        lines.extend(
+            verdict
+                .revalidate_after
+                .map(|instant| format!("  revalidate {}", Zone::default().format(instant))),
+        );
+    }
+    for mapping in &answer.mappings {
+        lines.push(format!(
+            "{}  {}  {}",
+            mapping.service,
+            mapping.uris.join(" "),
+            mapping.display_name.as_deref().unwrap_or("")
+        ));
+        lines.extend(mapping.boundary_key.iter().map(|key| format!("  boundary   {key}")));
+    }
+    lines.extend(answer.services.iter().cloned().chain(answer.boundary.iter().map(region_text)));
+    lines.push(format!("via {}", answer.path.join(", ")));
+    lines.join("\n")
+}

@@ -1,0 +1,63 @@
+use anyhow::Result;
+use civitas::{Location, Position, Shape};
+use serde_json::json;
+
+use crate::arguments::{self, Database, Typed, When};
+use crate::output::{Output, merged, service_json, tell, time_json};
+
+/// Find who serves an address or a position
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas route county.db A3=Alder RD=Maple HNO=12
+  civitas route county.db --point 44.01,-72.52 --radius 300 --service urn:service:sos.fire")]
+pub(crate) struct Route {
+    #[command(flatten)]
+    database: Database,
+    /// The address, as elements or on one line
+    #[arg(value_name = "EL=VALUE", required_unless_present = "point")]
+    address: Vec<String>,
+    /// A position, in degrees
+    #[arg(long, value_name = "LAT,LON", value_parser = arguments::position, allow_hyphen_values = true, conflicts_with = "address")]
+    point: Option<Position>,
+    /// Make the position a circle
+    #[arg(long, value_name = "METRES", requires = "point")]
+    radius: Option<f64>,
+    /// The service wanted
+    #[arg(long, value_name = "URN", default_value = "urn:service:sos")]
+    service: String,
+    #[command(flatten)]
+    when: When,
+}
+
+impl Route {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (snapshot, zone) = self.database.read()?;
+        let view = self.when.view(&snapshot, &zone)?;
+        civitas::Service::new(&self.service).check()?;
+        let location: Location = match self.point {
+            Some(centre) => Shape::circle(centre, self.radius.unwrap_or(0.0))?.into(),
+            None => Typed::pairs_or_line(&self.address, &view)?.known()?.into(),
+        };
+        let route = view.route(&location, &self.service)?;
+        route.substitute.iter().for_each(|urn| {
+            tell(format_args!(
+                "note: {} does not exist there, and {urn} answers for it",
+                self.service
+            ))
+        });
+        let mappings = route.mapping.iter().map(|mapping| {
+            merged(
+                service_json(&mapping.service),
+                json!({ "source": mapping.source, "key": mapping.key }),
+            )
+        });
+        out.either(
+            || json!({ "mappings": Vec::from_iter(mappings), "substitute": route.substitute, "stable_until": time_json(&zone, route.stable_until) }),
+            || match &route.mapping {
+                Some(mapping) => format!("{}  {}", mapping.service.uris.join(" "), mapping.service.display_name.as_ref().unwrap_or(&mapping.key)),
+                None => format!("no boundary of {} covers it", self.service),
+            },
+        )?;
+        Ok(route.mapping.is_some())
+    }
+}

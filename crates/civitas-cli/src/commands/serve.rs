@@ -1,0 +1,54 @@
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use civitas_server::{Config, Server};
+use serde_json::json;
+
+use crate::arguments::Database;
+use crate::output::{self, Output};
+
+/// Answer LoST requests and polls, following the database's commits
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  civitas serve county.db --name lost.county.example
+  civitas serve county.db --config server.toml
+
+CIVITAS_LOG sets the level of the log: error, warn, info or debug.")]
+pub(crate) struct Serve {
+    #[command(flatten)]
+    database: Database,
+    /// The address to listen on [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<SocketAddr>,
+    /// The server's name in responses [default: lost.example.org]
+    #[arg(long, value_name = "AUS")]
+    name: Option<String>,
+    /// The threads that answer requests [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Settings for TLS, roles, federation, limits and more; flags override them
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl Serve {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let mut config = self.config.as_deref().map(Config::read).transpose()?.unwrap_or_default();
+        config.listen = self.listen.unwrap_or(config.listen);
+        config.name = self.name.unwrap_or(config.name);
+        config.threads = self.threads.or(config.threads);
+        output::start_logging(out.is_json);
+        Server::start(self.database.read()?.0, config)?.run_until_signalled(|server| {
+            // A closed stdout is no reason to stop serving.
+            _ = out
+                .either(
+                    || json!({ "url": server.url() }),
+                    || format!("listening on {}", server.url()),
+                )
+                .and_then(|()| out.flush());
+        });
+        Ok(true)
+    }
+}

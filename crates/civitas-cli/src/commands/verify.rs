@@ -1,0 +1,24 @@
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::Database;
+use crate::output::Output;
+use crate::progress::showing;
+
+/// Check every byte of a database against its checksums
+#[derive(clap::Args)]
+pub(crate) struct Verify {
+    #[command(flatten)]
+    database: Database,
+}
+
+impl Verify {
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let (snapshot, _) = self.database.read()?;
+        showing("Verifying", None, || snapshot.verify())?;
+        let (segments, commits) = (snapshot.storage().segments, snapshot.last_change());
+        let json = || json!({ "intact": true, "segments": segments, "commits": commits });
+        out.either(json, || format!("intact: {segments} segment(s) and {commits} commit(s)"))
+            .map(|()| true)
+    }
+}

@@ -1,0 +1,155 @@
+//! Results go to stdout, as text or JSON. Everything else goes to stderr.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+
+use anyhow::Result;
+use chrono::{DateTime, Utc};
+use civitas::{Address, Record, Region, Service};
+use civitas_import::Zone;
+use serde_json::{Value, json};
+
+pub(crate) struct Output {
+    pub is_json: bool,
+    stdout: BufWriter<Stdout>,
+    is_closed: bool,
+}
+
+/// Text from files and servers must not steer a terminal.
+fn printable(text: impl Display) -> String {
+    let escape = |c: char| {
+        if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.to_string() }
+    };
+    let text = text.to_string();
+    if text.contains(char::is_control) { text.chars().map(escape).collect() } else { text }
+}
+
+/// A diagnostic.
+pub(crate) fn tell(message: impl Display) {
+    _ = writeln!(io::stderr(), "{}", printable(message));
+}
+
+/// Sends the libraries' logs to stderr.
+pub(crate) fn start_logging(is_json: bool) {
+    let filter = std::env::var("CIVITAS_LOG")
+        .ok()
+        .and_then(|level| level.parse().ok())
+        .unwrap_or(tracing::Level::INFO);
+    let logger =
+        tracing_subscriber::fmt().with_writer(io::stderr).with_ansi(io::stderr().is_terminal());
+    let logger = logger.with_max_level(filter).with_target(false);
+    if is_json { logger.json().init() } else { logger.init() }
+}
+
+impl Output {
+    pub(crate) fn new(is_json: bool) -> Self {
+        Self { is_json, stdout: BufWriter::new(io::stdout()), is_closed: false }
+    }
+
+    pub(crate) fn line(&mut self, text: impl Display) -> Result<()> {
+        Ok(writeln!(self, "{}", printable(text))?)
+    }
+
+    /// One or the other, on a line.
+    pub(crate) fn either(
+        &mut self,
+        json: impl FnOnce() -> Value,
+        text: impl FnOnce() -> String,
+    ) -> Result<()> {
+        if self.is_json { self.json(&json()) } else { self.line(text()) }
+    }
+
+    pub(crate) fn json(&mut self, value: &Value) -> Result<()> {
+        Ok(writeln!(self, "{value}")?)
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        Ok(Write::flush(self)?)
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.is_closed
+    }
+
+    fn watch<T>(&mut self, outcome: io::Result<T>) -> io::Result<T> {
+        outcome.inspect_err(|error| self.is_closed |= error.kind() == io::ErrorKind::BrokenPipe)
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.stdout.write(bytes);
+        self.watch(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let flushed = self.stdout.flush();
+        self.watch(flushed)
+    }
+}
+
+pub(crate) fn address_json(address: &Address) -> Value {
+    address.iter().map(|(element, value)| (element.name(), value)).collect()
+}
+
+/// As it would be typed: `A3=Alder RD="Otter Creek"`.
+pub(crate) fn pairs(address: &Address) -> String {
+    let pair = |(element, value): (_, &str)| match value.chars().all(char::is_alphanumeric) {
+        true => format!("{element}={value}"),
+        false => format!("{element}={value:?}"),
+    };
+    Vec::from_iter(address.iter().map(pair)).join(" ")
+}
+
+pub(crate) fn time_json(zone: &Zone, instant: Option<DateTime<Utc>>) -> Value {
+    instant.map(|instant| zone.format(instant)).into()
+}
+
+pub(crate) fn service_json(service: &Service) -> Value {
+    json!({ "service": service.urn, "uris": service.uris, "number": service.number, "name": service.display_name })
+}
+
+pub(crate) fn record_json(record: &Record) -> Value {
+    let mut object = json!({ "key": record.key(), "address": address_json(record.address()) });
+    if let Some(position) = record.position() {
+        object["position"] =
+            json!({ "latitude": position.latitude(), "longitude": position.longitude() });
+    }
+    if let Some(span) = record.span() {
+        let [side, parity] = [format!("{:?}", span.side), format!("{:?}", span.parity)]
+            .map(|word| word.to_lowercase());
+        object["range"] = json!({ "from": span.from, "to": span.to, "side": side, "parity": parity, "may_validate": span.may_validate });
+    }
+    if let Some(service) = record.service() {
+        object["mapping"] = service_json(service);
+    }
+    object
+}
+
+pub(crate) fn record_text(record: &Record) -> String {
+    match (record.span(), record.service(), record.region()) {
+        (Some(span), ..) => format!("{}-{} {}", span.from, span.to, record.address()),
+        (_, Some(service), Some(region)) => {
+            format!("{} {} ({})", service.urn, service.uris.join(" "), region_text(region))
+        }
+        _ => record.address().to_string(),
+    }
+}
+
+pub(crate) fn region_text(region: &Region) -> String {
+    match region {
+        Region::Area(area) => {
+            format!("an area of {} vertices", area.polygons().concat().concat().len())
+        }
+        Region::Civic(locations) => Vec::from_iter(locations.iter().map(pairs)).join("; "),
+        _ => String::new(),
+    }
+}
+
+/// Adds one object's members to another's.
+pub(crate) fn merged(mut object: Value, more: Value) -> Value {
+    if let (Some(object), Value::Object(more)) = (object.as_object_mut(), more) {
+        object.extend(more);
+    }
+    object
+}

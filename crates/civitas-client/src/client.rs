@@ -1,0 +1,152 @@
+//! The LoST client.
+
+use std::collections::BTreeMap;
+
+use civitas_lost::{ExceptionKind, Query, Response};
+
+use crate::discovery::{self, Endpoint, Purpose};
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::transport::Transport;
+
+const MAX_REDIRECTS: usize = 10;
+
+/// Finds LoST servers and asks them. A server is given as a URL, or as a name to discover.
+pub struct Client {
+    plain: Transport,
+    validating: Option<Transport>,
+    urls: BTreeMap<String, String>,
+}
+
+/// A response, and where it came from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Received {
+    /// What it says.
+    pub response: Response,
+    /// Its bytes.
+    pub body: Vec<u8>,
+    /// The URL that gave it.
+    pub url: String,
+}
+
+impl Client {
+    /// # Errors
+    /// [`Error::Setting`] if a file that the options name is unusable.
+    pub fn new(options: &Options) -> Result<Self> {
+        let validating = options.dnssec.then(|| Transport::new(options, true)).transpose()?;
+        Ok(Self { plain: Transport::new(options, false)?, validating, urls: BTreeMap::new() })
+    }
+
+    /// Gives a server's URL, so that its name needs no discovery.
+    pub fn set_url(&mut self, name: &str, url: &str) {
+        self.urls.insert(name.to_lowercase(), url.to_owned());
+    }
+
+    pub(crate) fn transport(&self, purpose: Purpose) -> &Transport {
+        self.validating.as_ref().filter(|_| purpose != Purpose::Mapping).unwrap_or(&self.plain)
+    }
+
+    /// A server's URLs for a purpose, best first.
+    ///
+    /// # Errors
+    /// If DNS fails, has no records, or is bogus.
+    pub async fn discover(&self, server: &str, purpose: Purpose) -> Result<Vec<Endpoint>> {
+        match self
+            .urls
+            .get(&server.to_lowercase())
+            .map(String::as_str)
+            .or(server.contains("://").then_some(server))
+        {
+            Some(url) => Ok(vec![Endpoint { url: url.to_owned(), tag: purpose.tags()[0] }]),
+            None => discovery::discover(&self.transport(purpose).dns, server, purpose).await,
+        }
+    }
+
+    /// Sends a request to each of a server's URLs until one gives a usable response.
+    ///
+    /// # Errors
+    /// The last failure, if none does.
+    pub async fn exchange(
+        &self,
+        server: &str,
+        purpose: Purpose,
+        request: &[u8],
+    ) -> Result<Received> {
+        let mut outcome =
+            Err(Error::Discovery { name: server.into(), cause: "it has no URL".into() });
+        for Endpoint { url, .. } in self.discover(server, purpose).await? {
+            let received = self
+                .transport(purpose)
+                .fetch(&url, Some(request.to_vec()))
+                .await
+                .and_then(|body| {
+                    let response = Response::parse(&body)
+                        .map_err(|error| Error::Protocol(format!("{url}: {}", error.message)))?;
+                    Ok(Received { response, body, url })
+                });
+            match received {
+                Ok(received) if is_final(&received.response, purpose) => return Ok(received),
+                Err(bogus @ Error::Bogus(_)) => return Err(bogus),
+                // A poor answer is still better than none.
+                Err(_) if outcome.is_ok() => {}
+                other => outcome = other,
+            }
+        }
+        outcome
+    }
+
+    /// Asks a server, and follows its redirects. LoST errors are a [`Response`], not an `Err`.
+    ///
+    /// # Errors
+    /// If no server answers, or the redirects loop.
+    pub async fn query(&self, server: &str, query: &Query) -> Result<Received> {
+        let purpose = if query.validate { Purpose::Validation } else { Purpose::Mapping };
+        let (mut server, mut query) = (server.to_owned(), query.clone());
+        let mut tried = Vec::new();
+        loop {
+            let received = self.exchange(&server, purpose, &query.to_xml()).await?;
+            let Response::Redirect { target, source, .. } = received.response else {
+                return Ok(received);
+            };
+            // Only DNS may say where a redirect leads.
+            if ![&target, &source].into_iter().all(|name| civitas_lost::is_server_name(name)) {
+                return Err(Error::Protocol(format!(
+                    "{} redirects to {target:?}, which is not a server name",
+                    received.url
+                )));
+            }
+            tried.extend([server.to_lowercase(), source.to_lowercase()]);
+            query.path.push(source);
+            if tried.contains(&target.to_lowercase()) || query.path.len() > MAX_REDIRECTS {
+                return Err(Error::Loop(target));
+            }
+            server = target;
+        }
+    }
+
+    /// POSTs a notification. Nothing of the response is read but its status.
+    ///
+    /// # Errors
+    /// If it is not delivered with a 2xx status.
+    pub async fn notify(&self, url: &str, body: Vec<u8>) -> Result<()> {
+        self.transport(Purpose::Validation).send(url, Some(body)).await.map(drop)
+    }
+}
+
+/// Whether another of the server's URLs could do no better.
+fn is_final(response: &Response, purpose: Purpose) -> bool {
+    match response {
+        Response::Errors { errors, .. } => !errors
+            .iter()
+            .any(|e| matches!(e.kind, ExceptionKind::InternalError | ExceptionKind::Forbidden)),
+        Response::Answer(answer) => purpose != Purpose::Validation || answer.validation.is_some(),
+        _ => true,
+    }
+}
+
+impl std::fmt::Debug for Client {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Client").field("urls", &self.urls).finish_non_exhaustive()
+    }
+}

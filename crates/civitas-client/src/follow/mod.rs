@@ -1,0 +1,245 @@
+//! Follows a server's planned changes on behalf of a carrier's location database.
+
+mod feed;
+mod records;
+mod revalidate;
+mod state;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use chrono::{DateTime, Utc};
+use civitas::Address;
+
+pub use state::WorkItem;
+
+use crate::client::Client;
+use crate::error::{Error, Result};
+use feed::Feed;
+use records::Records;
+use revalidate::{Validator, with_backoff};
+use state::{Spelled, State, Store};
+
+/// The instants at which each record, by id, needs to be looked at.
+type Agenda = BTreeMap<String, BTreeSet<DateTime<Utc>>>;
+
+/// Keeps a work list of the records that stop being valid, and what replaces them.
+///
+/// A [`pass`](Self::pass) is stored whole or not at all, so stopping at any point loses and repeats
+/// nothing.
+pub struct Follower {
+    client: Client,
+    server: String,
+    store: Store,
+    state: State,
+    records: Records,
+    /// The records have not yet been compared with the ChangeSets that are pending.
+    has_new_records: bool,
+}
+
+/// What one [`Follower::pass`] did.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Pass {
+    /// The ChangeSets read.
+    pub change_sets: usize,
+    /// The records that the server was asked about.
+    pub revalidated: usize,
+    /// Whether the server did not know the cursor, so that its whole log was read again.
+    pub resynchronized: bool,
+    /// The items that are new in the work list.
+    pub added: Vec<WorkItem>,
+    /// Those that have left it, because a change was cancelled or the record has been updated.
+    pub withdrawn: Vec<WorkItem>,
+}
+
+impl Follower {
+    /// Resumes from the state in `directory`, or starts there. `records` maps ids to addresses.
+    ///
+    /// # Errors
+    /// If the directory is unusable or in use, or a record cannot be indexed.
+    pub fn open(
+        client: Client,
+        server: &str,
+        records: BTreeMap<String, Address>,
+        directory: &Path,
+    ) -> Result<Self> {
+        let (store, state) = Store::open(directory)?;
+        let records = Records::new(records, &directory.join("index"))?;
+        Ok(Self { client, server: server.into(), store, state, records, has_new_records: true })
+    }
+
+    /// Replaces the records, as when the carrier's list has been updated.
+    ///
+    /// # Errors
+    /// If they cannot be indexed.
+    pub fn set_records(&mut self, records: BTreeMap<String, Address>) -> Result<()> {
+        self.records = Records::new(records, &self.store.directory().join("index"))?;
+        self.has_new_records = true;
+        Ok(())
+    }
+
+    /// The work list, in order of time.
+    pub fn work_list(&self) -> Vec<&WorkItem> {
+        self.state.work_list()
+    }
+
+    /// Each record's id and address as they should stand at an instant, and whether it needs
+    /// attention by then.
+    pub fn records_as_of(
+        &self,
+        instant: DateTime<Utc>,
+    ) -> impl Iterator<Item = (&str, &Address, bool)> {
+        self.records.addresses.iter().map(move |(id, listed)| {
+            let items = self.state.checked.get(id).into_iter().flat_map(|checked| &checked.items);
+            match items.take_while(|item| item.effective <= instant).last() {
+                Some(item) => (
+                    id.as_str(),
+                    item.replacement().unwrap_or(item.address()),
+                    item.replacement.is_none(),
+                ),
+                None => (id.as_str(), listed, false),
+            }
+        })
+    }
+
+    /// Polls, revalidates the records that may be affected or are due, and stores the result.
+    ///
+    /// # Errors
+    /// If the server keeps failing, or the state cannot be written. Nothing has then changed.
+    pub async fn pass(&mut self) -> Result<Pass> {
+        let (mut state, mut pass, now) = (self.state.clone(), Pass::default(), Utc::now());
+        let published = self.read_feed(&mut state, &mut pass).await?;
+        state.checked.retain(|id, _| self.records.addresses.contains_key(id));
+        let agenda = self.agenda(&state, &published, pass.resynchronized, now)?;
+
+        let validator = Validator { client: &self.client, server: &self.server, now };
+        state.pending.extend(
+            published.into_iter().map(|(effective, partial)| (effective, Spelled(partial))),
+        );
+        state.pending.retain(|(effective, _)| *effective > now);
+        pass.revalidated = agenda.len();
+        for (id, instants) in agenda {
+            let checked = validator
+                .check(&id, &self.records.addresses[&id], instants, &state.pending)
+                .await?;
+            state.checked.insert(id, checked);
+        }
+
+        if state != self.state {
+            self.store.save(&state)?;
+        }
+        let only_in = |a: &State, b: &State| {
+            let is_missing = |item: &&WorkItem| {
+                b.checked.get(&item.id).is_none_or(|checked| !checked.items.contains(item))
+            };
+            a.work_list().into_iter().filter(is_missing).cloned().collect()
+        };
+        (pass.added, pass.withdrawn) = (only_in(&state, &self.state), only_in(&self.state, &state));
+        (self.state, self.has_new_records) = (state, false);
+        Ok(pass)
+    }
+
+    async fn read_feed(
+        &self,
+        state: &mut State,
+        pass: &mut Pass,
+    ) -> Result<Vec<(DateTime<Utc>, Address)>> {
+        let feed = with_backoff(async || Feed::open(&self.client, &self.server).await).await?;
+        let ids = loop {
+            match with_backoff(async || feed.poll(state.cursor.as_deref()).await).await? {
+                Some(ids) => break ids,
+                None if state.cursor.is_some() => {
+                    (state.cursor, state.pending, pass.resynchronized) = (None, Vec::new(), true)
+                }
+                None => {
+                    return Err(Error::Protocol(
+                        "the server refuses a poll without a cursor".into(),
+                    ));
+                }
+            }
+        };
+        let mut published = Vec::new();
+        for id in ids {
+            if let Some((effective, partials)) =
+                with_backoff(async || feed.change_set(&id).await).await?
+            {
+                published.extend(partials.into_iter().map(|partial| (effective, partial)));
+                pass.change_sets += 1;
+            }
+            state.cursor = Some(id);
+        }
+        Ok(published)
+    }
+
+    fn agenda(
+        &self,
+        state: &State,
+        published: &[(DateTime<Utc>, Address)],
+        doubts_all: bool,
+        now: DateTime<Utc>,
+    ) -> Result<Agenda> {
+        let pending: Vec<_> = state
+            .pending
+            .iter()
+            .map(|(effective, partial)| (*effective, partial.0.clone()))
+            .collect();
+        let is_current = |id: &String| {
+            state
+                .checked
+                .get(id)
+                .is_some_and(|checked| checked.address.0 == self.records.addresses[id])
+        };
+        let mut agenda = self.affected(state, published)?;
+        for (id, checked) in &state.checked {
+            if checked.revalidate_after.is_some_and(|due| due <= now) {
+                agenda.entry(id.clone()).or_default().insert(now);
+            } else if !is_current(id) || doubts_all && !checked.items.is_empty() {
+                agenda.entry(id.clone()).or_default();
+            }
+        }
+        // A record is worked out afresh, so it needs all its instants again.
+        if self.has_new_records || !agenda.is_empty() {
+            for (id, instants) in self.affected(state, &pending)? {
+                if agenda.contains_key(&id) || !is_current(&id) {
+                    agenda.entry(id).or_default().extend(instants);
+                }
+            }
+        }
+        for (id, instants) in &mut agenda {
+            instants.extend(
+                state
+                    .checked
+                    .get(id)
+                    .iter()
+                    .flat_map(|checked| &checked.items)
+                    .map(|item| item.effective),
+            );
+        }
+        Ok(agenda)
+    }
+
+    /// The records that could be in some partial locations, as listed or as they will be replaced.
+    fn affected(&self, state: &State, change_sets: &[(DateTime<Utc>, Address)]) -> Result<Agenda> {
+        let partials: Vec<_> = change_sets.iter().map(|(_, partial)| partial.clone()).collect();
+        let mut agenda = Agenda::new();
+        for ((effective, _), ids) in change_sets.iter().zip(self.records.matching(&partials)?) {
+            ids.into_iter().for_each(|id| _ = agenda.entry(id).or_default().insert(*effective));
+        }
+        for item in state.checked.values().flat_map(|checked| &checked.items) {
+            let holds = |(_, partial): &&(DateTime<Utc>, Address)| {
+                item.replacement().is_some_and(|new| new.is_within(partial))
+            };
+            change_sets.iter().filter(holds).for_each(|(effective, _)| {
+                _ = agenda.entry(item.id.clone()).or_default().insert(*effective)
+            });
+        }
+        Ok(agenda)
+    }
+}
+
+impl std::fmt::Debug for Follower {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Follower").field("server", &self.server).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,190 @@
+//! Works out what becomes of one record, by asking the server.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use civitas::{Address, Element};
+use civitas_lost::{ExceptionKind, Query, Response, Verdict};
+
+use super::state::{Checked, Spelled, WorkItem};
+use crate::client::Client;
+use crate::error::{Error, Result};
+
+const ATTEMPTS: u32 = 6;
+const FIRST_WAIT: Duration = Duration::from_millis(250);
+const MAX_WAIT: Duration = Duration::from_secs(60);
+/// How many omitted elements a replacement may need to have stated as blank.
+const MAX_BLANKS: usize = 4;
+
+/// Repeats a call that fails for the moment, waiting twice as long each time or as it is told to.
+pub(super) async fn with_backoff<T>(call: impl AsyncFn() -> Result<T>) -> Result<T> {
+    for attempt in 0..ATTEMPTS - 1 {
+        match call().await {
+            Err(error) if error.is_transient() => {
+                let told =
+                    if let Error::Status { retry_after, .. } = error { retry_after } else { None };
+                let wait = (FIRST_WAIT * (1 << attempt))
+                    .mul_f64(1.0 + fastrand::f64() / 2.0)
+                    .max(told.unwrap_or_default());
+                tracing::warn!("{error}; trying again in {:.1?}", wait.min(MAX_WAIT));
+                tokio::time::sleep(wait.min(MAX_WAIT)).await;
+            }
+            outcome => return outcome,
+        }
+    }
+    call().await
+}
+
+pub(super) struct Validator<'a> {
+    pub client: &'a Client,
+    pub server: &'a str,
+    pub now: DateTime<Utc>,
+}
+
+impl Validator<'_> {
+    async fn validate(&self, address: &Address, at: DateTime<Utc>) -> Result<Verdict> {
+        let mut query = Query::validate(address.clone());
+        (query.suggest, query.as_of) = (true, Some(at).filter(|at| *at > self.now));
+        with_backoff(async || {
+            self.read(self.client.query(self.server, &query).await?.response, &query)
+        })
+        .await
+    }
+
+    fn read(&self, response: Response, query: &Query) -> Result<Verdict> {
+        let server = self.server;
+        match response {
+            // A margin, since the server's clock may be ahead of ours.
+            Response::Answer(answer)
+                if answer.as_of.is_none()
+                    && query.as_of > Some(Utc::now() + TimeDelta::minutes(5)) =>
+            {
+                Err(Error::Protocol(format!(
+                    "{server} ignores asOf, so it cannot say what will be valid"
+                )))
+            }
+            Response::Answer(answer) => answer
+                .validation
+                .ok_or_else(|| Error::Unavailable(format!("{server} did not validate"))),
+            Response::Errors { errors, .. }
+                if errors.iter().any(|e| {
+                    matches!(e.kind, ExceptionKind::NotFound | ExceptionKind::LocationInvalid)
+                }) =>
+            {
+                let mut verdict = Verdict::default();
+                verdict.invalid.push(Element::Country.name().into());
+                Ok(verdict)
+            }
+            Response::Errors { errors, .. } => {
+                let causes = Vec::from_iter(errors.iter().map(ToString::to_string)).join("; ");
+                let is_ours = errors.iter().any(|e| {
+                    matches!(
+                        e.kind,
+                        ExceptionKind::BadRequest | ExceptionKind::Forbidden | ExceptionKind::Loop
+                    )
+                });
+                Err(if is_ours { Error::Protocol } else { Error::Unavailable }(format!(
+                    "{server} answered {causes}"
+                )))
+            }
+            _ => Err(Error::Protocol(format!("{server} gave no answer"))),
+        }
+    }
+
+    /// The site's new address, if the server vouches for just one and it validates.
+    async fn replacement(
+        &self,
+        verdict: &Verdict,
+        at: DateTime<Utc>,
+    ) -> Result<Option<(Address, Verdict)>> {
+        let (1, Some(mut successor)) = (verdict.successors, verdict.similar.first().cloned())
+        else {
+            return Ok(None);
+        };
+        for _ in 0..=MAX_BLANKS {
+            let verdict = self.validate(&successor, at).await?;
+            match verdict
+                .invalid
+                .first()
+                .map(|name| Element::from_name(name).filter(|e| successor.get(*e).is_none()))
+            {
+                None => return Ok(Some((successor, verdict))),
+                // It is the whole address, so what it omits is blank. Saying so tells it from `12 N Main`.
+                Some(Some(omitted)) => successor.set(omitted, ""),
+                Some(None) => break,
+            }
+        }
+        Ok(None)
+    }
+
+    /// Follows a record through the instants at which it may change. A replacement is then followed
+    /// through those of the `pending` ChangeSets that match it.
+    pub(super) async fn check(
+        &self,
+        id: &str,
+        listed: &Address,
+        mut instants: BTreeSet<DateTime<Utc>>,
+        pending: &[(DateTime<Utc>, Spelled)],
+    ) -> Result<Checked> {
+        let mut checked =
+            Checked { address: Spelled(listed.clone()), revalidate_after: None, items: Vec::new() };
+        let mut address = listed.clone();
+        // The server answers for the past as for now, so one of those instants stands for them all.
+        let first = instants.first().copied();
+        instants.retain(|at| *at > self.now || Some(*at) == first);
+        while let Some(effective) = instants.pop_first() {
+            let mut verdict = self.validate(&address, effective).await?;
+            if !verdict.is_valid() {
+                let just_before = effective - TimeDelta::microseconds(1);
+                let is_ambiguous = verdict
+                    .invalid
+                    .iter()
+                    .filter_map(|name| Element::from_name(name))
+                    .any(|e| address.get(e).is_none());
+                // One that was wrong all along is not this change's doing. Of the past that cannot
+                // be asked, but a change seldom leaves an address too vague.
+                let was_valid = if effective > self.now {
+                    self.validate(&address, just_before).await?.is_valid()
+                } else {
+                    !is_ambiguous
+                };
+                if !was_valid {
+                    continue;
+                }
+                let replacement = self.replacement(&verdict, effective).await?;
+                let suggestions = verdict
+                    .similar
+                    .iter()
+                    .filter(|_| replacement.is_none())
+                    .cloned()
+                    .map(Spelled)
+                    .collect();
+                let new = replacement.as_ref().map(|(new, _)| Spelled(new.clone()));
+                checked.items.push(WorkItem {
+                    id: id.into(),
+                    address: Spelled(address.clone()),
+                    replacement: new,
+                    effective,
+                    suggestions,
+                });
+                match replacement {
+                    Some(replacement) => {
+                        (address, verdict) = replacement;
+                        let later = pending.iter().filter(|(at, partial)| {
+                            *at > effective && address.is_within(&partial.0)
+                        });
+                        instants.extend(later.map(|(at, _)| *at));
+                    }
+                    None => {
+                        checked.revalidate_after = verdict.revalidate_after;
+                        break;
+                    }
+                }
+            }
+            checked.revalidate_after =
+                checked.revalidate_after.into_iter().chain(verdict.revalidate_after).min();
+        }
+        Ok(checked)
+    }
+}

@@ -1,0 +1,171 @@
+//! What a follower remembers: one file, replaced whole, so that cursor and work list always agree.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use chrono::{DateTime, Utc};
+use civitas::{Address, Element};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::error::{Error, Result};
+
+const VERSION: u32 = 1;
+const STATE_FILE: &str = "state.json";
+/// A copy of the entries, for other programs to read.
+const WORK_LIST_FILE: &str = "worklist.jsonl";
+
+/// An address as a JSON object from element to value.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Spelled(pub Address);
+
+impl Serialize for Spelled {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(element, value)| (element.name(), value)))
+    }
+}
+
+impl<'de> Deserialize<'de> for Spelled {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let values = BTreeMap::<String, String>::deserialize(deserializer)?.into_iter();
+        let address: Option<Address> =
+            values.map(|(name, value)| Some((Element::from_name(&name)?, value))).collect();
+        address.map(Self).ok_or_else(|| serde::de::Error::custom("an element is unknown"))
+    }
+}
+
+/// One thing for the carrier to do: a record stops being valid.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WorkItem {
+    pub(super) id: String,
+    pub(super) address: Spelled,
+    pub(super) replacement: Option<Spelled>,
+    pub(super) effective: DateTime<Utc>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) suggestions: Vec<Spelled>,
+}
+
+impl WorkItem {
+    /// The record's id.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// The address that stops being valid.
+    pub fn address(&self) -> &Address {
+        &self.address.0
+    }
+
+    /// The same site's new address, validated as of the change. `None` means that it needs attention.
+    pub fn replacement(&self) -> Option<&Address> {
+        self.replacement.as_ref().map(|replacement| &replacement.0)
+    }
+
+    /// When the change takes effect.
+    pub fn effective(&self) -> DateTime<Utc> {
+        self.effective
+    }
+
+    /// What the server suggests where there is no replacement. These may be other sites.
+    pub fn suggestions(&self) -> impl Iterator<Item = &Address> {
+        self.suggestions.iter().map(|suggestion| &suggestion.0)
+    }
+}
+
+/// What is known of a record that has been validated.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Checked {
+    /// As the list had it then.
+    pub address: Spelled,
+    pub revalidate_after: Option<DateTime<Utc>>,
+    /// In order of time. Each starts from the replacement of the one before.
+    pub items: Vec<WorkItem>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct State {
+    version: u32,
+    pub cursor: Option<String>,
+    /// The ChangeSets still in the future, for records that join the list later.
+    pub pending: Vec<(DateTime<Utc>, Spelled)>,
+    /// By record id.
+    pub checked: BTreeMap<String, Checked>,
+}
+
+pub(super) struct Store {
+    directory: PathBuf,
+    /// Held for as long as the follower lives.
+    _lock: File,
+}
+
+impl Store {
+    pub(super) fn open(directory: &Path) -> Result<(Self, State)> {
+        let failed = |cause: &dyn std::fmt::Display| {
+            Error::State(format!("{}: {cause}", directory.display()))
+        };
+        let lock = fs::create_dir_all(directory)
+            .and_then(|()| File::create(directory.join("lock")))
+            .map_err(|e| failed(&e))?;
+        lock.try_lock().map_err(|_| failed(&"another follower is using it"))?;
+        let state = match fs::read(directory.join(STATE_FILE)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                State { version: VERSION, ..State::default() }
+            }
+            Err(error) => return Err(failed(&error)),
+            Ok(bytes) => serde_json::from_slice(&bytes).map_err(|error| {
+                failed(&format!("{STATE_FILE} is damaged ({error}); remove it to start over"))
+            })?,
+        };
+        if state.version != VERSION {
+            return Err(failed(&format!(
+                "its state has version {}, from a later release",
+                state.version
+            )));
+        }
+        let store = Self { directory: directory.to_owned(), _lock: lock };
+        store.write_work_list(&state).map(|()| (store, state))
+    }
+
+    pub(super) fn directory(&self) -> &Path {
+        &self.directory
+    }
+
+    pub(super) fn save(&self, state: &State) -> Result<()> {
+        self.replace(STATE_FILE, |out| Ok(serde_json::to_writer(out, state)?))?;
+        self.write_work_list(state)
+    }
+
+    fn write_work_list(&self, state: &State) -> Result<()> {
+        self.replace(WORK_LIST_FILE, |out| {
+            state
+                .work_list()
+                .into_iter()
+                .try_for_each(|item| writeln!(out, "{}", serde_json::to_string(item)?))
+        })
+    }
+
+    fn replace(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        let (path, unfinished) = (self.directory.join(name), self.directory.join("unfinished"));
+        let write = || {
+            let mut out = io::BufWriter::new(File::create(&unfinished)?);
+            fill(&mut out)?;
+            out.into_inner()?.sync_all()?;
+            fs::rename(&unfinished, &path)?;
+            if cfg!(unix) { File::open(&self.directory)?.sync_all() } else { Ok(()) }
+        };
+        write().map_err(|error: io::Error| Error::State(format!("{}: {error}", path.display())))
+    }
+}
+
+impl State {
+    pub(super) fn work_list(&self) -> Vec<&WorkItem> {
+        let mut items: Vec<_> = self.checked.values().flat_map(|checked| &checked.items).collect();
+        items.sort_by_key(|item| item.effective);
+        items
+    }
+}

@@ -1,0 +1,191 @@
+//! Undoes what spreadsheets and exporters do to a cell, or says that it cannot be undone.
+
+use std::borrow::Cow;
+
+use civitas::Element::{self, *};
+
+use crate::schema::Field;
+
+/// What a spreadsheet would run if a cell began with it.
+pub(crate) const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+const MONTHS: [&str; 12] =
+    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+/// The states and territories that have ZIP codes beginning with a zero.
+const LEADING_ZERO_STATES: [&str; 11] =
+    ["CT", "MA", "ME", "NH", "NJ", "NY", "PR", "RI", "VI", "VT", "AE"];
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Trims a cell, and takes away the marks for no value and for text.
+pub(super) fn plain(cell: &str, field: Field) -> &str {
+    let cell = cell.trim();
+    // There are streets and people named Null.
+    let could_be_a_name =
+        matches!(field, Field::Element(Rd | Lmk | Nam) | Field::Street | Field::Name);
+    let is = |word: &str| cell.eq_ignore_ascii_case(word);
+    match cell.as_bytes() {
+        [b'<' | b'\\' | b'#' | b'(', ..]
+            if is("<null>") || is("\\n") || is("#n/a") || is("(null)") =>
+        {
+            ""
+        }
+        [b'n' | b'N', ..]
+            if !could_be_a_name && (is("null") || is("nan") || is("n/a") || cell == "None") =>
+        {
+            ""
+        }
+        [b'\'', ..] if cell.trim_start_matches('\'').starts_with(FORMULA_STARTS) => &cell[1..],
+        [b'=', b'"', .., b'"'] => &cell[2..cell.len() - 1],
+        _ => cell,
+    }
+}
+
+/// Whether a field is often a whole number, and so gets formatted as one.
+pub(super) fn is_numeric(field: Field) -> bool {
+    let elements: [Element; 9] = [Hno, Hns, Hnc, Unit, UnitValue, Flr, Room, Pc, Pce];
+    [Field::Key, Field::Number, Field::From, Field::To, Field::ServiceNumber].contains(&field)
+        || elements.map(Field::Element).contains(&field)
+}
+
+/// `7.0` as `7` and `24,348` as `24348`. Other text passes unchanged.
+pub(super) fn whole_number(
+    cell: &str,
+    field: Field,
+    has_decimal_commas: bool,
+) -> Result<Cow<'_, str>, &'static str> {
+    if cell.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Ok(cell.into());
+    }
+    if field != Field::Key && looks_like_a_date(cell) {
+        return Err("looks like a date that a spreadsheet made of a value such as 1/2");
+    }
+    if let Some((mantissa, exponent)) = cell.split_once(['E', 'e'])
+        && exponent.strip_prefix('+').is_some_and(is_digits)
+        && mantissa.replace(',', ".").parse::<f64>().is_ok()
+    {
+        return Err("has lost digits to scientific notation");
+    }
+    let (point, groupers) = if has_decimal_commas { (',', ['.', ' ']) } else { ('.', [',', ',']) };
+    let only_zeros = |(_, fraction): &(&str, &str)| {
+        !fraction.is_empty() && fraction.bytes().all(|byte| byte == b'0')
+    };
+    let decimal = cell.rsplit_once([point, '.', ',']).filter(only_zeros);
+    let whole = match decimal {
+        // Three zeros are a thousands group unless this file's decimal mark comes before them.
+        Some((whole, "000"))
+            if cell[whole.len()..].starts_with(point) && has_decimal_commas && whole.len() <= 3 =>
+        {
+            return Err("could be thousands or a decimal");
+        }
+        Some((whole, "000")) if !cell[whole.len()..].starts_with(point) => cell,
+        Some((whole, _)) => whole,
+        None => cell,
+    };
+    let separators = [groupers[0], groupers[1], '\u{a0}', '\u{202f}', '\''];
+    let mut groups = whole.strip_prefix('-').unwrap_or(whole).split(separators);
+    let first = groups.next().unwrap_or_default();
+    Ok(match groups.clone().count() {
+        0 if is_digits(first) => whole.into(),
+        1.. if is_digits(first)
+            && first.len() <= 3
+            && groups.all(|group| group.len() == 3 && is_digits(group)) =>
+        {
+            whole.replace(separators, "").into()
+        }
+        _ => cell.into(),
+    })
+}
+
+pub(crate) fn house_number(cell: &str, has_decimal_commas: bool) -> Result<Cow<'_, str>, String> {
+    match plain(cell, Field::Number) {
+        "" => Err("a number is blank".into()),
+        cell => whole_number(cell, Field::Number, has_decimal_commas)
+            .map_err(|why| format!("{cell:?} {why}")),
+    }
+}
+
+fn looks_like_a_date(cell: &str) -> bool {
+    let is_month = |word: &str| MONTHS.iter().any(|month| month.eq_ignore_ascii_case(word));
+    let date = cell.split(' ').next().unwrap_or_default();
+    match Vec::from_iter(date.split(['-', '/']))[..] {
+        [a, b] => is_digits(a) && is_month(b) || is_month(a) && is_digits(b),
+        [a, b, c] => {
+            let is_year =
+                |word: &str| word.len() == 4 && word.starts_with(['1', '2']) && is_digits(word);
+            is_digits(a)
+                && is_digits(c)
+                && (is_month(b) || is_digits(b) && b.len() <= 2 && (is_year(a) || is_year(c)))
+        }
+        _ => false,
+    }
+}
+
+pub(super) fn coordinate(cell: &str) -> Option<f64> {
+    let parsed = cell.parse().or_else(|_| cell.replace('−', "-").replacen(',', ".", 1).parse());
+    parsed.ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Restores the zeros that a US ZIP code lost as a number, and splits off its extension.
+pub(super) fn mend_zip(address: &mut civitas::Address, is_named_zip: bool) {
+    let needs_mending = |element, len| address.get(element).is_some_and(|code| code.len() != len);
+    if !needs_mending(Pc, 5) && !needs_mending(Pce, 4) {
+        return;
+    }
+    let is_one_of = |element, list: &[&str]| {
+        address.get(element).map(|v| list.iter().any(|l| l.eq_ignore_ascii_case(v)))
+    };
+    if !is_one_of(Country, &["US", "USA"])
+        .unwrap_or(is_named_zip || is_one_of(A1, &LEADING_ZERO_STATES) == Some(true))
+    {
+        return;
+    }
+    let code = address.get(Pc).unwrap_or_default().to_owned();
+    let run_together =
+        (matches!(code.len(), 8 | 9) && is_digits(&code)).then(|| code.split_at(code.len() - 4));
+    if let Some((code, extension)) =
+        code.split_once('-').filter(|(a, b)| is_digits(a) && is_digits(b)).or(run_together)
+    {
+        address.set(Pc, code);
+        address.set(Pce, extension);
+    }
+    for (element, shortest, width) in [(Pc, 3, 5), (Pce, 1, 4)] {
+        if let Some(code) =
+            address.get(element).filter(|code| is_digits(code) && code.len() >= shortest)
+        {
+            address.set(element, &format!("{code:0>width$}"));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn formatted_numbers_come_back_and_other_text_is_left() {
+        for (cell, decimal_commas, expected) in [
+            ("7.0", false, Ok("7")),
+            ("7.000", false, Ok("7")),
+            ("7,0", true, Ok("7")),
+            ("-1.00", false, Ok("-1")),
+            ("24,348", false, Ok("24348")),
+            ("1,000", false, Ok("1000")),
+            ("1.000", true, Ok("1000")),
+            ("1.246,00", true, Ok("1246")),
+            ("3,465,572.000000000000000", false, Ok("3465572")),
+            ("7.5", false, Ok("7.5")),
+            ("1,2", false, Ok("1,2")),
+            ("1/2", false, Ok("1/2")),
+            ("2E", false, Ok("2E")),
+            ("1,000", true, Err(())),
+            ("2-Jan", false, Err(())),
+            ("2031-01-02 00:00:00", false, Err(())),
+            ("1.23E+11", false, Err(())),
+        ] {
+            let found = whole_number(cell, Field::Number, decimal_commas);
+            assert_eq!(found.as_deref().map_err(drop), expected, "{cell}");
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! Turns rows into records.
+
+mod cell;
+pub(crate) mod geometry;
+mod records;
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+
+use civitas::{Address, Element, Kind, Record, Side};
+use geo::{CoordsIter, Geometry};
+use wkt::TryFromWkt;
+
+pub(crate) use cell::{FORMULA_STARTS, house_number};
+
+use crate::crs::Crs;
+use crate::error::{At, Result};
+use crate::parse;
+use crate::profile::Profile;
+use crate::read::Row;
+use crate::report::Problem;
+use crate::schema::{Field, Filter, Mapping, Piece, Role, Sample, Template};
+use crate::time::{DateOrder, Zone};
+
+/// Why a row gives no record.
+pub(crate) enum Fault {
+    Row(Problem, String),
+    /// The whole layer could be misread in the same way, so the import stops.
+    Layer(String),
+}
+
+impl From<String> for Fault {
+    fn from(cause: String) -> Self {
+        Self::Row(Problem::Unreadable, cause)
+    }
+}
+
+/// The records of one row: two for a road, otherwise one.
+pub(crate) struct Converted {
+    pub source: Option<String>,
+    pub records: [Option<Record>; 2],
+}
+
+struct Binding {
+    role: Role,
+    /// A column is `None` if no row has had it yet.
+    template: Template<Option<usize>>,
+    /// For messages.
+    label: String,
+    replacements: BTreeMap<String, String>,
+    is_numeric: bool,
+}
+
+/// A mapping bound to one layer's columns.
+pub(crate) struct Converter {
+    pub kind: Kind,
+    /// Sorted by role, so elements come first and in order.
+    bindings: Vec<Binding>,
+    crs: Crs,
+    zone: Zone,
+    date_order: Option<DateOrder>,
+    has_decimal_commas: bool,
+    is_named_zip: bool,
+}
+
+impl Converter {
+    pub(crate) fn new(
+        mapping: &Mapping,
+        sample: &Sample<'_>,
+        profile: &Profile,
+        zone: &Zone,
+    ) -> Result<Self> {
+        let (layer, replacements) = (sample.layer, profile.replacements()?);
+        let bind = |(role, template): (&Role, &Template)| -> Result<Binding> {
+            let find = |name: &str| match sample.column(name)? {
+                None if !layer.is_sparse => Err(layer.place.error(format!(
+                    "it has no column {name:?} for {role}; it has {}",
+                    sample.columns.join(", ")
+                ))),
+                column => Ok(column),
+            };
+            // A whole number takes the replacements written for its main element.
+            let alias = (role.field == Field::Number).then_some(Field::Element(Element::Hno));
+            let table = replacements.get(&role.field).or_else(|| replacements.get(&alias?));
+            Ok(Binding {
+                role: *role,
+                template: template.bind(find)?,
+                label: template.as_column().map_or_else(|| role.to_string(), str::to_owned),
+                replacements: table.map(|table| (*table).clone()).unwrap_or_default(),
+                is_numeric: cell::is_numeric(role.field),
+            })
+        };
+        let bindings = mapping.roles.iter().map(bind).collect::<Result<Vec<_>>>()?;
+        let is_named_zip = |b: &Binding| {
+            b.role.field == Field::Element(Element::Pc) && b.label.to_lowercase().contains("zip")
+        };
+        let has_coordinates = mapping.has(Field::Latitude)
+            || mapping.has(Field::Wkt)
+            || sample.rows.iter().any(|row| row.geometry.is_some());
+        let crs = profile
+            .crs
+            .as_ref()
+            .or(layer.crs.as_ref())
+            .filter(|_| has_coordinates || layer.is_sparse);
+        let converter = Self {
+            kind: mapping.kind,
+            is_named_zip: bindings.iter().any(is_named_zip),
+            bindings,
+            crs: crs.map(|crs| Crs::parse(crs)).transpose().at(&layer.place)?.unwrap_or_default(),
+            zone: zone.clone(),
+            date_order: profile.date_order.or_else(|| proved_order(sample)),
+            has_decimal_commas: layer.has_decimal_commas,
+        };
+        converter.check_coordinates(sample).map(|()| converter)
+    }
+
+    /// One odd position is a bad row. Mostly odd ones are a misunderstanding of the file.
+    fn check_coordinates(&self, sample: &Sample<'_>) -> Result<()> {
+        let (mut odd, mut total) = (Vec::new(), 0);
+        for row in sample.rows.iter().take(200) {
+            let Ok(Some(geometry)) = self.geometry(row) else { continue };
+            let Some(coord) =
+                geometry.coords_iter().next().filter(|coord| coord.x_y() != (0.0, 0.0))
+            else {
+                continue;
+            };
+            total += 1;
+            let oddity = geometry::oddity(
+                coord,
+                &self.crs,
+                &self.address(row, Some(Side::Left)).unwrap_or_default(),
+            );
+            odd.extend(oddity.map(|oddity| (row.number, coord, oddity)));
+        }
+        match odd.first().filter(|_| odd.len() * 2 > total) {
+            Some((row, coord, oddity)) => Err(sample
+                .layer
+                .place
+                .row(*row)
+                .error(format!("coordinates such as x={}, y={} {oddity}", coord.x, coord.y))),
+            None => Ok(()),
+        }
+    }
+
+    /// The binding for one side, or else for the whole row.
+    fn binding(&self, field: Field, side: Option<Side>) -> Option<&Binding> {
+        let find =
+            |role: Role| self.bindings.binary_search_by_key(&role, |binding| binding.role).ok();
+        find(Role::on(field, side))
+            .or_else(|| side.and_then(|_| find(field.into())))
+            .map(|at| &self.bindings[at])
+    }
+
+    fn read<'r>(&'r self, binding: &'r Binding, row: &'r Row) -> Result<Cow<'r, str>, String> {
+        let field = binding.role.field;
+        let cell = |column: &Option<usize>| {
+            cell::plain(column.and_then(|at| row.cells.get(at)).unwrap_or(""), field)
+        };
+        let mut value: Cow<'r, str> = match &binding.template.0[..] {
+            [Piece::Cell(column, Filter::None)] => cell(column).into(),
+            [Piece::Text(text)] => text.as_str().into(),
+            pieces => {
+                Cow::Owned(pieces.iter().try_fold(String::new(), |text, piece| match piece {
+                    Piece::Text(fixed) => Ok(text + fixed),
+                    Piece::Cell(column, _) if field == Field::Uri && cell(column).is_empty() => {
+                        Err("a cell that its URI is made from is blank".to_owned())
+                    }
+                    Piece::Cell(column, filter) => {
+                        let cell = cell::whole_number(cell(column), Field::Key, false)
+                            .unwrap_or(cell(column).into());
+                        let cell = filter.apply(&cell);
+                        Ok(text + &if field == Field::Uri { percent_encode(&cell) } else { cell })
+                    }
+                })?)
+            }
+        };
+        if binding.is_numeric && !binding.replacements.contains_key(&*value) {
+            let refuse = |why| {
+                format!(
+                    "{} {value:?} {why}; export the column as text, or replace the value in a profile",
+                    binding.label
+                )
+            };
+            let number =
+                cell::whole_number(&value, field, self.has_decimal_commas).map_err(refuse)?;
+            if number != value {
+                value = Cow::Owned(number.into_owned());
+            }
+        }
+        Ok(binding
+            .replacements
+            .get(&*value)
+            .map_or(value, |replacement| replacement.as_str().into()))
+    }
+
+    /// Blank if nothing has the role.
+    pub(crate) fn value<'r>(
+        &'r self,
+        row: &'r Row,
+        field: Field,
+        side: Option<Side>,
+    ) -> Result<Cow<'r, str>, String> {
+        self.binding(field, side).map_or(Ok("".into()), |binding| self.read(binding, row))
+    }
+
+    /// From the columns for elements, and for the whole street and number.
+    pub(crate) fn address(&self, row: &Row, side: Option<Side>) -> Result<Address, String> {
+        let mut address = Address::with_capacity(96);
+        for binding in &self.bindings {
+            let Field::Element(element) = binding.role.field else { break };
+            if binding.role.side().is_none_or(|own| Some(own) == side) {
+                let value = self.read(binding, row)?;
+                if !value.is_empty() {
+                    address.set(element, &value);
+                }
+            }
+        }
+        let street = self.value(row, Field::Street, side)?;
+        if !street.is_empty() {
+            fill(&mut address, &parse::street(&street), (Element::Rd, &street));
+        }
+        let number = self.value(row, Field::Number, side)?;
+        if !number.is_empty() {
+            fill(&mut address, parse::number(&number), (Element::Hno, &number));
+        }
+        cell::mend_zip(&mut address, self.is_named_zip);
+        Ok(address)
+    }
+
+    pub(crate) fn geometry<'r>(&self, row: &'r Row) -> Result<Option<Cow<'r, Geometry>>, String> {
+        if let Some(geometry) = &row.geometry {
+            return Ok(Some(Cow::Borrowed(geometry)));
+        }
+        let text = self.value(row, Field::Wkt, None)?;
+        if !text.is_empty() {
+            let geometry = Geometry::try_from_wkt_str(text.rsplit(';').next().unwrap_or(&text));
+            let geometry = geometry.map_err(|error| format!("its WKT is malformed: {error}"))?;
+            return Ok((geometry.coords_count() > 0).then_some(Cow::Owned(geometry)));
+        }
+        let [x, y] =
+            [self.value(row, Field::Longitude, None)?, self.value(row, Field::Latitude, None)?];
+        match (cell::coordinate(&x), cell::coordinate(&y)) {
+            (Some(x), Some(y)) => Ok(Some(Cow::Owned(geo::Point::new(x, y).into()))),
+            _ if x.is_empty() && y.is_empty() => Ok(None),
+            _ => Err(format!("x={x:?}, y={y:?} is not a pair of numbers")),
+        }
+    }
+
+    pub(crate) fn crs(&self) -> &Crs {
+        &self.crs
+    }
+}
+
+/// Adds the parts of a whole value. If the row has one of those parts in a column of its own
+/// already, the value is not split, so that neither is lost.
+fn fill<'a>(
+    address: &mut Address,
+    parts: impl IntoIterator<Item = (Element, &'a str)> + Clone,
+    whole: (Element, &str),
+) {
+    let parts = || parts.clone().into_iter().filter(|(_, value)| !value.is_empty());
+    let clashes = |(element, value): (Element, &str)| {
+        address.get(element).is_some_and(|own| !own.eq_ignore_ascii_case(value))
+    };
+    if parts().any(clashes) {
+        address.set(whole.0, whole.1);
+    } else {
+        parts().for_each(|(element, value)| address.set(element, value));
+    }
+}
+
+/// One exporter writes all of a file's dates the same way, so any column can settle it.
+fn proved_order(sample: &Sample<'_>) -> Option<DateOrder> {
+    let cells =
+        sample.rows.iter().flat_map(|row| &row.cells).filter(|cell| (8..30).contains(&cell.len()));
+    let proved: BTreeSet<_> = cells.filter_map(DateOrder::proved_by).collect();
+    proved.first().copied().filter(|_| proved.len() == 1)
+}
+
+fn percent_encode(text: &str) -> String {
+    let encode = |byte: u8| match byte {
+        _ if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) => {
+            char::from(byte).to_string()
+        }
+        _ => format!("%{byte:02X}"),
+    };
+    text.bytes().map(encode).collect()
+}

@@ -1,0 +1,205 @@
+//! The record that a row describes, for each kind.
+
+use chrono::{DateTime, Datelike, Utc};
+use civitas::{Element, Kind, Parity, Record, Region, Service, Side, Span};
+
+use super::{Converted, Converter, Fault, geometry};
+use crate::parse;
+use crate::read::Row;
+use crate::report::Problem;
+use crate::schema::Field;
+use crate::time::TimeError;
+
+const DEFAULT_SERVICE: &str = "urn:service:sos";
+
+impl Converter {
+    pub(crate) fn convert(&self, row: &Row) -> Result<Converted, Fault> {
+        if let Some(fault) = &row.fault {
+            return Err(fault.clone().into());
+        }
+        let (effective, expire) =
+            (self.date(row, Field::Effective)?, self.date(row, Field::Expire)?);
+        if let Some((start, end)) = effective.zip(expire).filter(|(start, end)| end <= start) {
+            let [start, end] = [start, end].map(|instant| self.zone.format(instant));
+            return Err(Fault::Row(
+                Problem::ExpireBeforeEffective,
+                format!("Expire ({end}) is not after Effective ({start})"),
+            ));
+        }
+        let records = match self.kind_of(row)? {
+            Kind::Range => self.ranges(row)?,
+            Kind::Boundary => [Some(self.boundary(row)?), None],
+            _ => [Some(self.point(row)?), None],
+        };
+        let dated = |record| {
+            let record = effective.into_iter().fold(record, Record::with_effective);
+            // The year 9999 is how databases write "never".
+            expire.into_iter().filter(|end| end.year() < 9999).fold(record, Record::with_expire)
+        };
+        let records = records.map(|record| record.map(dated));
+        records.iter().flatten().try_for_each(Record::check).map_err(|error| error.to_string())?;
+        let source = self.value(row, Field::Source, None)?;
+        Ok(Converted { source: (!source.is_empty()).then(|| source.into_owned()), records })
+    }
+
+    pub(crate) fn kind_of(&self, row: &Row) -> Result<Kind, String> {
+        match &*self.value(row, Field::Kind, None)? {
+            "" => Ok(self.kind),
+            "points" => Ok(Kind::Point),
+            "ranges" => Ok(Kind::Range),
+            "boundaries" => Ok(Kind::Boundary),
+            other => Err(format!("kind {other:?} is not points, ranges or boundaries")),
+        }
+    }
+
+    /// The keys that a faulty row's records would have had, as far as can be told.
+    pub(crate) fn keys(&self, row: &Row) -> Vec<String> {
+        let key = match self.own_key(row) {
+            Ok(Some(key)) => key,
+            Ok(None) => {
+                return self.address(row, None).iter().map(Record::key_from_address).collect();
+            }
+            Err(_) => return Vec::new(),
+        };
+        ["", Side::Left.key_suffix(), Side::Right.key_suffix()]
+            .map(|suffix| format!("{key}{suffix}"))
+            .into()
+    }
+
+    /// `None` if the layer has no keys.
+    fn own_key(&self, row: &Row) -> Result<Option<String>, String> {
+        let Some(binding) = self.binding(Field::Key, None).filter(|b| !b.template.0.is_empty())
+        else {
+            return Ok(None);
+        };
+        match self.read(binding, row)? {
+            key if key.is_empty() => Err(format!("its key, {}, is blank", binding.label)),
+            key => Ok(Some(key.into_owned())),
+        }
+    }
+
+    fn date(&self, row: &Row, field: Field) -> Result<Option<DateTime<Utc>>, Fault> {
+        let Some(binding) = self.binding(field, None) else { return Ok(None) };
+        let text = self.read(binding, row)?;
+        let date = (!text.is_empty()).then(|| self.zone.read(&text, self.date_order)).transpose();
+        date.map_err(|error| match error {
+            TimeError::Invalid(cause) => format!("{} {cause}", binding.label).into(),
+            TimeError::Ambiguous(cause) => Fault::Layer(format!(
+                "{} {cause}; say which with --date-order dmy or mdy",
+                binding.label
+            )),
+        })
+    }
+
+    fn point(&self, row: &Row) -> Result<Record, String> {
+        let mut address = self.address(row, None)?;
+        let line = self.value(row, Field::Address, None)?;
+        if !line.is_empty() {
+            address = parse::likeliest_reading(&line, &address)
+                .ok_or_else(|| format!("{line:?} cannot be read as an address"))?;
+        }
+        if address.elements().iter().all(|element| element <= Element::A2)
+            && self.binding(Field::Key, None).is_none()
+        {
+            return Err("it has no address".into());
+        }
+        let position =
+            self.geometry(row)?.map(|found| geometry::position(&found, &self.crs)).transpose()?;
+        let key = self.own_key(row)?.unwrap_or_else(|| Record::key_from_address(&address));
+        Ok(position.flatten().into_iter().fold(Record::point(key, address), Record::with_position))
+    }
+
+    fn ranges(&self, row: &Row) -> Result<[Option<Record>; 2], String> {
+        let line = self
+            .geometry(row)?
+            .map(|found| geometry::line(&found, &self.crs))
+            .transpose()?
+            .unwrap_or_default();
+        let range = |side: Side, suffix: &str| -> Result<Option<Record>, String> {
+            let (street, span) = (self.address(row, Some(side))?, self.span(row, side)?);
+            let key = self.own_key(row)?.map_or_else(
+                || {
+                    format!(
+                        "{};{}-{}{}",
+                        Record::key_from_address(&street),
+                        span.from,
+                        span.to,
+                        side.key_suffix()
+                    )
+                },
+                |key| key + suffix,
+            );
+            Ok(Some(Record::range(key, street, span, line.clone())))
+        };
+        if self.binding(Field::From, None).is_some() {
+            let is_right = self.value(row, Field::Side, None)?.starts_with(['R', 'r']);
+            return Ok([range(if is_right { Side::Right } else { Side::Left }, "")?, None]);
+        }
+        Ok([
+            range(Side::Left, Side::Left.key_suffix())?,
+            range(Side::Right, Side::Right.key_suffix())?,
+        ])
+    }
+
+    fn span(&self, row: &Row, side: Side) -> Result<Span, String> {
+        let end = |field| match &*self.value(row, field, Some(side))? {
+            none if none.is_empty() || none.parse::<i32>().is_ok_and(|number| number < 0) => {
+                Ok(None)
+            }
+            text => text
+                .parse::<u32>()
+                .map(Some)
+                .map_err(|_| format!("the end of a range, {text:?}, is not a whole number")),
+        };
+        let (from, to) = match (end(Field::From)?, end(Field::To)?) {
+            (Some(from), Some(to)) => (from, to),
+            (None, None) => (0, 0),
+            _ => return Err("a range has only one end".into()),
+        };
+        let word =
+            |field| self.value(row, field, Some(side)).map(|value| value.to_ascii_uppercase());
+        let parity = match &*word(Field::Parity)? {
+            "O" | "ODD" => Parity::Odd,
+            "E" | "EVEN" => Parity::Even,
+            "B" | "BOTH" => Parity::Both,
+            "Z" | "ZERO" => Parity::Neither,
+            "" if from % 2 != to % 2 => Parity::Both,
+            "" => [Parity::Even, Parity::Odd][from as usize % 2],
+            other => return Err(format!("parity {other:?} is not O, E, B or Z")),
+        };
+        let mut span =
+            Span::new(side, from, to, if (from, to) == (0, 0) { Parity::Neither } else { parity });
+        span.may_validate = match &*word(Field::MayValidate)? {
+            "" | "Y" | "YES" | "T" | "TRUE" | "1" => true,
+            "N" | "NO" | "F" | "FALSE" | "0" => false,
+            other => return Err(format!("the validation flag {other:?} is not Y or N")),
+        };
+        Ok(span)
+    }
+
+    fn boundary(&self, row: &Row) -> Result<Record, String> {
+        let text = |field| {
+            self.value(row, field, None)
+                .map(|value| (!value.is_empty()).then(|| value.into_owned()))
+        };
+        let mut service = Service::new(text(Field::Service)?.unwrap_or(DEFAULT_SERVICE.into()));
+        let uris = text(Field::Uri)?.unwrap_or_default();
+        service.uris = uris.split_whitespace().map(str::to_owned).collect();
+        service.number = text(Field::ServiceNumber)?.map(|number| number.replace('-', ""));
+        service.display_name =
+            text(Field::Name)?.map(|name| Vec::from_iter(name.split_whitespace()).join(" "));
+
+        let region = match (self.geometry(row)?, self.address(row, None)?) {
+            (Some(found), _) => Region::Area(geometry::area(&found, &self.crs)?),
+            (None, location) if location.is_empty() => {
+                return Err("it has no polygon and no civic element".into());
+            }
+            (None, location) => Region::Civic(vec![location]),
+        };
+        let key = self.own_key(row)?.unwrap_or_else(|| {
+            let name = service.display_name.clone().or(service.uris.first().cloned());
+            format!("{} {}", service.urn, name.unwrap_or_else(|| format!("row {}", row.number)))
+        });
+        Ok(Record::boundary(key, service, region))
+    }
+}

@@ -1,0 +1,230 @@
+//! Writes records as CSV or GeoJSON, in a form that imports again with no profile.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+
+use civitas::{Element, Kind, Parity, Record, Region, Side, Version, View};
+use geo::Geometry;
+use wkt::ToWkt;
+
+use crate::convert::FORMULA_STARTS;
+use crate::convert::geometry::{to_geo, to_line};
+use crate::error::{At, Place, Result};
+use crate::schema::{Field, Role};
+use crate::time::Zone;
+
+/// The format of an export.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// CSV, with lines and polygons as WKT.
+    Csv,
+    /// A GeoJSON feature collection.
+    GeoJson,
+}
+
+/// What to export.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Export {
+    /// The format.
+    pub format: Format,
+    /// Only this kind of record.
+    pub kind: Option<Kind>,
+    /// Only this source.
+    pub source: Option<String>,
+    /// Planned versions too, with Effective and Expire in this zone.
+    pub planned: Option<Zone>,
+}
+
+/// Marks a cell as text if a spreadsheet would run it as a formula. Importing takes the mark off.
+pub(crate) fn as_text(cell: &str) -> Cow<'_, str> {
+    let is_formula =
+        cell.trim_start_matches('\'').starts_with(FORMULA_STARTS) || cell.starts_with(['\t', '\r']);
+    if is_formula { format!("'{cell}").into() } else { cell.into() }
+}
+
+type Cells = Vec<(Field, String)>;
+
+impl Export {
+    /// Every record that is valid in the view.
+    pub fn new(format: Format) -> Self {
+        Self { format, kind: None, source: None, planned: None }
+    }
+
+    /// Writes the records in order of kind, source and key, and returns how many there were.
+    /// `name` is what errors call the output.
+    ///
+    /// # Errors
+    /// If the database is damaged or `out` fails.
+    pub fn write(&self, view: &View<'_>, out: impl Write, name: &str) -> Result<u64> {
+        let place = Place::file(name);
+        let (mut fields, mut count) = (BTreeSet::from([Field::Key]), 0);
+        self.each(view, |version| {
+            count += 1;
+            self.rows(version)
+                .iter()
+                .for_each(|cells| fields.extend(cells.iter().map(|(field, _)| *field)));
+            let (record, is_default) =
+                (version.record(), version.source() == version.record().kind().plural());
+            fields.extend(
+                [
+                    (Field::Kind, record.kind() != Kind::Point || !is_default),
+                    (Field::Source, !is_default),
+                ]
+                .into_iter()
+                .filter(|(_, is_needed)| *is_needed)
+                .map(|(field, _)| field),
+            );
+            Ok(())
+        })?;
+        let mut fields = Vec::from_iter(fields);
+        fields.sort_by_key(|field| ![Field::Kind, Field::Source, Field::Key].contains(field));
+
+        let mut out = io::BufWriter::new(out);
+        let labelled = |version: &Version, mut cells: Cells| {
+            cells.extend([
+                (Field::Kind, version.record().kind().plural().into()),
+                (Field::Source, version.source().into()),
+            ]);
+            let value = |field: &Field| {
+                cells.iter().find(|(own, _)| own == field).map(|(_, value)| value.clone())
+            };
+            fields.iter().map(|field| (*field, value(field).unwrap_or_default())).collect::<Cells>()
+        };
+        match self.format {
+            Format::Csv => {
+                let mut csv = csv::Writer::from_writer(&mut out);
+                csv.write_record(fields.iter().map(|field| Role::from(*field).to_string()))
+                    .at(&place)?;
+                self.each(view, |version| {
+                    self.rows(version)
+                        .into_iter()
+                        .try_for_each(|cells| {
+                            csv.write_record(labelled(version, cells).into_iter().map(csv_cell))
+                        })
+                        .at(&place)
+                })?;
+                csv.flush().at(&place)?;
+            }
+            Format::GeoJson => {
+                let mut separator = "\n";
+                out.write_all(br#"{"type":"FeatureCollection","features":["#).at(&place)?;
+                self.each(view, |version| {
+                    self.rows(version)
+                        .into_iter()
+                        .try_for_each(|cells| {
+                            write!(
+                                out,
+                                "{}{}",
+                                std::mem::replace(&mut separator, ",\n"),
+                                feature(version.record(), labelled(version, cells))
+                            )
+                        })
+                        .at(&place)
+                })?;
+                out.write_all(b"\n]}\n").at(&place)?;
+            }
+        }
+        out.flush().at(&place).map(|()| count)
+    }
+
+    fn each(&self, view: &View<'_>, mut visit: impl FnMut(&Version) -> Result<()>) -> Result<()> {
+        let kinds = [Kind::Point, Kind::Range, Kind::Boundary].into_iter();
+        for version in kinds
+            .filter(|kind| self.kind.is_none_or(|only| only == *kind))
+            .flat_map(|kind| view.timelines(kind))
+        {
+            let version = version?;
+            let has_begun =
+                version.record().effective().is_none_or(|start| start <= view.instant());
+            if (has_begun || self.planned.is_some())
+                && self.source.as_ref().is_none_or(|only| only == version.source())
+            {
+                visit(&version)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One row, or one for each location of a civic boundary.
+    fn rows(&self, version: &Version) -> Vec<Cells> {
+        let record = version.record();
+        let elements =
+            |(element, value): (Element, &str)| (Field::Element(element), value.to_owned());
+        let mut cells: Cells = [(Field::Key, record.key().into())]
+            .into_iter()
+            .chain(record.address().iter().map(elements))
+            .collect();
+        if let Some(zone) = &self.planned {
+            let dates = [(Field::Effective, record.effective()), (Field::Expire, record.expire())];
+            cells.extend(
+                dates.map(|(field, at)| (field, at.map(|at| zone.format(at)).unwrap_or_default())),
+            );
+        }
+        if let Some(span) = record.span() {
+            let parity = [(Parity::Odd, "O"), (Parity::Even, "E"), (Parity::Both, "B")]
+                .into_iter()
+                .find(|(p, _)| *p == span.parity);
+            cells.extend([(Field::From, span.from.to_string()), (Field::To, span.to.to_string())]);
+            cells.push((Field::Parity, parity.map_or("Z", |(_, letter)| letter).into()));
+            cells.push((Field::Side, if span.side == Side::Left { "L" } else { "R" }.into()));
+            cells.push((Field::MayValidate, if span.may_validate { "Y" } else { "N" }.into()));
+        }
+        if let Some(service) = record.service() {
+            cells.extend([
+                (Field::Service, service.urn.clone()),
+                (Field::Uri, service.uris.join(" ")),
+            ]);
+            cells.extend(service.number.clone().map(|number| (Field::ServiceNumber, number)));
+            cells.extend(service.display_name.clone().map(|name| (Field::Name, name)));
+        }
+        match geometry(record).filter(|_| self.format == Format::Csv) {
+            Some(Geometry::Point(at)) => cells.extend([
+                (Field::Latitude, at.y().to_string()),
+                (Field::Longitude, at.x().to_string()),
+            ]),
+            Some(shape) => cells.push((Field::Wkt, shape.wkt_string())),
+            None => {}
+        }
+        match record.region() {
+            Some(Region::Civic(locations)) => locations
+                .iter()
+                .map(|l| cells.iter().cloned().chain(l.iter().map(elements)).collect())
+                .collect(),
+            _ => vec![cells],
+        }
+    }
+}
+
+fn csv_cell((field, value): (Field, String)) -> String {
+    if [Field::Latitude, Field::Longitude].contains(&field) {
+        value
+    } else {
+        as_text(&value).into_owned()
+    }
+}
+
+fn geometry(record: &Record) -> Option<Geometry> {
+    match (record.position(), record.line(), record.region()) {
+        (Some(at), ..) => Some(geo::Point::new(at.longitude(), at.latitude()).into()),
+        (_, Some(line), _) => Some(to_line(line).into()),
+        (.., Some(Region::Area(area))) => Some(to_geo(area).into()),
+        _ => None,
+    }
+}
+
+fn feature(record: &Record, cells: Cells) -> serde_json::Value {
+    // A leading apostrophe would be taken for the mark of text, unless it has one.
+    let text =
+        |value: String| if value.starts_with('\'') { as_text(&value).into_owned() } else { value };
+    let property = |(field, value): (Field, String)| {
+        (Role::from(field).to_string(), (!value.is_empty()).then(|| text(value)).into())
+    };
+    serde_json::json!({
+        "type": "Feature",
+        "properties": serde_json::Map::from_iter(cells.into_iter().map(property)),
+        "geometry": geometry(record).as_ref().map(geojson::Geometry::from),
+    })
+}

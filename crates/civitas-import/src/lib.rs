@@ -1,0 +1,42 @@
+//! Reads the files that GIS offices have into Civitas, and writes them back.
+//!
+//! ```no_run
+//! use civitas::{Import, Writer};
+//! use civitas_import::Reader;
+//!
+//! let mut import = Import::new();
+//! let audit = Reader::default().stage(&["addresses.gpkg".into()], &mut import)?;
+//! let mut writer = Writer::create("county.db", "UTC")?;
+//! let draft = writer.import(import)?;
+//! let report = audit.finish(draft.row_issues(), None)?;
+//! draft.commit()?;
+//! println!("kept {} of {} rows", report.kept, report.rows);
+//! # Ok::<(), civitas_import::Error>(())
+//! ```
+
+mod change;
+mod convert;
+mod crs;
+mod error;
+mod export;
+mod layers;
+mod list;
+mod parse;
+mod profile;
+mod quality;
+mod read;
+mod report;
+mod schema;
+mod stage;
+mod time;
+
+pub use error::{Error, Place, Result};
+pub use export::{Export, Format};
+pub use layers::Reader;
+pub use list::{ListRow, spreadsheet_safe};
+pub use parse::parse_address;
+pub use profile::Profile;
+pub use read::Progress;
+pub use report::{Finding, LayerReport, Problem, Report};
+pub use stage::Audit;
+pub use time::{DateOrder, Zone};

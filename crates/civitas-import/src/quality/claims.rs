@@ -1,0 +1,172 @@
+//! Finds rows that claim the same address: duplicate points and overlapping ranges.
+//!
+//! Each row leaves a small fixed record in one of several scratch files, chosen by the hash of its
+//! address, so that only a share of them is ever in memory.
+
+use std::hash::{BuildHasher, Hasher};
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+
+use civitas::{Element, Parity, Position, Record};
+use tempfile::SpooledTempFile;
+
+use crate::report::{Problem, Report};
+
+const SHARES: u64 = 64;
+const WORDS: usize = 7;
+const NO_POSITION: u64 = u64::MAX;
+/// In `numbers`: a point, or the parities that a range has.
+const POINT: u64 = 0;
+const ODD: u64 = 1;
+const EVEN: u64 = 2;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Claim {
+    /// Zero for a point that can have no duplicate.
+    address: u64,
+    /// From the top: the lowest number, the highest, and two bits of parity.
+    numbers: u64,
+    tag: u64,
+    period: [i64; 2],
+    position: [u64; 2],
+}
+
+impl Claim {
+    fn ends(self) -> (u64, u64) {
+        (self.numbers >> 33, self.numbers >> 2 & 0x7fff_ffff)
+    }
+
+    /// A number that both have at the same time.
+    fn shared_number(self, other: Self) -> Option<u64> {
+        let (low, high) = (self.ends().0.max(other.ends().0), self.ends().1.min(other.ends().1));
+        let has = |n: &u64| {
+            self.numbers == POINT
+                || self.numbers & other.numbers & if n % 2 == 1 { ODD } else { EVEN } != 0
+        };
+        let is_concurrent =
+            self.period[0].max(other.period[0]) < self.period[1].min(other.period[1]);
+        (low..=high)
+            .take(2)
+            .find(has)
+            .filter(|_| is_concurrent && (self.numbers == POINT) == (other.numbers == POINT))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Claims {
+    shares: Vec<(BufWriter<SpooledTempFile>, usize)>,
+    lowered: Vec<u8>,
+}
+
+impl Claims {
+    pub(super) fn see(&mut self, record: &Record, tag: u64, has_own_key: bool) -> io::Result<()> {
+        let numbers = match record.span() {
+            Some(span) if span.parity == Parity::Neither => return Ok(()),
+            Some(span) => {
+                let parities = u64::from(span.parity != Parity::Even) * ODD
+                    + u64::from(span.parity != Parity::Odd) * EVEN;
+                u64::from(span.from.min(span.to)) << 33
+                    | u64::from(span.from.max(span.to)) << 2
+                    | parities
+            }
+            None => POINT,
+        };
+        // Without keys, a repeated address is a repeated row. Without a number, it is a hydrant.
+        let can_clash =
+            numbers != POINT || has_own_key && record.address().elements().contains(Element::Hno);
+        let address = if can_clash { self.hash(record) } else { 0 };
+        let position = record
+            .position()
+            .map_or([NO_POSITION; 2], |p| [p.latitude(), p.longitude()].map(f64::to_bits));
+        let [start, end] = super::period(record).map(|at| at as u64);
+
+        self.shares.resize_with(SHARES as usize, || {
+            (BufWriter::with_capacity(32 << 10, SpooledTempFile::new(256 << 10)), 0)
+        });
+        let (share, len) =
+            &mut self.shares[(if can_clash { address >> 8 } else { tag } % SHARES) as usize];
+        *len += 1;
+        share.write_all(
+            [address, numbers, tag, start, end, position[0], position[1]]
+                .map(u64::to_ne_bytes)
+                .as_flattened(),
+        )
+    }
+
+    fn hash(&mut self, record: &Record) -> u64 {
+        self.lowered.clear();
+        for (element, value) in
+            record.address().iter().take_while(|(element, _)| *element < Element::Pcn)
+        {
+            self.lowered.extend([0, element as u8 | 0x80]);
+            if value.is_ascii() {
+                self.lowered.extend(value.bytes())
+            } else {
+                self.lowered.extend(value.to_lowercase().bytes())
+            }
+        }
+        self.lowered.make_ascii_lowercase();
+        let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+        hasher.write(&self.lowered);
+        hasher.finish() | 1
+    }
+
+    /// Also shows `see_position` each stored point.
+    pub(super) fn check(
+        self,
+        report: &mut Report,
+        is_stored: &dyn Fn(u64) -> bool,
+        mut see_position: impl FnMut(&mut Report, u64, Position),
+    ) -> io::Result<()> {
+        for (share, len) in self.shares {
+            let mut file = share.into_inner().map_err(io::IntoInnerError::into_error)?;
+            file.rewind()?;
+            let (mut input, mut claims) =
+                (BufReader::with_capacity(1 << 16, file), Vec::with_capacity(len));
+            for _ in 0..len {
+                let mut words = [[0; 8]; WORDS];
+                input.read_exact(words.as_flattened_mut())?;
+                let [address, numbers, tag, start, end, position @ ..] =
+                    words.map(u64::from_ne_bytes);
+                claims.push(Claim {
+                    address,
+                    numbers,
+                    tag,
+                    period: [start as i64, end as i64],
+                    position,
+                });
+            }
+            claims.retain(|claim| is_stored(claim.tag));
+            for claim in claims.iter().filter(|claim| claim.position[0] != NO_POSITION) {
+                let [latitude, longitude] = claim.position.map(f64::from_bits);
+                Position::new(latitude, longitude)
+                    .into_iter()
+                    .for_each(|at| see_position(report, claim.tag, at));
+            }
+            claims.retain(|claim| claim.address != 0);
+            rayon::slice::ParallelSliceMut::par_sort_unstable(&mut claims[..]);
+            claims
+                .chunk_by(|a, b| a.address == b.address)
+                .for_each(|rivals| report_clashes(rivals, report));
+        }
+        Ok(())
+    }
+}
+
+fn report_clashes(rivals: &[Claim], report: &mut Report) {
+    for (place, claim) in rivals.iter().enumerate().skip(1) {
+        let clash = rivals[..place]
+            .iter()
+            .find_map(|earlier| Some((earlier.tag, claim.shared_number(*earlier)?)));
+        let Some((other, number)) = clash else { continue };
+        let problem =
+            if claim.numbers == POINT { Problem::DuplicateAddress } else { Problem::RangeOverlap };
+        report.find(problem, |report| {
+            let message = match report.refer(claim.tag, other) {
+                other if claim.numbers == POINT => format!("{other} has the same address"),
+                _ if other == claim.tag => format!("both sides have number {number}"),
+                other => format!("{other} also has number {number} of this street"),
+            };
+            (report.place(claim.tag), message)
+        });
+    }
+}

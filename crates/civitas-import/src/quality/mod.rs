@@ -1,0 +1,101 @@
+//! Checks of the data that do not stop a row from being stored.
+
+mod boundaries;
+mod claims;
+mod spellings;
+
+use civitas::{Kind, Parity, Position, Record, View};
+
+use crate::error::{At, Place, Result};
+use crate::report::{Problem, Report};
+use boundaries::Boundaries;
+use claims::Claims;
+use spellings::Spellings;
+
+#[derive(Default)]
+pub(crate) struct Quality {
+    claims: Claims,
+    spellings: Spellings,
+    boundaries: Boundaries,
+    has_points: bool,
+}
+
+/// A record's valid time in microseconds.
+fn period(record: &Record) -> [i64; 2] {
+    [(record.effective(), i64::MIN), (record.expire(), i64::MAX)]
+        .map(|(at, open)| at.map_or(open, |at| at.timestamp_micros()))
+}
+
+impl Quality {
+    pub(crate) fn see(
+        &mut self,
+        record: &Record,
+        tag: u64,
+        has_own_key: bool,
+        report: &mut Report,
+    ) -> Result<()> {
+        if record.kind() == Kind::Boundary {
+            self.boundaries.see(record, tag, report);
+            return Ok(());
+        }
+        self.has_points |= record.kind() == Kind::Point;
+        self.spellings.see(record.address(), tag, report);
+        if let Some(span) = record.span()
+            && [Parity::Odd, Parity::Even].contains(&span.parity)
+            && !(span.contains(span.from) && span.contains(span.to))
+        {
+            let message = format!("{} to {} is marked {:?}", span.from, span.to, span.parity);
+            report.find(Problem::ParityConflict, |report| (report.place(tag), message));
+        }
+        self.claims.see(record, tag, has_own_key).at(&Place::file("a scratch file"))
+    }
+
+    pub(crate) fn finish(
+        self,
+        report: &mut Report,
+        is_stored: &dyn Fn(u64) -> bool,
+        stored: Option<&View<'_>>,
+    ) -> Result<()> {
+        let Self { claims, mut boundaries, has_points, .. } = self;
+        let has_new_boundaries = !boundaries.is_empty();
+        boundaries.compare(report, is_stored);
+        if let Some(view) = stored.filter(|_| has_points || has_new_boundaries) {
+            boundaries.add_stored(view, has_new_boundaries)?;
+        }
+        let coverage = boundaries.coverage();
+        let is_outside = |position: Position| {
+            coverage.as_ref().is_some_and(|coverage| !coverage.contains(position))
+        };
+        let outside = |position: Position| {
+            format!("{}, {} is in no boundary", position.latitude(), position.longitude())
+        };
+
+        claims
+            .check(report, is_stored, |report, tag, position| {
+                if is_outside(position) {
+                    report.find(Problem::OutsideBoundaries, |report| {
+                        (report.place(tag), outside(position))
+                    });
+                }
+            })
+            .at(&Place::file("a scratch file"))?;
+
+        if let Some(view) =
+            stored.filter(|_| has_new_boundaries && !has_points && coverage.is_some())
+        {
+            for version in view.matches(Kind::Point, [])? {
+                let version = version?;
+                if let Some(position) = version.record().position().filter(|at| is_outside(*at)) {
+                    let place = Place {
+                        layer: Some(version.source().into()),
+                        ..Place::file("the database")
+                    };
+                    report.find(Problem::OutsideBoundaries, |_| {
+                        (place, format!("key {:?}: {}", version.record().key(), outside(position)))
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,67 @@
+//! Finds one place spelled two ways.
+
+use std::hash::BuildHasher;
+
+use civitas::{Address, Element};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::report::{Problem, Report};
+
+const PLACES: [Element; 5] = [Element::A1, Element::A2, Element::A3, Element::A4, Element::A5];
+
+#[derive(Default)]
+pub(super) struct Spellings {
+    /// Hashes of the combinations of place values that have been looked at.
+    seen: foldhash::HashSet<u64>,
+    /// By element, and the outline of its value and those above: each spelling and its first row.
+    spellings: foldhash::HashMap<(Element, String), Vec<(String, u64)>>,
+}
+
+/// What is left of a name without its case, accents, punctuation and usual variations.
+fn outline(name: &str) -> String {
+    let letters: String = name
+        .nfd()
+        .filter(|c| c.is_alphanumeric() || *c == ' ')
+        .flat_map(char::to_lowercase)
+        .collect();
+    let words = letters.split(' ').map(|word| match word {
+        "saint" => "st",
+        "mount" => "mt",
+        "fort" => "ft",
+        "township" => "twp",
+        "north" | "south" | "east" | "west" => &word[..1],
+        "county" | "co" => "",
+        word => word,
+    });
+    words.collect()
+}
+
+impl Spellings {
+    pub(super) fn see(&mut self, address: &Address, tag: u64, report: &mut Report) {
+        let places = address.iter().take_while(|(element, _)| *element <= Element::A5);
+        let hasher = foldhash::fast::FixedState::default();
+        if !self.seen.insert(places.clone().fold(0, |hash, place| hasher.hash_one((hash, place)))) {
+            return;
+        }
+        let mut path = String::new();
+        for (element, value) in places.filter(|(element, _)| PLACES.contains(element)) {
+            path = format!("{path}/{}", outline(value));
+            let known = self.spellings.entry((element, path.clone())).or_default();
+            if known.iter().any(|(spelling, _)| spelling == value) {
+                continue;
+            }
+            if let Some((first, other)) = known.first() {
+                report.find(Problem::Spelling, |report| {
+                    (
+                        report.place(tag),
+                        format!(
+                            "{element} is {value:?} here and {first:?} in {}",
+                            report.refer(tag, *other)
+                        ),
+                    )
+                });
+            }
+            known.push((value.to_owned(), tag));
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! GeoJSON, its line-delimited forms, Esri JSON, and arrays of plain objects. Features are taken
+//! one at a time, so a collection can be larger than memory.
+
+use std::fmt;
+use std::io::{self, Read};
+
+use geo::{Coord, Geometry, LineString, MultiLineString, MultiPolygon, Polygon, Winding};
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use serde_json::{Map, Value};
+
+use super::{Layer, Row, Sink};
+use crate::error::{Error, Place, Result};
+
+struct Reader<'a> {
+    sink: &'a mut Sink,
+    layer: Layer,
+    has_begun: bool,
+    count: u64,
+    columns: foldhash::HashMap<String, usize>,
+    /// A failure of the sink, which has to get past serde.
+    failure: Option<Error>,
+}
+
+/// RFC 8142 puts a record separator before each feature.
+struct WithoutSeparators<R>(R);
+
+impl<R: Read> Read for WithoutSeparators<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.0.read(buffer)?;
+        buffer[..len].iter_mut().filter(|byte| **byte == 0x1e).for_each(|byte| *byte = b' ');
+        Ok(len)
+    }
+}
+
+pub(super) fn read(input: impl Read, place: &Place, sink: &mut Sink) -> Result<()> {
+    let layer = Layer { place: place.clone(), is_sparse: true, ..Layer::default() };
+    let mut reader = Reader {
+        sink,
+        layer,
+        has_begun: false,
+        count: 0,
+        columns: Default::default(),
+        failure: None,
+    };
+    let mut json =
+        serde_json::Deserializer::from_reader(io::BufReader::new(WithoutSeparators(input)));
+    // `end` fails, consuming nothing, while there is another value to read.
+    while json.end().is_err() {
+        if let Err(error) = (&mut reader).deserialize(&mut json) {
+            return Err(reader.failure.unwrap_or_else(|| place.row(reader.count + 1).error(error)));
+        }
+    }
+    reader.begin()
+}
+
+impl Reader<'_> {
+    fn begin(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.has_begun, true) {
+            Ok(())
+        } else {
+            self.sink.begin(self.layer.clone(), Vec::new())
+        }
+    }
+
+    fn declare(&mut self, member: &Value) -> Result<(), String> {
+        let names = ["/properties/name", "/properties/code", "/latestWkid", "/wkid", "/wkt"];
+        let Some(name) = names.iter().find_map(|pointer| member.pointer(pointer)).map(cell) else {
+            return Ok(());
+        };
+        let is_degrees = || crate::crs::Crs::parse(&name).is_ok_and(|crs| !crs.is_projected());
+        if self.has_begun && self.layer.crs.as_ref() != Some(&name) && !is_degrees() {
+            return Err(format!(
+                "its coordinate system, {name}, comes after its features; put it first, or remove it and use --crs"
+            ));
+        }
+        self.layer.crs = Some(name);
+        Ok(())
+    }
+
+    fn feature<E: de::Error>(&mut self, feature: Value) -> Result<(), E> {
+        self.count += 1;
+        let pushed = self.begin().and_then(|()| {
+            let row = self.row(feature);
+            self.sink.push(row)
+        });
+        pushed.map_err(|error| E::custom(self.failure.insert(error)))
+    }
+
+    fn row(&mut self, feature: Value) -> Row {
+        let mut row = Row { number: self.count, ..Row::default() };
+        let Value::Object(mut feature) = feature else {
+            return Row { fault: Some("it is not a JSON object".into()), ..row };
+        };
+        match feature.remove("geometry").filter(|geometry| !geometry.is_null()).map(geometry) {
+            Some(Ok(geometry)) => row.geometry = geometry.map(Box::new),
+            Some(Err(fault)) => row.fault = Some(format!("its geometry is unusable: {fault}")),
+            None => {}
+        }
+        let properties = match feature.remove("properties").or_else(|| feature.remove("attributes"))
+        {
+            Some(Value::Object(mut properties)) => {
+                properties.extend(feature.remove("id").map(|id| ("@id".to_owned(), id)));
+                properties
+            }
+            Some(_) => Map::new(),
+            None => feature,
+        };
+        let mut cells = vec![String::new(); self.columns.len()];
+        for (name, value) in properties {
+            let column = self.columns.get(&name).copied().unwrap_or_else(|| {
+                self.sink.columns.push(name.trim().to_owned());
+                cells.push(String::new());
+                *self.columns.entry(name).or_insert(cells.len() - 1)
+            });
+            cells[column] = cell(&value);
+        }
+        Row { cells: cells.into(), ..row }
+    }
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+fn geometry(value: Value) -> Result<Option<Geometry>, String> {
+    if value.get("type").is_none() {
+        return esri_geometry(&value);
+    }
+    if value["coordinates"].as_array().is_some_and(Vec::is_empty) {
+        return Ok(None);
+    }
+    // The geojson crate indexes positions without checking their length.
+    if has_short_position(&value["coordinates"]) {
+        return Err("a position has fewer than two numbers".into());
+    }
+    let geometry: geojson::Geometry =
+        serde_json::from_value(value).map_err(|error| error.to_string())?;
+    if matches!(geometry.value, geojson::GeometryValue::GeometryCollection { .. }) {
+        return Err("it is a GeometryCollection".into());
+    }
+    Geometry::try_from(geometry).map(Some).map_err(|error| error.to_string())
+}
+
+fn has_short_position(coordinates: &Value) -> bool {
+    coordinates.as_array().is_some_and(|items| match &items[..] {
+        [] | [Value::Number(_)] => true,
+        items => items.iter().any(has_short_position),
+    })
+}
+
+fn esri_geometry(value: &Value) -> Result<Option<Geometry>, String> {
+    let lines = |member: &Value| -> Option<Vec<LineString>> {
+        let coord =
+            |pair: &Value| Some(Coord { x: pair.get(0)?.as_f64()?, y: pair.get(1)?.as_f64()? });
+        member.as_array()?.iter().map(|line| line.as_array()?.iter().map(coord).collect()).collect()
+    };
+    if let Some(x) = value.get("x") {
+        return Ok(x.as_f64().zip(value["y"].as_f64()).map(|(x, y)| geo::Point::new(x, y).into()));
+    }
+    if let Some(paths) = lines(&value["paths"]) {
+        return Ok(Some(MultiLineString(paths).into()));
+    }
+    // Esri's exteriors run clockwise, and each is followed by its holes.
+    let mut polygons: Vec<Polygon> = Vec::new();
+    for mut ring in lines(&value["rings"]).ok_or("it has no type, and no x, paths or rings")? {
+        ring.close();
+        match polygons.last_mut() {
+            Some(polygon) if ring.is_ccw() != polygon.exterior().is_ccw() => {
+                polygon.interiors_push(ring)
+            }
+            _ => polygons.push(Polygon::new(ring, Vec::new())),
+        }
+    }
+    Ok(Some(MultiPolygon(polygons).into()))
+}
+
+/// A collection, an array of features, or one feature.
+impl<'de> DeserializeSeed<'de> for &mut Reader<'_> {
+    type Value = ();
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for &mut Reader<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a feature, or a collection or array of features")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut features: A) -> Result<(), A::Error> {
+        while let Some(feature) = features.next_element()? {
+            self.feature(feature)?;
+        }
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<(), A::Error> {
+        let (mut others, mut is_collection) = (Map::new(), false);
+        while let Some(name) = members.next_key::<String>()? {
+            match name.as_str() {
+                "features" => is_collection = members.next_value_seed(&mut *self).map(|()| true)?,
+                "crs" | "spatialReference" => {
+                    self.declare(&members.next_value()?).map_err(de::Error::custom)?
+                }
+                _ => _ = others.insert(name, members.next_value()?),
+            }
+        }
+        if others.get("exceededTransferLimit") == Some(&Value::Bool(true)) {
+            let note = "the server that it came from marked it as only part of the data";
+            self.sink.note(&self.layer.place, note).map_err(de::Error::custom)?;
+        }
+        match others.remove("coordinates") {
+            _ if is_collection => Ok(()),
+            Some(coordinates) => {
+                others.insert("coordinates".into(), coordinates);
+                self.feature(serde_json::json!({ "geometry": others }))
+            }
+            None => self.feature(Value::Object(others)),
+        }
+    }
+}

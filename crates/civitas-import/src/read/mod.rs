@@ -1,0 +1,148 @@
+//! Every format, read as layers of rows of text cells.
+//!
+//! Reading runs on its own thread and hands over batches, so memory stays bounded and parsing
+//! overlaps the work on the rows.
+
+mod dbf;
+mod delimited;
+mod files;
+mod geopackage;
+mod header;
+mod json;
+mod shapes;
+mod text;
+mod workbook;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+
+use csv::StringRecord;
+
+pub(crate) use text::{encoding_named, read_to_string};
+
+use crate::error::{Error, Place, Result};
+
+/// The rows in a batch. A layer's first batch is the sample from which its schema is recognised.
+const BATCH: usize = 4096;
+
+/// How far reading has got. Another thread may look at it.
+#[derive(Debug, Default)]
+pub struct Progress {
+    rows: AtomicU64,
+    bytes: AtomicU64,
+    total_bytes: AtomicU64,
+}
+
+impl Progress {
+    /// The rows read so far.
+    pub fn rows(&self) -> u64 {
+        self.rows.load(Ordering::Relaxed)
+    }
+
+    /// The bytes of the files read so far, and in all.
+    pub fn bytes(&self) -> (u64, u64) {
+        (self.bytes.load(Ordering::Relaxed), self.total_bytes.load(Ordering::Relaxed))
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Options {
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub progress: Arc<Progress>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Layer {
+    pub place: Place,
+    /// WKT or an EPSG code, if the file declares one.
+    pub crs: Option<String>,
+    /// A row may leave out a column, so one that has not appeared may yet do so.
+    pub is_sparse: bool,
+    /// The separator suggests that a comma in a number is its decimal point.
+    pub has_decimal_commas: bool,
+    /// It is one of several in its file, and can be passed over if it holds nothing of ours.
+    pub is_optional: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Row {
+    pub number: u64,
+    pub cells: StringRecord,
+    pub geometry: Option<Box<geo::Geometry>>,
+    /// Why the row cannot be trusted, if it cannot.
+    pub fault: Option<String>,
+}
+
+pub(crate) enum Event {
+    Note(Place, String),
+    Layer(Layer),
+    /// With all the columns seen so far.
+    Rows(Vec<String>, Vec<Row>),
+}
+
+/// Where a format's reader puts what it finds.
+struct Sink {
+    events: SyncSender<Result<Event>>,
+    options: Options,
+    columns: Vec<String>,
+    rows: Vec<Row>,
+    /// The current layer has had no batch yet.
+    is_fresh: bool,
+}
+
+impl Sink {
+    fn send(&mut self, event: Event) -> Result<()> {
+        self.events.send(Ok(event)).map_err(|_| Error::Setting("reading was abandoned".into()))
+    }
+
+    fn note(&mut self, place: &Place, note: impl Into<String>) -> Result<()> {
+        self.send(Event::Note(place.clone(), note.into()))
+    }
+
+    fn begin(&mut self, layer: Layer, columns: Vec<String>) -> Result<()> {
+        self.flush()?;
+        (self.columns, self.is_fresh) = (columns, true);
+        self.send(Event::Layer(layer))
+    }
+
+    fn push(&mut self, row: Row) -> Result<()> {
+        self.rows.push(row);
+        if self.rows.len() == BATCH { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if !std::mem::take(&mut self.is_fresh) && self.rows.is_empty() {
+            return Ok(());
+        }
+        let rows = std::mem::replace(&mut self.rows, Vec::with_capacity(BATCH));
+        self.options.progress.rows.fetch_add(rows.len() as u64, Ordering::Relaxed);
+        self.send(Event::Rows(self.columns.clone(), rows))
+    }
+}
+
+/// Reads files and directories in order, giving `consume` what they hold.
+pub(crate) fn read<T>(
+    paths: &[PathBuf],
+    options: &Options,
+    consume: impl FnOnce(Receiver<Result<Event>>) -> Result<T>,
+) -> Result<T> {
+    let (events, received) = mpsc::sync_channel(4);
+    let mut sink = Sink {
+        events,
+        options: options.clone(),
+        columns: Vec::new(),
+        rows: Vec::new(),
+        is_fresh: false,
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            if let Err(error) = files::read_all(paths, &mut sink).and_then(|()| sink.flush()) {
+                // Nobody is listening if the consumer has failed first.
+                _ = sink.events.send(Err(error));
+            }
+        });
+        consume(received)
+    })
+}

@@ -1,0 +1,217 @@
+//! Gives roles to columns by their names, and by their values where a name could mean two things.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use civitas::Element::{self, *};
+
+use super::names::{self, Meaning, squeeze};
+use super::{Field, GUESSED, Role, Sample, Template};
+use crate::error::Result;
+use crate::parse;
+
+pub(super) struct Recognised {
+    pub roles: BTreeMap<Role, usize>,
+    pub schema: &'static str,
+}
+
+type Found = BTreeMap<Role, (usize, Meaning)>;
+
+/// With `only_extras`, a profile has listed the address, and just dates and geometry are sought.
+pub(super) fn columns(
+    sample: &Sample<'_>,
+    given: &BTreeMap<Role, Template>,
+    only_extras: bool,
+) -> Result<Recognised> {
+    use Field::{Effective, Expire, Latitude, Longitude, Wkt};
+    let mut found = Found::new();
+    for (column, name) in sample.columns.iter().enumerate() {
+        let Some(meaning) =
+            names::meaning(name).filter(|meaning| fits(sample, column, meaning.role))
+        else {
+            continue;
+        };
+        let is_extra = [Effective, Expire, Latitude, Longitude, Wkt].contains(&meaning.role.field);
+        if given.contains_key(&meaning.role) || only_extras && !is_extra {
+            continue;
+        }
+        match found.get(&meaning.role) {
+            Some((other, rival))
+                if rival.rank == meaning.rank
+                    && !sample.values(*other).eq(sample.values(column)) =>
+            {
+                let other = &sample.columns[*other];
+                let cause = format!(
+                    "columns {other:?} and {name:?} both look like {}; choose one in a profile",
+                    meaning.role
+                );
+                return Err(sample.layer.place.error(cause));
+            }
+            Some((_, rival)) if rival.rank <= meaning.rank => {}
+            _ => _ = found.insert(meaning.role, (column, meaning)),
+        }
+    }
+    if !only_extras {
+        settle_by_values(sample, given, &mut found)?;
+        choose_parts_or_wholes(sample, &mut found);
+    }
+    let schema = schema_of(sample, &found);
+    if schema == "OpenAddresses" {
+        // Its ID is whatever the source had: often blank, and often repeated.
+        found.remove(&Field::Key.into());
+    }
+    Ok(Recognised {
+        roles: found.into_iter().map(|(role, (column, _))| (role, column)).collect(),
+        schema,
+    })
+}
+
+/// Whether most of a column's values pass a test. An empty column passes none.
+fn mostly(sample: &Sample<'_>, column: usize, test: impl Fn(&str) -> bool) -> bool {
+    sample.values(column).filter(|value| test(value)).count() * 4
+        > sample.values(column).count() * 3
+}
+
+/// Rules out a column whose name is a common word and whose values say that it means something else.
+fn fits(sample: &Sample<'_>, column: usize, role: Role) -> bool {
+    let is_empty = sample.values(column).next().is_none();
+    let all = |test: &dyn Fn(&str) -> bool| is_empty || mostly(sample, column, test);
+    match (role.field, &*squeeze(&sample.columns[column])) {
+        (Field::Key, "id") => {
+            sample.values(column).collect::<BTreeSet<_>>().len() == sample.rows.len()
+        }
+        (Field::Key, _) => !is_empty || sample.rows.is_empty(),
+        (Field::Wkt, _) => !is_empty && all(&|value| value.contains('(')),
+        (Field::Kind, _) => {
+            !is_empty && all(&|value| ["points", "ranges", "boundaries"].contains(&value))
+        }
+        (Field::Source, _) => {
+            sample.columns.iter().any(|name| name == "kind") && sample.columns[column] == "source"
+        }
+        (Field::Service, "service") => all(&|value| value.to_ascii_lowercase().starts_with("urn:")),
+        (Field::Uri, "uri") => all(&|value| value.contains(':')),
+        (Field::Side, _) => all(&|value| value.starts_with(['L', 'R', 'l', 'r'])),
+        (Field::Element(A2 | A3), _) => {
+            !mostly(sample, column, |value| value.bytes().all(|b| b.is_ascii_digit()))
+        }
+        _ => true,
+    }
+}
+
+fn settle_by_values(
+    sample: &Sample<'_>,
+    given: &BTreeMap<Role, Template>,
+    found: &mut Found,
+) -> Result<()> {
+    for (column, name) in sample.columns.iter().enumerate() {
+        let could_be: &[Element] = match &*squeeze(name) {
+            "st" => &[Sts, A1],
+            "suffix" | "streetsuffix" | "strsuffix" | "stsuffix" => &[Sts, Pod],
+            "prefix" | "dir" | "direction" => &[Prd],
+            "type" => &[Sts],
+            _ => continue,
+        };
+        let holds = |element: &&Element| {
+            !found.contains_key(&(**element).into())
+                && !given.contains_key(&(**element).into())
+                && mostly(sample, column, |value| {
+                    if **element == A1 {
+                        parse::is_state(value)
+                    } else {
+                        element.is_standard_word(value)
+                    }
+                })
+        };
+        match Vec::from_iter(could_be.iter().filter(holds))[..] {
+            [] => {}
+            [&element] => _ = found.insert(element.into(), (column, guess(element))),
+            _ => {
+                let cause = format!(
+                    "column {name:?} could be the state (A1) or the street type (STS); say which in a profile"
+                );
+                return Err(sample.layer.place.error(cause));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn guess(role: impl Into<Role>) -> Meaning {
+    Meaning { role: role.into(), rank: usize::MAX, is_standard: false }
+}
+
+/// A file may have a street or number in parts, whole, or both. The parts are better.
+fn choose_parts_or_wholes(sample: &Sample<'_>, found: &mut Found) {
+    let has = |found: &Found, role: Role| found.contains_key(&role);
+    let shift = |found: &mut Found, from: Role, to: Role| {
+        if let Some(column) = found.remove(&from) {
+            found.entry(to).or_insert(column);
+        }
+    };
+    let is_customary = |found: &Found, element: Element| {
+        found
+            .get(&element.into())
+            .is_some_and(|(column, meaning)| meaning.rank > 0 && sample.columns[*column].is_ascii())
+    };
+    let is_whole = |column: usize| {
+        sample.values(column).filter(|value| parse::street(value).elements().contains(Sts)).count()
+            * 2
+            > sample.values(column).count()
+    };
+
+    if has(found, Sts.into()) && !has(found, Rd.into()) {
+        // Beside a street type, `NAME` or a `STREET` without types is the street's name.
+        shift(found, Field::Name.into(), Rd.into());
+        if found.get(&Field::Street.into()).is_some_and(|(column, _)| !is_whole(*column)) {
+            shift(found, Field::Street.into(), Rd.into());
+        }
+    }
+    if !has(found, Sts.into()) && is_customary(found, Rd) && is_whole(found[&Rd.into()].0) {
+        found.remove(&Field::Street.into());
+        shift(found, Rd.into(), Field::Street.into());
+    }
+    if is_customary(found, Hno) {
+        found.remove(&Field::Number.into());
+        shift(found, Hno.into(), Field::Number.into());
+    }
+    for (part, whole) in [(Rd, Field::Street), (Hno, Field::Number)] {
+        if has(found, part.into()) {
+            found.remove(&whole.into());
+        }
+    }
+    let has_street = has(found, Rd.into()) || has(found, Field::Street.into());
+    if has_street && (has(found, Hno.into()) || has(found, Field::Number.into())) {
+        found.remove(&Field::Address.into());
+    }
+    if has(found, UnitPretype.into()) && is_customary(found, Unit) && !has(found, UnitValue.into())
+    {
+        found.remove(&UnitPretype.into());
+    }
+}
+
+fn schema_of(sample: &Sample<'_>, found: &Found) -> &'static str {
+    let has = |name: &str| sample.columns.iter().any(|column| squeeze(column) == name);
+    let is_routine = |(role, (_, meaning)): (&Role, &(usize, Meaning))| {
+        meaning.is_standard
+            || [Field::Latitude, Field::Longitude, Field::Wkt, Field::Key].contains(&role.field)
+    };
+    let is_named =
+        |(_, (_, meaning)): (&Role, &(usize, Meaning))| meaning.rank == 0 || !meaning.is_standard;
+    if has("tlid") && has("lfromhn") {
+        "TIGER"
+    } else if ["number", "street", "hash", "lon"].into_iter().all(has) {
+        "OpenAddresses"
+    } else if !found.iter().all(is_routine) {
+        GUESSED
+    } else if has("nadsource") || has("addauth") {
+        "NAD"
+    } else if ["discrpagid", "nguid", "sitenguid", "rclnguid", "stpostyp", "serviceurn"]
+        .into_iter()
+        .any(has)
+    {
+        "NENA"
+    } else if found.iter().all(is_named) {
+        "element names"
+    } else {
+        GUESSED
+    }
+}

@@ -1,0 +1,29 @@
+//! LoST (RFC 5222) for Civitas, with planned changes and similar locations.
+//!
+//! A [`Responder`] turns request bytes into response bytes, given a snapshot and the time. It does
+//! no I/O, so it fits into any server. [`Query`] and [`Response`] are the client's side.
+
+mod civic;
+mod exception;
+mod geodetic;
+mod poll;
+mod query;
+mod request;
+mod responder;
+mod response;
+mod settings;
+mod xml;
+
+pub use exception::{Exception, ExceptionKind};
+pub use poll::{JsonReply, OPENAPI, Resource};
+pub use query::{Query, Whereabouts, location_invalidated};
+pub use request::{Request, RequestKind, is_server_name};
+pub use responder::{Circumstances, Outcome, Reply, Responder};
+pub use response::{Answer, ReceivedMapping, Response, Verdict};
+pub use settings::{Child, Role, Settings, SettingsError};
+
+/// The media type of LoST messages.
+pub const MEDIA_TYPE: &str = "application/lost+xml";
+
+/// The service that a request means if it names none.
+const SOS: &str = "urn:service:sos";

@@ -1,0 +1,273 @@
+//! The configuration file. `docs/serving.md` describes each setting.
+
+mod coverage;
+
+use std::collections::BTreeMap;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use civitas::{Policy, Service};
+use civitas_lost::{Child, Role, Settings};
+use serde::Deserialize;
+
+use crate::error::{Error, In, Result};
+
+const DAY: u64 = 86_400;
+
+/// Declares a table whose keys all have defaults, and which refuses keys that it does not know.
+macro_rules! table {
+    ($(#[$doc:meta])* $visibility:vis struct $name:ident { $($(#[$meta:meta])* $own:vis $field:ident: $type:ty = $default:expr,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        $visibility struct $name { $($(#[$meta])* $own $field: $type,)+ }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default,)+ }
+            }
+        }
+    };
+}
+
+/// A positive length of time, written as a number of seconds.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "f64")]
+pub(crate) struct Seconds(pub Duration);
+
+impl TryFrom<f64> for Seconds {
+    type Error = &'static str;
+
+    fn try_from(seconds: f64) -> Result<Self, Self::Error> {
+        let duration =
+            Duration::try_from_secs_f64(seconds).ok().filter(|_| (0.001..=1e9).contains(&seconds));
+        duration.map(Self).ok_or("expected a positive number of seconds")
+    }
+}
+
+const fn seconds(seconds: u64) -> Seconds {
+    Seconds(Duration::from_secs(seconds))
+}
+
+table! {
+    /// Everything about how a server runs. The default listens on `127.0.0.1:8080`.
+    pub struct Config {
+        /// The server's name, as it appears in responses.
+        pub name: String = "lost.example.org".into(),
+        /// The address to listen on. Port 0 takes any that is free.
+        pub listen: SocketAddr = (Ipv4Addr::LOCALHOST, 8080).into(),
+        /// The threads that answer requests. By default, one for each core.
+        pub threads: Option<NonZeroUsize> = None,
+        role: Role = Role::Both,
+        counterpart: Option<String> = None,
+        validation: Validation = Validation::default(),
+        mapping: Mapping = Mapping::default(),
+        poll: Poll = Poll::default(),
+        pub(crate) tls: Option<Tls> = None,
+        pub(crate) limits: Limits = Limits::default(),
+        pub(crate) rate: Rates = Rates::default(),
+        pub(crate) federation: Federation = Federation::default(),
+        outgoing: Outgoing = Outgoing::default(),
+        pub(crate) push: Option<Push> = None,
+        pub(crate) log: Log = Log::default(),
+        /// What the paths in it are relative to.
+        #[serde(skip)]
+        directory: PathBuf = PathBuf::new(),
+    }
+}
+
+table! {
+    struct Validation {
+        strict: bool = false,
+        revalidate_days: u32 = 90,
+        jitter_seconds: u32 = 3600,
+        max_suggestions: u8 = 5,
+    }
+}
+
+table! {
+    struct Mapping {
+        lifetime_seconds: u32 = 3600,
+        language: String = "en".into(),
+        default: Option<DefaultMapping> = None,
+    }
+}
+
+table! {
+    struct DefaultMapping {
+        service: String = "urn:service:sos".into(),
+        uris: Vec<String> = Vec::new(),
+        number: Option<String> = None,
+        name: Option<String> = None,
+    }
+}
+
+table! {
+    struct Poll {
+        retention_days: u32 = 366,
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Tls {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+    pub client_ca: Option<PathBuf>,
+    #[serde(default)]
+    pub client_certificate_optional: bool,
+    pub client_crl: Option<PathBuf>,
+}
+
+table! {
+    pub(crate) struct Limits {
+        pub body_bytes: NonZeroUsize = const { NonZeroUsize::new(1 << 20).unwrap() },
+        pub connections: NonZeroUsize = const { NonZeroUsize::new(4096).unwrap() },
+        pub header_seconds: Seconds = seconds(10),
+        pub body_seconds: Seconds = seconds(10),
+        pub idle_seconds: Seconds = seconds(60),
+        pub overload_lag_seconds: Seconds = Seconds(Duration::from_millis(250)),
+        pub shutdown_seconds: Seconds = seconds(10),
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rate {
+    /// Zero means no limit.
+    pub per_second: u32,
+    pub burst: Option<NonZeroU32>,
+}
+
+table! {
+    pub(crate) struct Rates {
+        // A client that has just seen a large change fetches up to 1,000 ChangeSets at once.
+        pub poll: Option<Rate> = Some(Rate { per_second: 100, burst: NonZeroU32::new(3000) }),
+        pub validation: Option<Rate> = None,
+        pub routing: Option<Rate> = None,
+    }
+}
+
+table! {
+    pub(crate) struct Federation {
+        parent: Option<String> = None,
+        civic: Vec<BTreeMap<String, String>> = Vec::new(),
+        area: Option<PathBuf> = None,
+        child: Vec<ChildTable> = Vec::new(),
+        pub urls: BTreeMap<String, String> = BTreeMap::new(),
+        pub recurse: bool = true,
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ChildTable {
+    name: String,
+    #[serde(default)]
+    civic: Vec<BTreeMap<String, String>>,
+    area: Option<PathBuf>,
+}
+
+table! {
+    struct Outgoing {
+        timeout_seconds: Seconds = seconds(3),
+        ca: Option<PathBuf> = None,
+        certificate: Option<PathBuf> = None,
+        key: Option<PathBuf> = None,
+        resolver: Option<SocketAddr> = None,
+        dnssec: bool = false,
+        trust_anchor: Option<PathBuf> = None,
+    }
+}
+
+table! {
+    pub(crate) struct Push {
+        pub state: PathBuf = PathBuf::new(),
+        pub hosts: Vec<String> = Vec::new(),
+        pub private_networks: Vec<ipnet::IpNet> = Vec::new(),
+        pub per_client: u64 = 100_000,
+        pub per_location: u64 = 16,
+        pub total: u64 = 1_000_000,
+        pub retry_seconds: Seconds = seconds(30),
+    }
+}
+
+table! {
+    pub(crate) struct Log {
+        pub requests: bool = false,
+        pub addresses: bool = false,
+    }
+}
+
+impl Config {
+    /// Reads a TOML file. Paths in it are relative to the file.
+    ///
+    /// # Errors
+    /// [`Error::Config`], with the line of any mistake.
+    pub fn read(path: &Path) -> Result<Self> {
+        let text = std::fs::read_to_string(path).within(path.display())?;
+        let config = Self::parse(text.trim_start_matches('\u{feff}')).within(path.display())?;
+        Ok(Self { directory: path.parent().unwrap_or(Path::new("")).to_owned(), ..config })
+    }
+
+    /// Reads TOML text.
+    ///
+    /// # Errors
+    /// [`Error::Config`], with the line of any mistake.
+    pub fn parse(text: &str) -> Result<Self> {
+        toml::from_str(text).map_err(|error| Error::Config(error.to_string().trim_end().into()))
+    }
+
+    pub(crate) fn path(&self, relative: &Path) -> PathBuf {
+        self.directory.join(relative)
+    }
+
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        let Self { validation, mapping, federation, .. } = self;
+        let span = |count: u32, unit: u64| Duration::from_secs(u64::from(count) * unit);
+        let regions = |civic, area: &Option<PathBuf>| {
+            coverage::read(civic, area.as_ref().map(|path| self.path(path)))
+        };
+        let mut settings = Settings::new(&self.name);
+        (settings.role, settings.counterpart) = (self.role, self.counterpart.clone());
+        settings.policy = if validation.strict { Policy::Strict } else { Policy::Lenient };
+        settings.revalidation.interval =
+            Some(span(validation.revalidate_days, DAY)).filter(|interval| !interval.is_zero());
+        settings.revalidation.jitter = span(validation.jitter_seconds, 1);
+        settings.max_suggestions = validation.max_suggestions.into();
+        (settings.mapping_lifetime, settings.language) =
+            (span(mapping.lifetime_seconds, 1), mapping.language.clone());
+        settings.retention = span(self.poll.retention_days, DAY);
+        if let Some(DefaultMapping { service, uris, number, name }) = mapping.default.clone() {
+            if uris.is_empty() {
+                return Err("it needs at least one URI in uris").within("mapping.default");
+            }
+            let default = settings.default_mapping.insert(Service::new(service));
+            (default.uris, default.number, default.display_name) = (uris, number, name);
+        }
+        (settings.parent, settings.coverage) =
+            (federation.parent.clone(), regions(&federation.civic, &federation.area)?);
+        for ChildTable { name, civic, area } in &federation.child {
+            settings
+                .children
+                .push(Child::new(name, regions(civic, area).within(format!("child {name}"))?));
+        }
+        Ok(settings)
+    }
+
+    pub(crate) fn client_options(&self) -> Result<civitas_client::Options> {
+        let (outgoing, mut options) = (&self.outgoing, civitas_client::Options::default());
+        let path = |path: &Option<PathBuf>| path.as_ref().map(|path| self.path(path));
+        if outgoing.certificate.is_some() != outgoing.key.is_some() {
+            return Err("certificate and key go together").within("outgoing");
+        }
+        (options.ca, options.identity) =
+            (path(&outgoing.ca), path(&outgoing.certificate).zip(path(&outgoing.key)));
+        (options.resolver, options.dnssec, options.trust_anchor) =
+            (outgoing.resolver, outgoing.dnssec, path(&outgoing.trust_anchor));
+        options.timeout = outgoing.timeout_seconds.0;
+        Ok(options)
+    }
+}

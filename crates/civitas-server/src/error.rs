@@ -1,0 +1,36 @@
+//! Why a server cannot start.
+
+/// The result of starting a server.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a server cannot start. Once it has, failures are logged and it carries on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The configuration, or a file that it names, is unusable.
+    #[error("{0}")]
+    Config(String),
+    /// The address cannot be listened on.
+    #[error("cannot listen on {address}: {cause}")]
+    #[non_exhaustive]
+    Listen {
+        /// The address.
+        address: std::net::SocketAddr,
+        /// What the operating system said.
+        cause: std::io::Error,
+    },
+    /// The database cannot be served.
+    #[error(transparent)]
+    Engine(#[from] civitas::Error),
+}
+
+/// Says which setting a failure belongs to.
+pub(crate) trait In<T> {
+    fn within(self, setting: impl std::fmt::Display) -> Result<T>;
+}
+
+impl<T, E: std::fmt::Display> In<T> for Result<T, E> {
+    fn within(self, setting: impl std::fmt::Display) -> Result<T> {
+        self.map_err(|cause| Error::Config(format!("{setting}: {}", cause.to_string().trim_end())))
+    }
+}

@@ -1,0 +1,76 @@
+//! Prometheus metrics.
+
+use std::time::Duration;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+pub(crate) const MEDIA_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+type Labels<const N: usize> = [(&'static str, &'static str); N];
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    requests: Family<Labels<2>, Counter>,
+    durations: Histogram,
+    pub connections: Gauge,
+    pub overloaded: Gauge,
+    pub last_change: Gauge,
+    pub stale: Gauge,
+    pub notifications: Family<Labels<1>, Counter>,
+}
+
+impl Metrics {
+    pub(crate) fn new() -> Self {
+        let mut metrics = Self {
+            registry: Registry::with_prefix("civitas"),
+            requests: Family::default(),
+            durations: Histogram::new(exponential_buckets(0.000_01, 4.0, 10)),
+            connections: Gauge::default(),
+            overloaded: Gauge::default(),
+            last_change: Gauge::default(),
+            stale: Gauge::default(),
+            notifications: Family::default(),
+        };
+        let registry = &mut metrics.registry;
+        registry.register("requests", "Requests, by kind and result", metrics.requests.clone());
+        registry.register(
+            "request_duration_seconds",
+            "From a request's headers to its answer",
+            metrics.durations.clone(),
+        );
+        registry.register("connections", "Open connections", metrics.connections.clone());
+        registry.register(
+            "overloaded",
+            "1 while validation and polling are being shed",
+            metrics.overloaded.clone(),
+        );
+        registry.register(
+            "last_change",
+            "The id of the last commit being served",
+            metrics.last_change.clone(),
+        );
+        registry.register("stale", "1 while newer commits cannot be read", metrics.stale.clone());
+        registry.register(
+            "notifications",
+            "Attempts to notify a client, by result",
+            metrics.notifications.clone(),
+        );
+        metrics
+    }
+
+    pub(crate) fn count(&self, request: &'static str, result: &'static str, duration: Duration) {
+        self.requests.get_or_create(&[("request", request), ("result", result)]).inc();
+        self.durations.observe(duration.as_secs_f64());
+    }
+
+    pub(crate) fn to_text(&self) -> String {
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);
+        text
+    }
+}

@@ -1,0 +1,47 @@
+//! Follows the database's commits, and never serves one that it has not verified.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use civitas::Snapshot;
+use tokio::time::sleep;
+
+use crate::shared::Shared;
+
+const INTERVAL: Duration = Duration::from_millis(100);
+/// Verifying a damaged file again is costly and seldom helps.
+const AFTER_FAILURE: Duration = Duration::from_secs(1);
+
+pub(crate) async fn follow(shared: Arc<Shared>) {
+    let mut last_error = None;
+    loop {
+        sleep(if last_error.is_some() { AFTER_FAILURE } else { INTERVAL }).await;
+        let mut snapshot = Snapshot::clone(&shared.snapshot.load());
+        let refreshed = tokio::task::spawn_blocking(move || -> civitas::Result<_> {
+            Ok(if snapshot.refresh()? {
+                snapshot.verify_index().map(|()| Some(snapshot))?
+            } else {
+                None
+            })
+        });
+        let error = match refreshed.await {
+            Ok(Ok(newer)) => {
+                if let Some(snapshot) = newer {
+                    tracing::info!(change = snapshot.last_change(), "serving a new commit");
+                    shared.snapshot.store(Arc::new(snapshot));
+                }
+                None
+            }
+            Ok(Err(error)) => Some(error.to_string()),
+            Err(error) => Some(error.to_string()),
+        };
+        if error.is_some() && error != last_error {
+            tracing::error!(
+                error,
+                "cannot move to the latest commit; still serving the last good one"
+            );
+        }
+        shared.metrics.stale.set(error.is_some().into());
+        last_error = error;
+    }
+}

@@ -1,0 +1,67 @@
+//! What every request can reach.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use arc_swap::ArcSwap;
+use civitas::Snapshot;
+use civitas_client::Client;
+use civitas_lost::Responder;
+
+use crate::admission::{Load, RateLimit};
+use crate::config::Config;
+use crate::error::{In, Result};
+use crate::metrics::Metrics;
+use crate::push::Notifier;
+
+pub(crate) struct Shared {
+    pub config: Config,
+    pub responder: Responder,
+    /// Always verified.
+    pub snapshot: ArcSwap<Snapshot>,
+    pub is_ready: AtomicBool,
+    pub load: Load,
+    pub poll_limit: Option<RateLimit>,
+    pub validation_limit: Option<RateLimit>,
+    pub routing_limit: Option<RateLimit>,
+    pub metrics: Metrics,
+    /// For recursion, if there is anywhere to recurse to.
+    pub upstream: Option<Client>,
+    pub notifier: Option<Notifier>,
+}
+
+impl Shared {
+    pub(crate) fn new(config: Config, snapshot: Snapshot) -> Result<Self> {
+        let responder = Responder::new(config.settings()?).within("the configuration")?;
+        let settings = responder.settings();
+        let has_others = settings.parent.is_some()
+            || settings.counterpart.is_some()
+            || !settings.children.is_empty();
+        let mut upstream = None;
+        if has_others && config.federation.recurse {
+            let client =
+                upstream.insert(Client::new(&config.client_options()?).within("outgoing")?);
+            for (name, url) in &config.federation.urls {
+                let is_http =
+                    url::Url::parse(url).is_ok_and(|url| url.scheme().starts_with("http"));
+                is_http
+                    .then(|| client.set_url(name, url))
+                    .ok_or(format!("{url:?} is not an http or https URL"))
+                    .within("federation.urls")?;
+            }
+        }
+        Ok(Self {
+            snapshot: ArcSwap::new(Arc::new(snapshot)),
+            is_ready: AtomicBool::new(true),
+            load: Load::new(&config.limits),
+            poll_limit: RateLimit::new(config.rate.poll),
+            validation_limit: RateLimit::new(config.rate.validation),
+            routing_limit: RateLimit::new(config.rate.routing),
+            metrics: Metrics::new(),
+            upstream,
+            notifier: config.push.as_ref().map(|push| Notifier::open(&config, push)).transpose()?,
+            responder,
+            config,
+        })
+    }
+}
