@@ -140,7 +140,9 @@ impl Reader {
             }
             (None, None, true, None) => vec![Step::retire(selector)],
             (None, None, false, Some(_)) if selector != Selector::new() => {
-                return refuse("add selects nothing, so it takes no where, numbers, within or keys");
+                return refuse(
+                    "add selects nothing, so it takes no where, numbers, within or keys",
+                );
             }
             (None, None, false, Some(data)) => {
                 let profile = table

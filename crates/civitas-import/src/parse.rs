@@ -306,7 +306,7 @@ pub(crate) fn best_reading(
             verdict.is_valid(),
             !ignores_unit,
             is_ambiguous,
-            verdict.invalid().filter(|_| !is_ambiguous),
+            verdict.valid().len(),
             std::cmp::Reverse(place),
         );
         if best.as_ref().is_none_or(|(best, _)| score > *best) {

@@ -134,13 +134,13 @@ impl Report {
         self.findings.last_mut()
     }
 
-    /// The tag of a row in the last layer.
-    pub(crate) fn tag(&self, row: u64) -> u64 {
-        (self.layers.len() as u64 - 1) << 40 | row
+    /// The tag of a row in the last layer. Its lowest bit is set if the row gives two records.
+    pub(crate) fn tag(&self, row: u64, is_pair: bool) -> u64 {
+        (self.layers.len() as u64 - 1) << 40 | row << 1 | u64::from(is_pair)
     }
 
     pub(crate) fn place(&self, tag: u64) -> Place {
-        self.layers[(tag >> 40) as usize].place.row(tag & ((1 << 40) - 1))
+        self.layers[(tag >> 40) as usize].place.row((tag & ((1 << 40) - 1)) >> 1)
     }
 
     /// How a finding about one row refers to another.

@@ -109,9 +109,9 @@ impl<D: Destination> Staging<'_, D> {
         let has_own_key = mapping.has(Field::Key);
         let converted: Vec<_> = rows.par_iter().map(|row| converter.convert(row)).collect();
         for (row, converted) in rows.iter().zip(converted) {
-            let tag = self.audit.report.tag(row.number);
             match converted {
                 Ok(Converted { source, records }) => {
+                    let tag = self.audit.report.tag(row.number, records[1].is_some());
                     for record in records.into_iter().flatten() {
                         let source = named.or(source.as_deref()).unwrap_or(record.kind().plural());
                         self.record(source, record, tag, has_own_key)
@@ -185,12 +185,13 @@ impl Audit {
     /// If a scratch file or the database cannot be read.
     pub fn finish(self, issues: &[RowIssue], stored: Option<&View<'_>>) -> Result<Report> {
         let Self { mut report, quality } = self;
-        // A road's two sides share a row, and the worse of their fates is the row's.
-        let severity = |issue: &&RowIssue| matches!(issue.problem, RowProblem::Conflicts(_));
-        let issues: Vec<_> = issues
-            .chunk_by(|a, b| a.tag == b.tag)
-            .filter_map(|row| row.iter().max_by_key(severity))
-            .collect();
+        // A road's two sides share a row. It is rejected if either is, and otherwise kept if either is.
+        fn fate(sides: &[RowIssue]) -> Option<&RowIssue> {
+            let conflict =
+                sides.iter().find(|issue| matches!(issue.problem, RowProblem::Conflicts(_)));
+            conflict.or(sides.get(sides[0].tag as usize & 1))
+        }
+        let issues: Vec<_> = issues.chunk_by(|a, b| a.tag == b.tag).filter_map(fate).collect();
         for &&RowIssue { tag, problem, .. } in &issues {
             let (count, problem, other) = match problem {
                 RowProblem::Repeats(other) => {

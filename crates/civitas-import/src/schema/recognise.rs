@@ -1,6 +1,6 @@
 //! Gives roles to columns by their names, and by their values where a name could mean two things.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use civitas::Element::{self, *};
 
@@ -13,6 +13,8 @@ pub(super) struct Recognised {
     pub roles: BTreeMap<Role, usize>,
     pub schema: &'static str,
 }
+
+const ELEMENT_NAMES: &str = "element names";
 
 type Found = BTreeMap<Role, (usize, Meaning)>;
 
@@ -55,8 +57,9 @@ pub(super) fn columns(
         choose_parts_or_wholes(sample, &mut found);
     }
     let schema = schema_of(sample, &found);
-    if schema == "OpenAddresses" {
-        // Its ID is whatever the source had: often blank, and often repeated.
+    // In other publishers' files, an `id` is as often a row number, blank or repeated.
+    let is_bare_id = |(column, _): &(usize, Meaning)| squeeze(&sample.columns[*column]) == "id";
+    if schema != ELEMENT_NAMES && found.get(&Field::Key.into()).is_some_and(is_bare_id) {
         found.remove(&Field::Key.into());
     }
     Ok(Recognised {
@@ -76,9 +79,6 @@ fn fits(sample: &Sample<'_>, column: usize, role: Role) -> bool {
     let is_empty = sample.values(column).next().is_none();
     let all = |test: &dyn Fn(&str) -> bool| is_empty || mostly(sample, column, test);
     match (role.field, &*squeeze(&sample.columns[column])) {
-        (Field::Key, "id") => {
-            sample.values(column).collect::<BTreeSet<_>>().len() == sample.rows.len()
-        }
         (Field::Key, _) => !is_empty || sample.rows.is_empty(),
         (Field::Wkt, _) => !is_empty && all(&|value| value.contains('(')),
         (Field::Kind, _) => {
@@ -210,7 +210,7 @@ fn schema_of(sample: &Sample<'_>, found: &Found) -> &'static str {
     {
         "NENA"
     } else if found.iter().all(is_named) {
-        "element names"
+        ELEMENT_NAMES
     } else {
         GUESSED
     }

@@ -42,7 +42,7 @@ impl Node {
             let has_houses = self.matched.iter().any(|matched| *matched >= 2);
             self.replaces >= 2 && has_houses && self.covered * 4 >= self.size() * 3
         } else {
-            self.replaces >= MANY_STREETS && self.covered >= self.size()
+            self.replaces >= MANY_STREETS && self.covered * 10 >= self.size() * 9
         }
     }
 

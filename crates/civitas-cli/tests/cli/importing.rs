@@ -1,0 +1,263 @@
+//! Snapshots, their differences, and bad input.
+
+use serde_json::json;
+
+use crate::support::{MAPLE, Sandbox};
+
+const HEADER: &str = "key,RD,HNO,PC,latitude,longitude,Effective,Expire\n";
+
+/// Ten steady rows, so that a change or two is not a fifth of the source.
+fn snapshot(rows: &str) -> String {
+    (1..=10).fold(format!("{HEADER}{rows}"), |csv, n| csv + &format!("s{n},Steady,{n},,,,,\n"))
+}
+
+#[test]
+fn a_later_snapshot_is_stored_as_its_differences() {
+    let sandbox = Sandbox::new();
+    sandbox.write("1.csv", snapshot("a,Elm,1,111,44,-72,,\nb,Elm,2,111,44,-72,,\nc,Elm,3,111,44,-72,,\nd,Elm,4,111,44,-72,,\n"));
+    // c moves by 8 cm and d by 12 cm.
+    sandbox.write("2.csv", snapshot("a,Elm,1,222,44,-72,,\nc,Elm,3,111,44.0000007,-72,,\nd,Elm,4,111,44.0000011,-72,,\ne,Elm,5,111,,,,\n"));
+    assert_eq!(sandbox.counts("import db 1.csv --recorded-at 2020-01-01"), [14, 0, 0, 0, 0]);
+    assert_eq!(
+        sandbox.counts("import db 2.csv --effective 2021-01-01 --recorded-at 2022-01-01"),
+        [1, 1, 1, 1, 0]
+    );
+    assert_eq!(sandbox.json("import db 2.csv")["committed"], false);
+    assert_eq!(sandbox.json("info db")["commits"], 2);
+    sandbox.fails("import db 1.csv --recorded-at 2021-06-01", &["between the last commit and now"]);
+
+    for _ in 0..2 {
+        for (when, expected) in [
+            ("--as-of 1900-01-01", true),
+            ("--as-of 2021-01-01", false),
+            ("--known-at 2021-12-31", true),
+            ("--as-of 1900-01-01 --known-at 2019-01-01", false),
+        ] {
+            assert_eq!(sandbox.is_valid(&format!("RD=Elm HNO=2 {when}")), expected, "{when}");
+        }
+        let history = sandbox.json("history db --key a");
+        assert_eq!(
+            [&history[0]["expire"], &history[1]["address"]["PC"]],
+            ["2021-01-01T00:00:00Z", "222"]
+        );
+        assert_eq!(
+            sandbox.json("history db PC=111 HNO=1 --superseded").as_array().unwrap().len(),
+            3
+        );
+        assert_eq!(sandbox.json("compact db")["segments"], 1);
+    }
+}
+
+#[test]
+fn a_snapshot_replaces_what_its_rows_had_left_pending() {
+    let sandbox = Sandbox::new();
+    let import = |rows: &str| {
+        sandbox.write("in.csv", snapshot(rows)).json("import db in.csv")["committed"] == true
+    };
+    let street = |year: u32| {
+        sandbox
+            .lines(&format!("match db HNO=77 --as-of {year}-06-01"))
+            .pop()
+            .map(|found| found["address"]["RD"].clone())
+    };
+    let renamed = |year: u32| format!("a,Elm,77,,,,,{year}-01-01\na,Oak,77,,,,{year}-01-01,\n");
+    assert!(import(&renamed(2131)) && !import(&renamed(2131)));
+    assert_eq!([2130, 2131].map(street), [Some(json!("Elm")), Some(json!("Oak"))]);
+    assert!(import(&renamed(2133)));
+    assert_eq!([2132, 2133].map(street), [Some(json!("Elm")), Some(json!("Oak"))]);
+    assert!(import("a,Elm,77,,,,,\n"));
+    assert_eq!(street(2140), Some(json!("Elm")));
+    assert!(import("a,Elm,77,,,,,2135-01-01\n"));
+    assert_eq!([2134, 2135].map(street), [Some(json!("Elm")), None]);
+}
+
+#[test]
+fn a_bad_row_is_reported_and_leaves_its_record_alone() {
+    let sandbox = Sandbox::new();
+    sandbox.write("1.csv", snapshot("a,Elm,1,,,,,\n")).ok("import db 1.csv");
+    let rows = "a,Elm,1,,95,-72,,\n\nb,Elm,2,,,,soon,\nc,Elm,3\n,Elm,4,,,,,\ne,Elm,5,,,,2131-01-01,2130-01-01\nf,Elm,6,,,,,\nf,Elm,7,,,,,\nf,Elm,6,,,,,\ng,Elm\u{7},8,,,,,\n";
+    for (name, content) in
+        [("unix.csv", snapshot(rows)), ("dos.csv", snapshot(rows).replace('\n', "\r\n"))]
+    {
+        let report = sandbox.write(name, content).json(&format!("import db {name} --dry-run"));
+        let findings = report["findings"].as_array().unwrap().iter();
+        let found: Vec<_> = findings
+            .map(|f| (f["row"].as_u64().unwrap(), f["message"].as_str().unwrap()))
+            .collect();
+        let expected = [
+            (2, "latitude 95"),
+            (4, "\"soon\" is not a date"),
+            (5, "3 cells"),
+            (6, "key"),
+            (11, "U+0007"),
+            (7, "not after"),
+            (9, "row 8"),
+            (10, "row 8"),
+        ];
+        assert!(
+            found.len() == 8
+                && found.iter().zip(expected).all(|(a, b)| a.0 == b.0 && a.1.contains(b.1)),
+            "{found:?}"
+        );
+        assert_eq!(
+            ["rows", "kept", "duplicates", "rejected", "retired"].map(|name| report[name].clone()),
+            [19, 11, 1, 7, 0]
+        );
+    }
+}
+
+#[test]
+fn an_unreadable_file_is_named_and_changes_nothing() {
+    let sandbox = Sandbox::larch();
+    let (before, good) = (sandbox.json("info db"), "RD,HNO\nElm,1\n");
+    let features = r#"{"features":[{"properties":{"RD":"Elm","HNO":1}},{"properties":{"RD":"Elm""#;
+    for (name, content, causes) in [
+        ("cut.geojson", features.as_bytes(), ["row 2", "EOF"]),
+        ("quote.csv", b"RD,HNO,PC\nElm,1,2\n\"Elm,2,2\nElm,3,2\nElm,4,2\n", ["row 3", "quote"]),
+        ("empty.csv", b"", ["it is empty", ""]),
+        ("other.csv", b"colour,size\nred,1\n", ["--profile", "colour"]),
+        ("cut.csv.gz", b"\x1f\x8b\x08\0\0\0\0\0\0\x03\x0b", ["", ""]),
+        ("dates.csv", b"RD,HNO,Effective\nElm,1,01/02/2031\n", ["row 2", "--date-order"]),
+        ("feet.csv", b"RD,HNO,X,Y\nElm,1,1456000,570000\n", ["projected", "--crs"]),
+        ("swapped.csv", b"RD,HNO,lon,lat\nElm,1,44.1,-72.5\n", ["row 2", "swapped"]),
+        ("twice.csv", b"RD,HNO,hno\nElm,1,2\n", ["both look like HNO", ""]),
+        ("state.csv", b"St_Name,HNO,ST\nElm,1,CT\n", ["\"ST\" could be the state", "profile"]),
+        ("hopeless.csv", b"RD,HNO,Expire\nElm,1,never\n", ["row 2", "no other row"]),
+    ] {
+        sandbox.write("good.csv", good).write(name, content);
+        let files = if name == "hopeless.csv" { name.into() } else { format!("good.csv {name}") };
+        for database in ["db", "new"] {
+            sandbox.fails(
+                &format!("import {database} {files} --force"),
+                &[name, causes[0], causes[1]],
+            );
+        }
+    }
+    sandbox.fails("import db missing.csv", &["missing.csv", "No such file"]);
+    sandbox.fails("import new good.csv --recorded-at 2999-01-01", &["cannot record"]);
+    sandbox.ok("import new good.csv --dry-run");
+    assert_eq!(sandbox.json("info db"), before);
+    assert!(!sandbox.path("new").exists());
+}
+
+#[test]
+fn retiring_more_than_a_fifth_needs_force() {
+    let sandbox = Sandbox::new();
+    let first = |count: usize| Vec::from_iter(snapshot("").lines().take(count + 1)).join("\n");
+    sandbox
+        .write("10.csv", first(10))
+        .write("8.csv", first(8))
+        .write("7.csv", first(7))
+        .ok("import db 10.csv");
+    sandbox.fails("import db 7.csv", &["3 of the 10", "--force"]);
+    assert_eq!(sandbox.json("import db 8.csv --dry-run")["objections"], json!([]));
+    assert_eq!(sandbox.counts("import db 7.csv --force"), [0, 3, 0, 0, 0]);
+}
+
+#[test]
+fn times_without_a_zone_are_in_that_of_the_database() {
+    let sandbox = Sandbox::larch();
+    sandbox.ok("plan db larch/changes/rename.toml");
+    assert!(
+        sandbox.is_valid(&format!("{MAPLE} --as-of '2131-02-28 23:59:59'"))
+            && !sandbox.is_valid(&format!("{MAPLE} --as-of 2131-03-01"))
+    );
+    sandbox.fails(
+        &format!("validate db {MAPLE} --as-of 2031-03-09T02:30"),
+        &["--as-of", "does not exist in America/New_York"],
+    );
+    sandbox.fails("import db larch/data --time-zone UTC", &["only at creation"]);
+}
+
+#[test]
+fn a_guessed_mapping_is_shown_and_can_be_kept_as_a_profile() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in.csv", "House_No,Road_Name,Town,ST,Zip\n12 1/2,N Main St Ext,Alder,VT,5901\n12A,N Main St Ext,Alder,VT,5901\n12,N Main St Ext,Alder,VT,5901\n");
+    let ran = sandbox.run("import db in.csv --save-profile p.toml");
+    assert!(
+        ran.stderr.contains(&sandbox.read("p.toml")) && ran.stderr.contains("A1 = \"ST\""),
+        "{ran:?}"
+    );
+    assert_eq!(sandbox.json("import db in.csv --profile p.toml")["committed"], false);
+    let found = sandbox.json("validate db '12 1/2 North Main Street Ext, Alder VT'");
+    let expected = json!({ "A1": "VT", "A3": "Alder", "RD": "Main", "PRD": "N", "STS": "St", "POM": "Ext", "HNO": "12", "HNS": "1/2", "PC": "05901" });
+    assert_eq!(
+        (&found["complete"], sandbox.ok("match db --count HNO=12")),
+        (&expected, "3\n".into())
+    );
+    sandbox
+        .write("typo.toml", "[columns]\nRD = 'Raod'")
+        .fails("import db in.csv --profile typo.toml", &["no column \"Raod\"", "Road_Name"]);
+}
+
+#[test]
+fn an_export_imports_again_to_the_same_database() {
+    let sandbox = Sandbox::larch();
+    sandbox
+        .write("odd.csv", "key,RD,HNO,LMK\n=1+1,@Elm,-5,'+x\n")
+        .ok("import db odd.csv --source odd");
+    sandbox
+        .write(
+            "civic.csv",
+            "key,uri,A1,A3\nc,sip:c@example.org,NH,Ash\nc,sip:c@example.org,NH,Bay\n",
+        )
+        .ok("import db civic.csv --source civic");
+    sandbox.ok("plan db larch/changes/annex.toml");
+    let expected =
+        ["", "--as-of 2132-01-01"].map(|when| sandbox.ok(&format!("export db - {when}")));
+    assert!(
+        expected[0] != expected[1]
+            && expected[0].contains("'=1+1,")
+            && expected[0].contains(",-72.5")
+    );
+    assert!(expected[0].split([',', '\n']).all(|cell| !cell.starts_with(['=', '@', '+'])));
+    for name in ["out.csv", "out.geojson", "out.csv.gz"] {
+        sandbox.ok(&format!("export db {name} --planned"));
+        sandbox.ok(&format!("import {name}.db {name}"));
+        assert_eq!(
+            ["", "--as-of 2132-01-01"]
+                .map(|when| sandbox.ok(&format!("export {name}.db - {when}"))),
+            expected,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_list_comes_back_with_a_verdict_beside_each_row() {
+    let sandbox = Sandbox::larch();
+    sandbox.ok("plan db larch/changes/rename.toml");
+    sandbox.write("list.csv", "id,address,note\n1,\"12 Maple St, Alder\",=cmd()\n2,300 Otter Creek Hwy Birchfield VT,-3\n3,,\n");
+    let ran = sandbox.run("validate db --file list.csv --as-of 2132-01-01");
+    let expected = [
+        "id,address,note,verdict,cause,suggestion,suggestion_is_same_site",
+        r#"1,"12 Maple St, Alder",'=cmd(),invalid,"RD (street name) ""Maple"" is not found","12 Sugarbush Lane, Alder, Larch County, VT 05901, US",yes"#,
+        "2,300 Otter Creek Hwy Birchfield VT,-3,valid,,,",
+        "3,,,unreadable,it has no address,,",
+    ];
+    assert_eq!((ran.status, Vec::from_iter(ran.stdout.lines())), (1, expected.into()));
+}
+
+#[test]
+fn generated_data_imports_without_a_finding() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("generate g.csv.gz --addresses 9000 --seed 4");
+    let report = sandbox.json("import db g.csv.gz");
+    assert_eq!(
+        (&report["added"], &report["findings"], &report["layers"][0]["schema"]),
+        (&json!(9000), &json!([]), &json!("NENA"))
+    );
+    assert_eq!(sandbox.json("import db g.csv.gz")["committed"], false);
+}
+
+#[test]
+fn a_name_that_is_no_element_is_unchecked_or_refused() {
+    let sandbox = Sandbox::larch();
+    assert_eq!(
+        sandbox.json(&format!("validate db {MAPLE} COLOR=red"))["elements"],
+        json!({ "valid": ["A3", "RD", "HNO"], "invalid": [], "unchecked": ["COLOR"] })
+    );
+    sandbox.fails("match db COLOR=red", &["not a civic element"]);
+    sandbox.fails("info nowhere", &["not a Civitas database"]);
+    assert_eq!(sandbox.run("match db RD=Nonesuch --count").status, 1);
+}

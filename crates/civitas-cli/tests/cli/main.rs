@@ -1,0 +1,13 @@
+//! The `civitas` binary, used as people use it. Every server is one that a test starts on loopback.
+
+mod discovery;
+mod federation;
+mod following;
+mod importing;
+mod planning;
+mod pushing;
+mod quality;
+mod reference;
+mod saved_files;
+mod serving;
+mod support;

@@ -1,0 +1,190 @@
+//! Plans and cancellations, and how they compose with imports.
+
+use serde_json::{Value, json};
+
+use crate::support::{ANNEXED, MAPLE, RENAMED, Sandbox};
+
+fn change(steps: &str) -> String {
+    format!("title = 'A change'\neffective = 2131-03-01\n[[step]]\n{steps}")
+}
+
+/// Each ChangeSet's values from the town down.
+fn published(result: &Value) -> Vec<String> {
+    let values = |set: &Value| {
+        let below_county = set["partial_location"].as_object().unwrap().values().skip(3);
+        Vec::from_iter(below_county.map(|value| value.as_str().unwrap())).join(" ")
+    };
+    result["change_sets"].as_array().unwrap().iter().map(values).collect()
+}
+
+#[test]
+fn an_annexation_moves_addresses_and_routing_at_its_instant() {
+    let sandbox = Sandbox::larch();
+    let preview = sandbox.ok("plan db larch/changes/annex.toml --dry-run");
+    assert!(
+        preview.contains(
+            "100 Orchard Road, Alder, Larch County, VT 05901, US  ->  100 Orchard Road, Birchfield"
+        ) && preview.contains("A3=Birchfield RD=Orchard")
+    );
+    assert_eq!(sandbox.json("info db")["commits"], 1);
+
+    assert_eq!(sandbox.counts("plan db larch/changes/annex.toml"), [0, 0, 10, 0, 0]);
+    for (when, town) in [("2131-07-01T03:59:59.999999Z", "alder"), (ANNEXED, "birchfield")] {
+        assert!(sandbox.is_valid(&format!("A3={town} RD=Orchard HNO=100 --as-of {when}")));
+        for location in ["RD=Orchard HNO=100", "--point 44.026,-72.507"] {
+            assert_eq!(
+                sandbox.json(&format!("route db {location} --as-of {when}"))["mappings"][0]["uris"],
+                json!([format!("sip:sos@{town}.example")])
+            );
+        }
+    }
+}
+
+#[test]
+fn change_sets_are_as_tight_as_the_change() {
+    let sandbox = Sandbox::larch();
+    sandbox.write("numbers.csv", "old,new\n100,110\n110,100A\n").write("new.csv", "key,country,A1,A2,A3,RD,HNO\nn1,US,VT,Larch County,Alder,Fern,1\nn2,US,VT,Larch County,Alder,Fern,2\n");
+    for (steps, expected) in [
+        (
+            "keys = ['urn:emergency:uid:gis:SSAP:6:larch.example']\nset = { HNO = 13 }",
+            &["Alder Maple 12", "Alder Maple 13"][..],
+        ),
+        (
+            "where = { RD = 'Orchard' }\nrenumber = 'numbers.csv'",
+            &["Alder Orchard 100", "Alder Orchard 110"],
+        ),
+        (
+            "where = { RD = 'Orchard' }\nnumbers = [160, 170]\nretire = true",
+            &["Alder Orchard 160", "Alder Orchard 170"],
+        ),
+        ("where = { A2 = 'Larch', RD = 'Côté' }\nset = { PC = '05903' }", &["Alder Côté"]),
+        ("add = 'new.csv'", &["Alder Fern"]),
+        // Only the boundaries move, and with them these addresses' mappings.
+        ("add = 'larch/changes/psap-after-annexation.geojson'", &["Alder Orchard"]),
+    ] {
+        assert_eq!(
+            published(&sandbox.write("c.toml", change(steps)).json("plan db c.toml --dry-run")),
+            expected,
+            "{steps}"
+        );
+    }
+    sandbox
+        .write("c.toml", change("where = { RD = 'Orchard' }\nrenumber = 'numbers.csv'"))
+        .ok("plan db c.toml");
+    let verdict = sandbox.json(&format!("validate db RD=Orchard HNO=100 --as-of {RENAMED}"));
+    assert_eq!(verdict["complete"]["HNS"], "A");
+}
+
+#[test]
+fn a_large_change_is_widened_to_a_thousand_change_sets() {
+    let sandbox = Sandbox::new();
+    let rows = |code: fn(u32) -> u32| {
+        (0..6000).fold("key,A3,RD,HNO,PC\n".to_owned(), |csv, n| {
+            csv + &format!("{n},Town {},Street {},{},{}\n", n / 600, n / 4, n % 4 + 1, code(n))
+        })
+    };
+    sandbox
+        .write("1.csv", rows(|_| 1))
+        .write("2.csv", rows(|n| 1 + u32::from(n % 4 == 0)))
+        .ok("import db 1.csv");
+    let sets = sandbox.json("import db 2.csv")["change_sets"].as_array().unwrap().clone();
+    assert!((700..=1000).contains(&sets.len()), "{}", sets.len());
+    for n in (0..6000).step_by(4) {
+        let address = json!({ "A3": format!("Town {}", n / 600), "RD": format!("Street {}", n / 4), "HNO": "1" });
+        assert!(sets.iter().any(|set| {
+            set["partial_location"]
+                .as_object()
+                .unwrap()
+                .iter()
+                .all(|(name, value)| address[name] == *value)
+        }));
+    }
+}
+
+#[test]
+fn a_plan_that_looks_like_a_mistake_is_refused_unless_forced() {
+    let sandbox = Sandbox::larch();
+    sandbox.write("numbers.csv", "old,new\n100,102\n101,103\n");
+    for (steps, cause) in [
+        ("where = { RD = 'Mapel' }\nretire = true", "step 1 selects nothing"),
+        ("where = { RD = 'Orchard' }\nrenumber = 'numbers.csv'", "\"101\" selects nothing"),
+        ("where = { A3 = 'Alder', PRD = 'S' }\nset = { PRD = 'N' }", "would have the same address"),
+    ] {
+        sandbox.write("c.toml", change(steps)).fails("plan db c.toml", &[cause, "--force"]);
+    }
+    assert_eq!(sandbox.json("plan db c.toml --force")["change"], 2);
+}
+
+#[test]
+fn a_malformed_change_file_is_explained() {
+    let sandbox = Sandbox::larch();
+    for (text, cause) in [
+        (change("were = { RD = 'Maple' }\nretire = true"), "unknown field `were`"),
+        (
+            change("where = { ROAD = 'Maple' }\nretire = true"),
+            "step 1: \"ROAD\" is not a civic element",
+        ),
+        (change("retire = true"), "does not say which records"),
+        (change("where = { RD = 'Maple' }\nretire = true\nset = { RD = 'Elm' }"), "exactly one of"),
+        (change("within = 'none.geojson'\nretire = true"), "none.geojson"),
+        (change("retire = true").replace("2131-03-01", "2031-11-02T01:30:00"), "occurs twice"),
+    ] {
+        sandbox.write("c.toml", text).fails("plan db c.toml --force", &["c.toml", cause]);
+    }
+}
+
+#[test]
+fn a_plan_is_a_rule_that_later_imports_leave_standing() {
+    let sandbox = Sandbox::larch();
+    sandbox.ok("plan db larch/changes/rename.toml");
+    let newcomer = "new,US,VT,Larch County,Alder,26,,,Maple,Street,,,05901,-72.52,44.01\n";
+    sandbox.write(
+        "tonight.csv",
+        sandbox
+            .read("larch/data/addresses.csv")
+            .replace("Maple,Street,,,05901", "Maple,Street,,,05909")
+            + newcomer,
+    );
+    assert_eq!(sandbox.json("import db tonight.csv")["warnings"], json!([]));
+    for values in ["HNO=12 PC=05909", "HNO=26"] {
+        assert!(sandbox.is_valid(&format!("RD=Sugarbush {values} --as-of {RENAMED}")), "{values}");
+    }
+}
+
+#[test]
+fn a_change_in_effect_cannot_be_cancelled_and_an_import_that_undoes_it_says_so() {
+    let sandbox = Sandbox::larch();
+    sandbox
+        .write("past.toml", sandbox.read("larch/changes/rename.toml").replace("2131", "2021"))
+        .ok("plan db past.toml");
+    sandbox.fails("cancel db 2", &["already taken effect", "plan its reverse"]);
+    sandbox.fails("cancel db 9", &["no change 9"]);
+    let ran = sandbox.run("import db larch/data/addresses.csv");
+    assert!(
+        ran.status == 0
+            && ran.stderr.contains(
+                "undoes change 2 (\"Maple Street becomes Sugarbush Lane\") for 12 record"
+            ),
+        "{ran:?}"
+    );
+}
+
+#[test]
+fn cancelling_restores_every_answer_and_keeps_what_was_known() {
+    let sandbox = Sandbox::larch();
+    let future = "export db - --as-of 2132-01-01";
+    let (before, planned) = (sandbox.ok(future), sandbox.json("plan db larch/changes/rename.toml"));
+    let known = sandbox.json("changes db")[1]["recorded"].as_str().unwrap().to_owned();
+    assert_eq!(
+        published(&sandbox.json(&format!("cancel db {}", planned["change"]))),
+        published(&planned)
+    );
+    assert_eq!(sandbox.ok(future), before);
+    assert!(!sandbox.is_valid(&format!("{MAPLE} --as-of {RENAMED} --known-at {known}")));
+    assert_eq!(
+        [sandbox.json("changes db"), sandbox.json(&format!("changes db --known-at {known}"))]
+            .map(|all| all[1]["status"].clone()),
+        ["cancelled", "pending"]
+    );
+    sandbox.fails("cancel db 2", &["already cancelled"]);
+}
