@@ -2,6 +2,7 @@
 //! text; the rules are all in the libraries.
 
 mod arguments;
+mod capacity;
 mod commands;
 mod drafts;
 mod output;

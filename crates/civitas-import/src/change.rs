@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use civitas::{Address, Area, Element, Kind, Plan, Record, Selector, Step};
 use serde::Deserialize;
 
-use crate::convert::{Converter, geometry};
+use crate::convert::{Converter, LostKey, geometry};
 use crate::error::{At, Error, Place, Result};
 use crate::layers::Reader;
 use crate::parse;
@@ -76,7 +76,7 @@ impl Destination for Vec<Record> {
         Ok(())
     }
 
-    fn keep(&mut self, _: &str, _: Kind, _: &str) -> Result<()> {
+    fn keep(&mut self, _: &str, _: Kind, _: &LostKey) -> Result<()> {
         Ok(())
     }
 }
@@ -102,21 +102,13 @@ impl Reader {
         );
         let mut notes = Vec::new();
         for (table, number) in file.step.into_iter().zip(1..) {
-            let steps = self.steps(table, path.parent().unwrap_or(Path::new("")), &mut notes);
-            plan = steps
-                .map_err(|error| place.error(format!("step {number}: {error}")))?
-                .into_iter()
-                .fold(plan, Plan::step);
+            let step = self.step(table, path.parent().unwrap_or(Path::new("")), &mut notes);
+            plan = plan.step(step.map_err(|error| place.error(format!("step {number}: {error}")))?);
         }
         Ok((plan, notes))
     }
 
-    fn steps(
-        &self,
-        table: StepTable,
-        directory: &Path,
-        notes: &mut Vec<String>,
-    ) -> Result<Vec<Step>> {
+    fn step(&self, table: StepTable, directory: &Path, notes: &mut Vec<String>) -> Result<Step> {
         let refuse = |cause: &str| Err(Error::Setting(cause.into()));
         let mut selector =
             Selector::new().values(table.values.map(address).transpose()?.unwrap_or_default());
@@ -134,11 +126,11 @@ impl Reader {
             return refuse("profile and source go only with add");
         }
         Ok(match (table.set, table.renumber, table.retire, table.add) {
-            (Some(values), None, false, None) => vec![Step::set(selector, address(values)?)],
+            (Some(values), None, false, None) => Step::set(selector, address(values)?),
             (None, Some(numbers), false, None) => {
-                vec![Step::renumber(selector, self.read_numbers(&directory.join(numbers))?)]
+                Step::renumber(selector, self.read_numbers(&directory.join(numbers))?)
             }
-            (None, None, true, None) => vec![Step::retire(selector)],
+            (None, None, true, None) => Step::retire(selector),
             (None, None, false, Some(_)) if selector != Selector::new() => {
                 return refuse(
                     "add selects nothing, so it takes no where, numbers, within or keys",
@@ -153,10 +145,7 @@ impl Reader {
                 let source = table.source.or(profile.source.clone());
                 let records = Self::new(profile, self.zone.clone())
                     .read_records(&directory.join(data), notes)?;
-                records
-                    .chunk_by(|a, b| a.kind() == b.kind())
-                    .map(|records| Step::add(source.as_deref(), records.to_vec()))
-                    .collect()
+                Step::add(source.as_deref(), records)
             }
             _ => return refuse("it needs exactly one of set, renumber, retire = true and add"),
         })
@@ -180,7 +169,6 @@ impl Reader {
                 .take(10)
                 .map(|finding| format!("{}: {}", finding.place, finding.message)),
         );
-        records.sort_by_key(Record::kind);
         if records.is_empty() {
             Err(Place::file(path.display()).error("it has no rows"))
         } else {

@@ -9,7 +9,8 @@ use proj4rs::Proj;
 const USABLE_DATUMS: &str = "wgs84 wgs1984 worldgeodeticsystem1984 nad83 nad1983 northamerican1983 \
     northamericandatum1983 northamericandatumof1983 etrs europeanterrestrial gda1994 gda94 gda2020 \
     geocentricdatumofaustralia rgf reseaugeodesiquefrancais jgd20 japanesegeodeticdatum20 nzgd2000 \
-    newzealandgeodeticdatum2000 sirgas sweref99 irenet95 itrf hartebeesthoek";
+    newzealandgeodeticdatum2000 sirgas sweref99 irenet95 itrf hartebeesthoek \
+    sistemadereferenciageocentrico internationalterrestrialreferenceframe";
 const WEB_MERCATOR: u16 = 3857;
 
 /// What the numbers in a layer's coordinates mean.

@@ -11,6 +11,27 @@ const POST_MODIFIERS: [&str; 3] = ["ext", "extension", "extended"];
 /// Types that come before a number or letter, as in `Highway 7`, and what can come before them.
 const LEADING_TYPES: [&str; 9] =
     ["highway", "hwy", "route", "rte", "rt", "road", "rd", "avenue", "ave"];
+/// Types that, unlike `Haven` or `Park`, seldom end the name of a town.
+const COMMON_TYPES: [&str; 18] = [
+    "st",
+    "street",
+    "rd",
+    "road",
+    "ave",
+    "avenue",
+    "dr",
+    "drive",
+    "ln",
+    "lane",
+    "hwy",
+    "highway",
+    "ct",
+    "court",
+    "blvd",
+    "boulevard",
+    "way",
+    "pl",
+];
 const AUTHORITIES: [&str; 6] = ["state", "county", "co", "us", "town", "forest"];
 const UNIT_WORDS: [&str; 9] =
     ["apt", "apartment", "unit", "ste", "suite", "lot", "trlr", "spc", "#"];
@@ -231,8 +252,20 @@ fn with_places(parts: &[Vec<&str>], tail: &Address) -> Vec<Address> {
     let mut cuts = vec![(first.len(), names.join(" "))];
     if parts.len() == 1 {
         // Without commas, a town most likely starts after the last street type or direction.
-        cuts.extend((2..first.len()).rev().map(|cut| (cut, first[cut..].join(" "))));
-        cuts.sort_by_key(|(cut, _)| !(is(Sts, first[cut - 1]) || is(Pod, first[cut - 1])));
+        let splits_unit = |cut: &usize| {
+            first[*cut].starts_with('#')
+                || first[cut - 1..=*cut].iter().any(|word| is_among(&UNIT_WORDS, word))
+        };
+        cuts.extend(
+            (2..first.len())
+                .rev()
+                .filter(|cut| !splits_unit(cut))
+                .map(|cut| (cut, first[cut..].join(" "))),
+        );
+        cuts.sort_by_key(|(cut, _)| {
+            let last = first[cut - 1];
+            (!(is_among(&COMMON_TYPES, last) || is(Pod, last)), !is(Sts, last))
+        });
     }
     let mut readings = Vec::new();
     for (cut, town) in cuts {
@@ -374,6 +407,7 @@ mod tests {
                 "A1=VT|A3=New Haven|RD=Otter Creek|STS=Hwy|HNO=12|HNS=1/2",
             ),
             ("7 Elm St, Alder, Ash County", "A2=Ash County|A3=Alder|RD=Elm|STS=St|HNO=7"),
+            ("23C Maple St, Apt 4", "RD=Maple|STS=St|HNO=23|HNS=C|UNIT=4"),
             ("Potsdamer Platz 8, Berlin", "A3=Berlin|RD=Potsdamer Platz|HNO=8"),
         ] {
             assert_eq!(spelled(&readings(line)[0]), expected);

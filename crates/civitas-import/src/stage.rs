@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use civitas::{Area, Import, Kind, Record, Region, RowIssue, RowProblem, View};
 use rayon::prelude::*;
 
-use crate::convert::{Converted, Fault};
+use crate::convert::{Converted, Fault, LostKey};
 use crate::error::Result;
 use crate::layers::{Batch, Reader};
 use crate::quality::Quality;
@@ -23,7 +23,7 @@ pub struct Audit {
 pub(crate) trait Destination {
     fn include(&mut self, source: &str, kind: Kind) -> Result<()>;
     fn add(&mut self, source: &str, record: &Record, tag: u64) -> Result<()>;
-    fn keep(&mut self, source: &str, kind: Kind, key: &str) -> Result<()>;
+    fn keep(&mut self, source: &str, kind: Kind, key: &LostKey) -> Result<()>;
 }
 
 impl Destination for Import {
@@ -36,9 +36,12 @@ impl Destination for Import {
         Ok(Import::add(self, source, record, tag)?)
     }
 
-    fn keep(&mut self, source: &str, kind: Kind, key: &str) -> Result<()> {
+    fn keep(&mut self, source: &str, kind: Kind, key: &LostKey) -> Result<()> {
         let source = self.source(source, kind)?;
-        Ok(Import::keep(self, source, key)?)
+        Ok(match key {
+            LostKey::Whole(key) => Import::keep(self, source, key),
+            LostKey::Start(prefix) => self.keep_prefix(source, prefix),
+        }?)
     }
 }
 

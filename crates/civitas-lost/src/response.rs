@@ -74,7 +74,7 @@ pub struct ReceivedMapping {
     pub source: String,
     /// Its id there.
     pub source_id: String,
-    /// The boundary, if it came by value. Its parts add up.
+    /// The boundary, if it came by value and is readable. Its parts add up.
     pub boundary: Vec<Region>,
     /// The boundary's key, if it came by reference.
     pub boundary_key: Option<String>,
@@ -140,13 +140,16 @@ fn boundary(parent: Node<'_, '_>) -> Result<Vec<Region>, Exception> {
         "Polygon" => {
             geodetic::read_polygon(part).map(|rings| Area::new(&[rings]).ok().map(Region::Area))
         }
+        name if geodetic::SHAPES.contains(&name) => {
+            geodetic::read(part).map(|shape| shape.area().cloned().map(Region::Area))
+        }
         _ => Ok(None),
     };
     parts.filter_map(|part| region(part).transpose()).collect()
 }
 
-fn mapping(node: Node<'_, '_>) -> Result<ReceivedMapping, Exception> {
-    Ok(ReceivedMapping {
+fn mapping(node: Node<'_, '_>) -> ReceivedMapping {
+    ReceivedMapping {
         service: first_text(node, "service").unwrap_or_default(),
         uris: xml::named(node, "uri").map(|uri| xml::text(uri).into_owned()).collect(),
         display_name: first_text(node, "displayName"),
@@ -155,11 +158,12 @@ fn mapping(node: Node<'_, '_>) -> Result<ReceivedMapping, Exception> {
         last_updated: xml::read_time(&attribute(node, "lastUpdated")),
         source: attribute(node, "source"),
         source_id: attribute(node, "sourceId"),
-        boundary: boundary(node)?,
+        // A call can be placed without the boundary.
+        boundary: boundary(node).unwrap_or_default(),
         boundary_key: xml::named(node, "serviceBoundaryReference")
             .next()
             .map(|reference| attribute(reference, "key")),
-    })
+    }
 }
 
 fn verdict(node: Node<'_, '_>, root: Node<'_, '_>) -> Result<Verdict, Exception> {
@@ -230,7 +234,7 @@ impl Response {
         // Servers put asOf in several places.
         let as_of = root.descendants().find(|node| node.tag_name().name() == "asOf");
         Ok(Self::Answer(Box::new(Answer {
-            mappings: xml::named(root, "mapping").map(mapping).collect::<Result<_, _>>()?,
+            mappings: xml::named(root, "mapping").map(mapping).collect(),
             validation: xml::named(root, "locationValidation")
                 .next()
                 .map(|node| verdict(node, root))

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use civitas::{Location, Policy, Region, Revalidation, Service};
+use civitas::{Address, Element, Location, Policy, Region, Revalidation, Service};
 
 use crate::request::is_server_name;
 
@@ -135,11 +135,34 @@ pub(crate) fn fit(coverage: &[Region], location: &Location) -> Option<f64> {
         }
         (Region::Civic(partials), Location::Civic(address)) => partials
             .iter()
-            .filter(|partial| address.is_within(partial))
+            .filter(|partial| {
+                partial.iter().last().is_none_or(|(last, _)| address.get(last).is_some())
+            })
+            .filter(|partial| could_be_in(address, partial))
             .map(|partial| partial.elements().len())
             .max()
             .map(|len| len as f64),
         _ => None,
     });
     fits.max_by(f64::total_cmp)
+}
+
+/// Whether none of an address's values differs from a partial location's, `County` aside.
+pub(crate) fn could_be_in(address: &Address, partial: &Address) -> bool {
+    let shared = |of: &Address, other: &Address| -> Address {
+        let values = of.iter().filter(|(element, _)| other.get(*element).is_some());
+        let bare = |(element, value): (Element, &str)| {
+            let value = value.to_lowercase();
+            (
+                element,
+                value
+                    .strip_suffix(" county")
+                    .filter(|_| element == Element::A2)
+                    .unwrap_or(&value)
+                    .to_owned(),
+            )
+        };
+        values.map(bare).collect()
+    };
+    shared(address, partial).is_within(&shared(partial, address))
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
-use chrono::{DateTime, Datelike, SecondsFormat, TimeDelta, Utc};
+use chrono::{DateTime, Datelike, FixedOffset, SecondsFormat, TimeDelta, Utc};
 use roxmltree::{Document, Node, ParsingOptions};
 
 use crate::exception::{Exception, ExceptionKind::BadRequest};
@@ -91,12 +91,17 @@ pub(crate) fn text<'a>(node: Node<'a, '_>) -> Cow<'a, str> {
 
 /// An `xs:dateTime` that has its zone.
 pub(crate) fn read_time(text: &str) -> Option<DateTime<Utc>> {
-    if text.contains([' ', 't', 'z']) || text.get(17..19) == Some("60") {
+    if !text.is_ascii() || text.contains([' ', 't', 'z']) || text.get(17..19) == Some("60") {
         return None;
     }
-    let parse = |text: &str| DateTime::parse_from_rfc3339(text).ok().map(|time| time.to_utc());
+    let is_zone = |time: &DateTime<FixedOffset>| time.offset().local_minus_utc().abs() <= 14 * 3600;
+    let parse =
+        |text: &str| Some(DateTime::parse_from_rfc3339(text).ok().filter(is_zone)?.to_utc());
     match text.split_once("T24:00:00") {
-        Some((day, zone)) => Some(parse(&format!("{day}T00:00:00{zone}"))? + TimeDelta::days(1)),
+        Some((day, zone)) => {
+            let midnight = parse(&format!("{day}T00:00:00{zone}"))?;
+            (midnight.timestamp_subsec_nanos() == 0).then(|| midnight + TimeDelta::days(1))
+        }
         None => parse(text),
     }
 }
@@ -211,6 +216,9 @@ mod tests {
             ("2031-03-01T00:00:00", None),
             ("2031-03-01 00:00:00Z", None),
             ("2031-03-01T32:00:00Z", None),
+            ("2031-03-01T24:00:00.5Z", None),
+            ("2031-03-01T00:00:00+23:00", None),
+            ("2031-03-01T00:00:00\u{2212}05:00", None),
         ] {
             assert_eq!(read_time(text).map(write_time).as_deref(), expected, "{text}");
         }

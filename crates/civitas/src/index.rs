@@ -1,6 +1,5 @@
 //! The live segments, and which of their rows later segments have closed.
 
-use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,7 +12,8 @@ use crate::time::Micros;
 #[derive(Clone)]
 pub(crate) struct Layer {
     pub segment: Arc<Segment>,
-    closers: Vec<(Arc<Segment>, Range<u32>)>,
+    /// Each with this segment's place among its targets.
+    closers: Vec<(Arc<Segment>, usize)>,
 }
 
 /// For each kind of record, its segments from oldest to newest.
@@ -30,11 +30,11 @@ impl Index {
                 None => Arc::new(Segment::open(directory, reference)?),
             };
             let layers = &mut index.0[segment.kind() as usize];
-            for (target, closures) in segment.closure_targets() {
+            for (place, target) in segment.closure_targets().enumerate() {
                 let layer = layers.iter_mut().find(|layer| layer.id() == target);
                 let layer =
                     layer.ok_or_else(|| segment.damage("it refers to a missing segment"))?;
-                layer.closers.push((Arc::clone(&segment), closures));
+                layer.closers.push((Arc::clone(&segment), place));
             }
             layers.push(Layer { segment, closers: Vec::new() });
         }
@@ -59,13 +59,9 @@ impl Layer {
     #[inline]
     pub(crate) fn stamp(&self, row: Row<'_>) -> Read<Stamp> {
         let mut stamp = row.stamp()?;
-        for (closer, closures) in &self.closers {
-            let next = closer.seek_closure(closures.clone(), row.id)?;
-            if next < closures.end
-                && let (closed, at) = closer.closure(next)?
-                && closed == row.id
-            {
-                stamp.known.end = at;
+        for (closer, place) in &self.closers {
+            if let Some(closure) = closer.closures(*place).among(row.id..row.id + 1)?.next() {
+                stamp.known.end = closure?.1;
                 break;
             }
         }
@@ -74,12 +70,9 @@ impl Layer {
 
     pub(crate) fn count_live(&self, block: &Block, as_of: Micros, known_at: Micros) -> Read<u64> {
         let mut count = self.segment.count_live(block, as_of, known_at)?;
-        for (closer, closures) in &self.closers {
-            for next in closer.seek_closure(closures.clone(), block.rows.start)?..closures.end {
-                let (row, at) = closer.closure(next)?;
-                if row >= block.rows.end {
-                    break;
-                }
+        for (closer, place) in &self.closers {
+            for closure in closer.closures(*place).among(block.rows.clone())? {
+                let (row, at) = closure?;
                 if at <= known_at && self.segment.row(row)?.stamp()?.is_live(as_of, known_at) {
                     count = count.saturating_sub(1);
                 }

@@ -21,6 +21,7 @@ macro_rules! commands {
 
 mod backup;
 mod cancel;
+mod capacity;
 mod changes;
 mod compact;
 mod demo;
@@ -59,4 +60,5 @@ commands! {
     query::Query,
     follow::Follow,
     generate::Generate,
+    capacity::Capacity,
 }

@@ -109,6 +109,9 @@ impl Query {
             }
             _ => bail!("{} gave no answer", received.url),
         };
+        if request.as_of.is_some_and(|instant| instant > Utc::now()) && answer.as_of.is_none() {
+            bail!("{} ignored --as-of, and answered for the present", received.url);
+        }
         answer.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
         if answer
             .mappings
@@ -150,7 +153,8 @@ fn to_json(answer: &Answer) -> Value {
 }
 
 fn to_text(answer: &Answer) -> String {
-    let mut lines = Vec::new();
+    let heading = |instant| format!("as of {}, not for calls", Zone::default().format(instant));
+    let mut lines = Vec::from_iter(answer.as_of.map(heading));
     if let Some(verdict) = &answer.validation {
         lines.push(if verdict.is_valid() {
             "valid".into()

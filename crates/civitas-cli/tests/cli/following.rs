@@ -237,3 +237,42 @@ fn without_once_it_keeps_following_and_keeps_others_out() {
     eventually("the entry was withdrawn", || sandbox.read("out").contains("withdrawn: "));
     assert_eq!(sandbox.read("out").lines().count(), 2);
 }
+
+#[test]
+fn query_notices_an_expired_mapping_and_an_ignored_time() {
+    use crate::support::http::{Message, mock, respond};
+    let url = mock(|mut stream| {
+        Message::read(&mut stream);
+        let mapping =
+            r#"<mapping expires="2001-01-01T00:00:00Z"><uri>sip:a@example.org</uri></mapping>"#;
+        let body = format!(
+            r#"<findServiceResponse xmlns="urn:ietf:params:xml:ns:lost1">{mapping}</findServiceResponse>"#
+        );
+        respond(&mut stream, "200 OK", &body);
+    });
+    let (sandbox, query) = (Sandbox::new(), format!("query {url} --point 44,-72"));
+    assert!(sandbox.run(&query).stderr.contains("the mapping has expired"));
+    sandbox.fails(&format!("{query} --as-of 2131-01-01"), &["ignored --as-of"]);
+}
+
+#[test]
+fn an_entry_for_an_address_made_ambiguous_outlasts_the_change() {
+    let (sandbox, server) = county();
+    sandbox.write("list.csv", "id,A3,RD,HNO\nvague,Alder,Maple,12\n");
+    sandbox.write(
+        "court.csv",
+        "key,country,A1,A2,A3,RD,STS,HNO\nnew,US,VT,Larch County,Alder,Maple,Court,12",
+    );
+    let soon = chrono::Utc::now() + chrono::TimeDelta::seconds(5);
+    sandbox.write(
+        "court.toml",
+        format!("title = 'Court'\neffective = {soon:?}\n[[step]]\nadd = 'court.csv'"),
+    );
+    sandbox.ok("plan db court.toml");
+    server.wait_for_change(2);
+    let before = work_list(&sandbox, &server.url);
+    eventually("the change took effect", || chrono::Utc::now() > soon);
+    sandbox.ok("plan db larch/changes/rename.toml");
+    server.wait_for_change(3);
+    assert_eq!(work_list(&sandbox, &server.url), before);
+}

@@ -75,7 +75,7 @@ fn a_snapshot_replaces_what_its_rows_had_left_pending() {
 fn a_bad_row_is_reported_and_leaves_its_record_alone() {
     let sandbox = Sandbox::new();
     sandbox.write("1.csv", snapshot("a,Elm,1,,,,,\n")).ok("import db 1.csv");
-    let rows = "a,Elm,1,,95,-72,,\n\nb,Elm,2,,,,soon,\nc,Elm,3\n,Elm,4,,,,,\ne,Elm,5,,,,2131-01-01,2130-01-01\nf,Elm,6,,,,,\nf,Elm,7,,,,,\nf,Elm,6,,,,,\ng,Elm\u{7},8,,,,,\n";
+    let rows = "a,Elm,1,,95,-172,,\n\nb,Elm,2,,,,soon,\nc,Elm,3\n,Elm,4,,,,,\ne,Elm,5,,,,2131-01-01,2130-01-01\nf,Elm,6,,,,,\nf,Elm,7,,,,,\nf,Elm,6,,,,,\ng,Elm\u{7},8,,,,,\n";
     for (name, content) in
         [("unix.csv", snapshot(rows)), ("dos.csv", snapshot(rows).replace('\n', "\r\n"))]
     {

@@ -188,3 +188,32 @@ fn cancelling_restores_every_answer_and_keeps_what_was_known() {
     );
     sandbox.fails("cancel db 2", &["already cancelled"]);
 }
+
+#[test]
+fn whatever_takes_records_out_of_a_pending_plans_reach_says_so() {
+    let sandbox = Sandbox::larch();
+    sandbox.ok("plan db larch/changes/rename.toml");
+    let step = |when: &str, street: &str| {
+        format!(
+            "title = 'Road'\neffective = {when}\n[[step]]\nwhere = {{ RD = '{street}' }}\nset = {{ STS = 'Road' }}"
+        )
+    };
+    sandbox
+        .write("earlier.toml", step("2131-01-01", "Maple"))
+        .write("later.toml", step("2131-06-01", "Sugarbush"));
+    sandbox.write(
+        "in.csv",
+        sandbox.read("larch/data/addresses.csv").replacen("Maple,Street", "Maple,Road", 1),
+    );
+    assert!(!sandbox.run("plan db later.toml").stderr.contains("no longer"));
+    for (command, warning) in [
+        ("plan db earlier.toml", "Lane\") no longer selects 14 "),
+        ("import db in.csv", "Lane\") no longer selects 1 "),
+        ("cancel db 2", "change 3 (\"Road\") no longer selects 14 "),
+    ] {
+        let ran = sandbox.run(&format!("{command} --dry-run"));
+        assert!(ran.stderr.contains(warning), "{ran:?}");
+    }
+    let mixed = "title = 'x'\neffective = 2131-01-01\n[[step]]\nadd = 'larch/data'\n[[step]]\nwhere = { RD = 'No' }\nretire = true";
+    sandbox.write("mixed.toml", mixed).fails("plan db mixed.toml", &["step 2 selects nothing"]);
+}

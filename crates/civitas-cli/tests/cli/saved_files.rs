@@ -90,7 +90,7 @@ fn every_ordinary_variation_gives_the_same_export() {
         |properties, at| json!({ "type": "Feature", "properties": properties, "geometry": { "type": "Point", "coordinates": at } }),
     );
     let esri = features(
-        &dated("5086800000000", "5088441600000"),
+        &dated("5086886400000", "5088528000000"),
         |attributes, [x, y]| json!({ "attributes": attributes, "geometry": { "x": x, "y": y } }),
     );
     let wkt: Table = table
@@ -219,4 +219,47 @@ fn a_geodatabase_without_gdal_gets_the_command_to_run() {
             && ran.stderr.contains("ogr2ogr -f GPKG -nlt CONVERT_TO_LINEAR out.gpkg county.gdb"),
         "{ran:?}"
     );
+}
+
+#[test]
+fn columns_of_other_publishers_are_read_rightly_or_shown_as_unused() {
+    for (content, expected) in [
+        ("NUM,street,A3\n12,Maple St,Alder", "RD=Maple STS=St HNO=12"),
+        ("Street,City\n12 Maple St,Alder", "RD=Maple STS=St HNO=12"),
+        ("ADDRESS,STREET\n12,Maple St", "RD=Maple STS=St HNO=12"),
+        ("HOUSE_NUM,SUFFIX,ST_NAME,ST_TYPE\n12,,Maple,St\n12,E,Maple,St", "HNO=12 HNS=E POD="),
+        ("Address1,Address2\n12 Maple St,Apt 1\n12 Maple St,Apt 2", "'UNIT=Apt 2'"),
+        ("Full Address,City\n\"23C Maple St, Apt 4\",Alder", "HNO=23 HNS=C UNIT=4 PCN="),
+        ("RD;HNO;UNIT\nMaple;12;1.101\nMaple;12;1101", "UNIT=1.101"),
+        ("STREET,L_ADD_FROM,L_ADD_TO,R_ADD_FROM,R_ADD_TO\nN Main St,1,99,2,98", "RD=Main HNO=51"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("in.csv", content).ok("import db in.csv");
+        assert_eq!(sandbox.ok(&format!("match db --count {expected}")), "1\n", "{content}");
+    }
+    let sandbox = Sandbox::new();
+    let ran = sandbox.write("in.csv", "RD,HNO,Staircase\nMaple,12,B").run("import db in.csv");
+    assert!(ran.stderr.contains("Columns not used: \"Staircase\""), "{ran:?}");
+    for (content, cause) in [
+        ("Nr.,street\n12,Maple St", "house number"),
+        ("Site,Nr,Way\n1,12,Maple\n2,City,Road", "Site, Nr, Way"),
+        ("RD,HNO,effective\nElm,1,13/02/2131\nElm,2,02/14/2131", "day first"),
+        ("RD,HNO,effective,Note\nElm,1,01/02/2131,02/14/2131", "--date-order"),
+    ] {
+        sandbox.write("in.csv", content).fails("import other in.csv", &[cause]);
+    }
+}
+
+#[test]
+fn a_bad_row_retires_nothing_even_in_a_file_without_keys() {
+    for (good, from, to) in [
+        ("address,lat,lon\n1 Elm St,44,-72\n2 Elm St,44,-72\n3 Elm St,45,-73", "45,-73", "-73,45"),
+        ("RD,from_left,to_left,from_right,to_right\nElm,1,9,2,8\nOak,1,7,2,6", "1,7", "1,x"),
+        ("RD,HNO,HNS\nElm,1,\nElm,1,1/2", "1/2", "2-Jan"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("in.csv", good).ok("import db in.csv");
+        let counts = sandbox.write("in.csv", good.replace(from, to)).counts("import db in.csv");
+        assert_eq!(counts, [0, 0, 0, 0, 1], "{good}");
+    }
 }

@@ -20,6 +20,9 @@ use records::Records;
 use revalidate::{Validator, with_backoff};
 use state::{Spelled, State, Store};
 
+/// It is removed and built again at each start, so its name must be nobody else's.
+const INDEX: &str = "civitas-follow-index";
+
 /// The instants at which each record, by id, needs to be looked at.
 type Agenda = BTreeMap<String, BTreeSet<DateTime<Utc>>>;
 
@@ -65,7 +68,7 @@ impl Follower {
         directory: &Path,
     ) -> Result<Self> {
         let (store, state) = Store::open(directory)?;
-        let records = Records::new(records, &directory.join("index"))?;
+        let records = Records::new(records, &directory.join(INDEX))?;
         Ok(Self { client, server: server.into(), store, state, records, has_new_records: true })
     }
 
@@ -74,7 +77,7 @@ impl Follower {
     /// # Errors
     /// If they cannot be indexed.
     pub fn set_records(&mut self, records: BTreeMap<String, Address>) -> Result<()> {
-        self.records = Records::new(records, &self.store.directory().join("index"))?;
+        self.records = Records::new(records, &self.store.directory().join(INDEX))?;
         self.has_new_records = true;
         Ok(())
     }
@@ -120,8 +123,9 @@ impl Follower {
         state.pending.retain(|(effective, _)| *effective > now);
         pass.revalidated = agenda.len();
         for (id, instants) in agenda {
+            let earlier = self.state.checked.get(&id).map_or(&[][..], |checked| &checked.items);
             let checked = validator
-                .check(&id, &self.records.addresses[&id], instants, &state.pending)
+                .check(&id, &self.records.addresses[&id], earlier, instants, &state.pending)
                 .await?;
             state.checked.insert(id, checked);
         }

@@ -119,11 +119,12 @@ impl Validator<'_> {
     }
 
     /// Follows a record through the instants at which it may change. A replacement is then followed
-    /// through those of the `pending` ChangeSets that match it.
+    /// through those of the `pending` ChangeSets that match it. `earlier` are the entries it has now.
     pub(super) async fn check(
         &self,
         id: &str,
         listed: &Address,
+        earlier: &[WorkItem],
         mut instants: BTreeSet<DateTime<Utc>>,
         pending: &[(DateTime<Utc>, Spelled)],
     ) -> Result<Checked> {
@@ -147,7 +148,7 @@ impl Validator<'_> {
                 let was_valid = if effective > self.now {
                     self.validate(&address, just_before).await?.is_valid()
                 } else {
-                    !is_ambiguous
+                    !is_ambiguous || earlier.iter().any(|item| item.address.0 == address)
                 };
                 if !was_valid {
                     continue;

@@ -83,12 +83,15 @@ pub(super) fn whole_number(
         Some((whole, _)) => whole,
         None => cell,
     };
+    // Room `1.101` is on the first floor, and is not room 1101.
+    let is_label = matches!(field, Field::Element(Hns | Hnc | Unit | UnitValue | Flr | Room));
     let separators = [groupers[0], groupers[1], '\u{a0}', '\u{202f}', '\''];
     let mut groups = whole.strip_prefix('-').unwrap_or(whole).split(separators);
     let first = groups.next().unwrap_or_default();
     Ok(match groups.clone().count() {
         0 if is_digits(first) => whole.into(),
-        1.. if is_digits(first)
+        1.. if !is_label
+            && is_digits(first)
             && first.len() <= 3
             && groups.all(|group| group.len() == 3 && is_digits(group)) =>
         {
@@ -187,5 +190,6 @@ mod tests {
             let found = whole_number(cell, Field::Number, decimal_commas);
             assert_eq!(found.as_deref().map_err(drop), expected, "{cell}");
         }
+        assert_eq!(whole_number("1.101", Field::Element(Unit), true).as_deref(), Ok("1.101"));
     }
 }

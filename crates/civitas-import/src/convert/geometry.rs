@@ -7,14 +7,22 @@ use crate::crs::Crs;
 use crate::parse;
 
 /// `None` for the origin, which is how exporters write "nowhere".
-pub(super) fn position(geometry: &Geometry, crs: &Crs) -> Result<Option<Position>, String> {
+pub(super) fn position(
+    geometry: &Geometry,
+    crs: &Crs,
+    address: &Address,
+) -> Result<Option<Position>, String> {
     let point = match geometry {
         Geometry::Point(point) => Some(*point),
         other => other.interior_point(),
     };
     // Shapefiles write a missing point as NaN or as the most negative number.
     let is_real = |point: &geo::Point| point.x() > -1e37 && point.x_y() != (0.0, 0.0);
-    point.filter(is_real).map(|point| crs.position(point.0)).transpose()
+    let Some(geo::Point(coord)) = point.filter(is_real) else { return Ok(None) };
+    match oddity(coord, crs, address) {
+        Some(oddity) => Err(format!("coordinates x={}, y={} {oddity}", coord.x, coord.y)),
+        None => crs.position(coord).map(Some),
+    }
 }
 
 fn positions(line: &LineString, crs: &Crs) -> Result<Vec<Position>, String> {
@@ -81,7 +89,7 @@ pub(super) fn oddity(Coord { x, y }: Coord, crs: &Crs, address: &Address) -> Opt
         ["US", "CA"].contains(&c)
     });
     let is_european = country.is_some_and(|country| EUROPE.split(' ').any(|code| code == country));
-    let is_swapped = y.abs() > 90.0
+    let is_swapped = y.abs() > 90.0 && x.abs() <= 90.0
         || y < -60.0
         || is_american && y < -50.0
         || is_european && y < 27.0 && x > 34.0;

@@ -6,9 +6,11 @@ mod records;
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeBounds;
 
 use civitas::{Address, Element, Kind, Record, Side};
 use geo::{CoordsIter, Geometry};
+use unicode_normalization::UnicodeNormalization;
 use wkt::TryFromWkt;
 
 pub(crate) use cell::{FORMULA_STARTS, house_number};
@@ -19,7 +21,7 @@ use crate::parse;
 use crate::profile::Profile;
 use crate::read::Row;
 use crate::report::Problem;
-use crate::schema::{Field, Filter, Mapping, Piece, Role, Sample, Template};
+use crate::schema::{Field, Filter, Mapping, Piece, Role, Sample, Template, squeeze};
 use crate::time::{DateOrder, Zone};
 
 /// Why a row gives no record.
@@ -39,6 +41,12 @@ impl From<String> for Fault {
 pub(crate) struct Converted {
     pub source: Option<String>,
     pub records: [Option<Record>; 2],
+}
+
+/// What is known of the key of a row that cannot be used.
+pub(crate) enum LostKey {
+    Whole(String),
+    Start(String),
 }
 
 struct Binding {
@@ -86,7 +94,12 @@ impl Converter {
                 role: *role,
                 template: template.bind(find)?,
                 label: template.as_column().map_or_else(|| role.to_string(), str::to_owned),
-                replacements: table.map(|table| (*table).clone()).unwrap_or_default(),
+                replacements: table
+                    .into_iter()
+                    .copied()
+                    .flatten()
+                    .flat_map(in_both_forms)
+                    .collect(),
                 is_numeric: cell::is_numeric(role.field),
             })
         };
@@ -102,13 +115,16 @@ impl Converter {
             .as_ref()
             .or(layer.crs.as_ref())
             .filter(|_| has_coordinates || layer.is_sparse);
+        let date_order = profile
+            .date_order
+            .map_or_else(|| proved_order(sample, &bindings), |order| Ok(Some(order)))?;
         let converter = Self {
             kind: mapping.kind,
             is_named_zip: bindings.iter().any(is_named_zip),
             bindings,
             crs: crs.map(|crs| Crs::parse(crs)).transpose().at(&layer.place)?.unwrap_or_default(),
             zone: zone.clone(),
-            date_order: profile.date_order.or_else(|| proved_order(sample)),
+            date_order,
             has_decimal_commas: layer.has_decimal_commas,
         };
         converter.check_coordinates(sample).map(|()| converter)
@@ -203,22 +219,42 @@ impl Converter {
         self.binding(field, side).map_or(Ok("".into()), |binding| self.read(binding, row))
     }
 
-    /// From the columns for elements, and for the whole street and number.
-    pub(crate) fn address(&self, row: &Row, side: Option<Side>) -> Result<Address, String> {
-        let mut address = Address::with_capacity(96);
+    /// Adds the values of the columns for some elements.
+    fn add_elements(
+        &self,
+        row: &Row,
+        side: Option<Side>,
+        wanted: impl RangeBounds<Element>,
+        address: &mut Address,
+    ) -> Result<(), String> {
         for binding in &self.bindings {
             let Field::Element(element) = binding.role.field else { break };
-            if binding.role.side().is_none_or(|own| Some(own) == side) {
+            if wanted.contains(&element) && binding.role.side().is_none_or(|own| Some(own) == side)
+            {
                 let value = self.read(binding, row)?;
                 if !value.is_empty() {
                     address.set(element, &value);
                 }
             }
         }
+        Ok(())
+    }
+
+    /// The place and the street.
+    fn street(&self, row: &Row, side: Option<Side>) -> Result<Address, String> {
+        let mut address = Address::with_capacity(96);
+        self.add_elements(row, side, ..Element::Hno, &mut address)?;
         let street = self.value(row, Field::Street, side)?;
         if !street.is_empty() {
             fill(&mut address, &parse::street(&street), (Element::Rd, &street));
         }
+        Ok(address)
+    }
+
+    /// From the columns for elements, and for the whole street and number.
+    pub(crate) fn address(&self, row: &Row, side: Option<Side>) -> Result<Address, String> {
+        let mut address = self.street(row, side)?;
+        self.add_elements(row, side, Element::Hno.., &mut address)?;
         let number = self.value(row, Field::Number, side)?;
         if !number.is_empty() {
             fill(&mut address, parse::number(&number), (Element::Hno, &number));
@@ -269,12 +305,29 @@ fn fill<'a>(
     }
 }
 
-/// One exporter writes all of a file's dates the same way, so any column can settle it.
-fn proved_order(sample: &Sample<'_>) -> Option<DateOrder> {
-    let cells =
-        sample.rows.iter().flat_map(|row| &row.cells).filter(|cell| (8..30).contains(&cell.len()));
-    let proved: BTreeSet<_> = cells.filter_map(DateOrder::proved_by).collect();
-    proved.first().copied().filter(|_| proved.len() == 1)
+/// Accents may be composed in the profile and not in the data, or the other way round.
+fn in_both_forms((old, new): (&String, &String)) -> [(String, String); 2] {
+    [old.nfc().collect(), old.nfd().collect()].map(|old| (old, new.clone()))
+}
+
+/// One exporter writes all of a file's dates the same way, so another column of dates can settle it.
+fn proved_order(sample: &Sample<'_>, bindings: &[Binding]) -> Result<Option<DateOrder>> {
+    let proved_in = |is_wanted: &dyn Fn(&String) -> bool| -> BTreeSet<_> {
+        let columns = (0..sample.columns.len()).filter(|at| is_wanted(&sample.columns[*at]));
+        columns.flat_map(|at| sample.values(at)).filter_map(DateOrder::proved_by).collect()
+    };
+    let is_period = |b: &&Binding| [Field::Effective, Field::Expire].contains(&b.role.field);
+    let mut proved = proved_in(&|name| {
+        bindings.iter().filter(is_period).any(|b| squeeze(&b.label) == squeeze(name))
+    });
+    if proved.len() > 1 {
+        let cause = "some of its dates have the day first and some the month; write them one way, or say which is right with --date-order dmy or mdy";
+        return Err(sample.layer.place.error(cause));
+    }
+    if proved.is_empty() {
+        proved = proved_in(&|name| squeeze(name).contains("date"));
+    }
+    Ok(proved.first().copied().filter(|_| proved.len() == 1))
 }
 
 fn percent_encode(text: &str) -> String {

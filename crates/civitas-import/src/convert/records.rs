@@ -1,9 +1,9 @@
 //! The record that a row describes, for each kind.
 
 use chrono::{DateTime, Datelike, Utc};
-use civitas::{Element, Kind, Parity, Record, Region, Service, Side, Span};
+use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span};
 
-use super::{Converted, Converter, Fault, geometry};
+use super::{Converted, Converter, Fault, LostKey, geometry};
 use crate::parse;
 use crate::read::Row;
 use crate::report::Problem;
@@ -53,17 +53,33 @@ impl Converter {
     }
 
     /// The keys that a faulty row's records would have had, as far as can be told.
-    pub(crate) fn keys(&self, row: &Row) -> Vec<String> {
+    pub(crate) fn keys(&self, row: &Row) -> Vec<LostKey> {
+        let sides = [Side::Left, Side::Right];
         let key = match self.own_key(row) {
             Ok(Some(key)) => key,
+            Ok(None) if self.kind == Kind::Range => {
+                return sides
+                    .into_iter()
+                    .filter_map(|side| self.street_key(row, Some(side)))
+                    .collect();
+            }
             Ok(None) => {
-                return self.address(row, None).iter().map(Record::key_from_address).collect();
+                let whole =
+                    self.site_address(row).ok().map(|found| Record::key_from_address(&found));
+                return Vec::from_iter(
+                    whole.map(LostKey::Whole).or_else(|| self.street_key(row, None)),
+                );
             }
             Err(_) => return Vec::new(),
         };
-        ["", Side::Left.key_suffix(), Side::Right.key_suffix()]
-            .map(|suffix| format!("{key}{suffix}"))
-            .into()
+        let suffixes = sides.map(Side::key_suffix).into_iter().chain([""]);
+        suffixes.map(|suffix| LostKey::Whole(format!("{key}{suffix}"))).collect()
+    }
+
+    /// How the keys that are made from addresses start, on a row's street.
+    fn street_key(&self, row: &Row, side: Option<Side>) -> Option<LostKey> {
+        let street = self.street(row, side).ok().filter(|street| !street.is_empty())?;
+        Some(LostKey::Start(Record::key_from_address(&street) + ";"))
     }
 
     /// `None` if the layer has no keys.
@@ -91,20 +107,26 @@ impl Converter {
         })
     }
 
-    fn point(&self, row: &Row) -> Result<Record, String> {
-        let mut address = self.address(row, None)?;
-        let line = self.value(row, Field::Address, None)?;
-        if !line.is_empty() {
-            address = parse::likeliest_reading(&line, &address)
-                .ok_or_else(|| format!("{line:?} cannot be read as an address"))?;
+    fn site_address(&self, row: &Row) -> Result<Address, String> {
+        let (address, line) = (self.address(row, None)?, self.value(row, Field::Address, None)?);
+        if line.is_empty() {
+            return Ok(address);
         }
+        parse::likeliest_reading(&line, &address)
+            .ok_or_else(|| format!("{line:?} cannot be read as an address"))
+    }
+
+    fn point(&self, row: &Row) -> Result<Record, String> {
+        let address = self.site_address(row)?;
         if address.elements().iter().all(|element| element <= Element::A2)
             && self.binding(Field::Key, None).is_none()
         {
             return Err("it has no address".into());
         }
-        let position =
-            self.geometry(row)?.map(|found| geometry::position(&found, &self.crs)).transpose()?;
+        let position = self
+            .geometry(row)?
+            .map(|found| geometry::position(&found, &self.crs, &address))
+            .transpose()?;
         let key = self.own_key(row)?.unwrap_or_else(|| Record::key_from_address(&address));
         Ok(position.flatten().into_iter().fold(Record::point(key, address), Record::with_position))
     }

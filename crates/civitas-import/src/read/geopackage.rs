@@ -33,7 +33,7 @@ pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
         let mut query = database
             .prepare(&format!("SELECT * FROM \"{}\"", table.replace('"', "\"\"")))
             .at(&place)?;
-        let columns: Vec<String> = query.column_names().into_iter().map(Into::into).collect();
+        let columns: Vec<String> = query.column_names().map(Into::into).collect();
         let geometry = columns.iter().position(|column| column.eq_ignore_ascii_case(&geometry));
         sink.begin(
             Layer { place: place.clone(), crs, is_optional: tables.len() > 1, ..Layer::default() },

@@ -26,7 +26,11 @@ pub(super) fn read_table(
     let has_names =
         |row: &Row| row.cells.iter().filter(|cell| schema::is_column_name(cell)).count() >= 2;
     let is_full = |row: &Row| filled(row) * 4 > fullest * 3;
-    let named = top.iter().position(has_names);
+    // Below two full rows, known names are data.
+    let named = top
+        .iter()
+        .position(has_names)
+        .filter(|at| top[..*at].iter().filter(|row| is_full(row)).count() < 2);
     let Some(start) = named.or_else(|| top.iter().position(is_full)) else {
         return if layer.is_optional { Ok(()) } else { Err(layer.place.error("it has no rows")) };
     };

@@ -13,9 +13,10 @@ pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
     for sheet in &sheets {
         let place = Place { layer: Some(sheet.clone()), ..file.clone() };
         let mut cells = workbook.worksheet_cells_reader(sheet).at(&place)?;
-        let mut row = Row::default();
+        let (mut row, mut is_open) = (Row::default(), true);
         let mut next_row = || -> Result<Option<Row>> {
-            while let Some(cell) = cells.next_cell().at(&place)? {
+            // The reader fails if it is asked again after the last cell.
+            while is_open && let Some(cell) = cells.next_cell().at(&place)? {
                 let (number, column) = cell.get_position();
                 let next = Row { number: u64::from(number) + 1, ..Row::default() };
                 let finished =
@@ -26,6 +27,7 @@ pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
                     return Ok(finished);
                 }
             }
+            is_open = false;
             Ok(Some(std::mem::take(&mut row)).filter(|last| last.number > 0))
         };
         let layer = Layer {

@@ -26,7 +26,7 @@ pub(crate) struct Sample<'a> {
 
 impl Sample<'_> {
     /// The cells of a column that are not blank.
-    fn values(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
+    pub(crate) fn values(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
         let cells = self.rows.iter().filter_map(move |row| row.cells.get(column));
         cells.map(str::trim).filter(|cell| !cell.is_empty() && !cell.eq_ignore_ascii_case("<null>"))
     }
@@ -63,6 +63,8 @@ pub(crate) struct Mapping {
     pub roles: BTreeMap<Role, Template>,
     /// How it was arrived at, such as `NENA`.
     pub schema: &'static str,
+    /// The columns that have values and no role.
+    unused: Vec<String>,
 }
 
 pub(crate) const GUESSED: &str = "guessed";
@@ -80,11 +82,38 @@ impl Mapping {
         let Some(kind) = profile.kind().or_else(|| kind_of(sample, &roles)) else {
             return Ok(None);
         };
-        let mut mapping = Self { kind, roles, schema };
+        let mut mapping = Self { kind, roles, schema, unused: Vec::new() };
         if !mapping.has(Field::Kind) {
             mapping.keep_what_applies(sample);
         }
+        let used = Vec::from_iter(mapping.roles.values().flat_map(Template::columns).map(squeeze));
+        let columns = sample.columns.iter().enumerate();
+        let unused = columns.filter(|(at, name)| {
+            !name.starts_with('@')
+                && !used.contains(&squeeze(name))
+                && sample.values(*at).next().is_some()
+        });
+        mapping.unused = unused.map(|(_, name)| name.clone()).collect();
+        if schema == recognise::ELEMENT_NAMES && !mapping.unused.is_empty() {
+            mapping.schema = GUESSED;
+        }
+        if mapping.schema == GUESSED && profile.kind().is_none() {
+            mapping.check_numbers(sample)?;
+        }
         Ok(Some(mapping))
+    }
+
+    /// Without their numbers, all the houses of a street would be taken for one.
+    fn check_numbers(&self, sample: &Sample<'_>) -> Result<()> {
+        let [hno, lmk, mp] = [Element::Hno, Element::Lmk, Element::Mp].map(Field::Element);
+        let sites = [hno, lmk, mp, Field::Number, Field::Address, Field::Kind];
+        if self.kind != Kind::Point || sites.iter().any(|field| self.has(*field)) {
+            return Ok(());
+        }
+        Err(sample.layer.place.error(format!(
+            "no column looks like a house number or the ends of a range; map them with --profile. The columns are {}",
+            sample.columns.join(", ")
+        )))
     }
 
     pub(crate) fn has(&self, field: Field) -> bool {
@@ -119,6 +148,10 @@ impl Mapping {
                 Some(column) => columns += &format!("{role} = {}\n", quoted(column)),
                 None => set += &format!("{role} = {}\n", quoted(&template.to_string())),
             }
+        }
+        if !self.unused.is_empty() {
+            let names = Vec::from_iter(self.unused.iter().map(|name| format!("{name:?}")));
+            top += &format!("# Columns not used: {}\n", names.join(", "));
         }
         let sections =
             [("columns", columns), ("set", set)].into_iter().filter(|(_, lines)| !lines.is_empty());

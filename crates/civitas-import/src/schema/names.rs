@@ -5,9 +5,9 @@
 
 use std::sync::LazyLock;
 
-use civitas::Side;
+use civitas::{Element, Side};
 
-use super::role::Role;
+use super::role::{Field, Role};
 
 /// NENA versions 1 to 3, NAD, OpenAddresses and TIGER. None is longer than the ten characters
 /// that a shapefile keeps, so all survive one.
@@ -60,11 +60,12 @@ key ap_guid esiteid id
 country country_code cntry
 A1 state_code state_abbr statename province prov 都道府県名
 A2 county_name cnty_name
-A3 municipality muni town townname town_name cityname nom_commune commune locality comname 市区町村名
+A3 municipality muni town townname town_name cityname nom_commune commune locality comname \
+ community 市区町村名
 A5 neighborhood neighbourhood 大字・町丁目名
 HNP house_numberprefix pre_num preaddrnum addr_prefix number_prefix
 HNO house_number housenum house_no hse_num addr_num address_number addrnumber adrnum street_number \
- st_num stnum str_num add_num numero hausnummer addr:housenumber 街区符号・地番
+ st_num stnum str_num add_num house_num num numero hausnummer addr:housenumber 街区符号・地番
 HNS house_numbersuffix street_number_suffix number_suffix addrnumsuf addr_n_sfx suf_num numsfx \
  add_suffix addr_suffix rep
 PRM pre_mod street_premod
@@ -80,7 +81,7 @@ PC zip_5 postal_code code_postal code_post plz addr:postcode
 PCE zip4 zip_plus4
 LMK landmark landmark_name placename
 BLD bldg
-UNIT unit_num unit_number unit_id unit_no apt apartment suite
+UNIT unit_num unit_number unit_id unit_no apt apartment suite address2
 UNIT_PRETYPE unit_type
 street name_full full_street full_street_name street_full primaryname
 address full_address fulladdr street_address site_address primaryaddress address1 addr
@@ -89,8 +90,9 @@ expire exp_date expire_date expiration expiration_date expiry expires end_date v
 latitude 緯度 point_y y_coord ycoord northing y
 longitude lng 経度 point_x x_coord xcoord easting x
 wkt the_geom geom geometry shape
-from f_add from_address low fradd
-to t_add to_address high toadd
+parity oeb
+from f_add add_from from_add from_address low fradd
+to t_add add_to to_add to_address high toadd
 uri sip_uri
 name display_name display psap_name psap agency agency_name";
 
@@ -144,10 +146,17 @@ pub(super) fn meaning(name: &str) -> Option<Meaning> {
             [("left", Side::Left), ("right", Side::Right), ("l", Side::Left), ("r", Side::Right)];
         sides.into_iter().find_map(|(mark, side)| {
             let rests = [squeezed.strip_suffix(mark), squeezed.strip_prefix(mark)];
-            let meaning = rests.into_iter().flatten().find_map(whole)?;
+            let meaning = rests.into_iter().flatten().find_map(whole).filter(has_sides)?;
             Some(Meaning { role: Role::on(meaning.role.field, Some(side)), ..meaning })
         })
     })
+}
+
+/// A road has one name for both sides. The `L` of NENA's `LSt_Name` is for "legacy".
+fn has_sides(meaning: &Meaning) -> bool {
+    let names_street = |element| (Element::Rd..Element::Hno).contains(&element);
+    !matches!(meaning.role.field, Field::Element(element) if names_street(element))
+        && meaning.role.field != Field::Street
 }
 
 pub(crate) fn is_column_name(name: &str) -> bool {

@@ -14,7 +14,7 @@ pub(super) struct Recognised {
     pub schema: &'static str,
 }
 
-const ELEMENT_NAMES: &str = "element names";
+pub(super) const ELEMENT_NAMES: &str = "element names";
 
 type Found = BTreeMap<Role, (usize, Meaning)>;
 
@@ -103,6 +103,16 @@ fn settle_by_values(
     found: &mut Found,
 ) -> Result<()> {
     for (column, name) in sample.columns.iter().enumerate() {
+        let follows_number = [Hno.into(), Field::Number.into()]
+            .iter()
+            .any(|role| found.get(role).is_some_and(|(at, _)| at + 1 == column));
+        if follows_number
+            && squeeze(name) == "suffix"
+            && !mostly(sample, column, |value| Sts.is_standard_word(value))
+        {
+            found.entry(Hns.into()).or_insert((column, guess(Hns)));
+            continue;
+        }
         let could_be: &[Element] = match &*squeeze(name) {
             "st" => &[Sts, A1],
             "suffix" | "streetsuffix" | "strsuffix" | "stsuffix" => &[Sts, Pod],
@@ -139,6 +149,12 @@ fn guess(role: impl Into<Role>) -> Meaning {
     Meaning { role: role.into(), rank: usize::MAX, is_standard: false }
 }
 
+/// `12` and `12A`, but not `12th`.
+fn is_number(word: &str) -> bool {
+    word.starts_with(|c: char| c.is_ascii_digit())
+        && word.chars().filter(|c| c.is_alphabetic()).count() < 2
+}
+
 /// A file may have a street or number in parts, whole, or both. The parts are better.
 fn choose_parts_or_wholes(sample: &Sample<'_>, found: &mut Found) {
     let has = |found: &Found, role: Role| found.contains_key(&role);
@@ -158,6 +174,24 @@ fn choose_parts_or_wholes(sample: &Sample<'_>, found: &mut Found) {
             > sample.values(column).count()
     };
 
+    if !has(found, Hno.into()) && !has(found, Field::Number.into()) {
+        let holds = |found: &Found, field: Field, test: fn(&str) -> bool| {
+            found.get(&field.into()).is_some_and(|(column, _)| mostly(sample, *column, test))
+        };
+        let renamed = if holds(found, Field::Address, is_number) {
+            Some((Field::Address, Field::Number))
+        } else {
+            let is_numbered =
+                |value: &str| value.split_once(' ').is_some_and(|(first, _)| is_number(first));
+            holds(found, Field::Street, is_numbered).then_some((Field::Street, Field::Address))
+        };
+        if let Some((from, to)) =
+            renamed.filter(|_| !found.keys().any(|role| role.field == Field::From))
+            && let Some((column, _)) = found.remove(&from.into())
+        {
+            found.entry(to.into()).or_insert((column, guess(to)));
+        }
+    }
     if has(found, Sts.into()) && !has(found, Rd.into()) {
         // Beside a street type, `NAME` or a `STREET` without types is the street's name.
         shift(found, Field::Name.into(), Rd.into());

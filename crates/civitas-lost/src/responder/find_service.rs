@@ -12,9 +12,6 @@ use crate::exception::ExceptionKind::*;
 use crate::settings::Role;
 use crate::xml::{self, LOST, Writer};
 
-/// NENA i3 marks an area without a service by giving its boundary this URI.
-const NOT_IMPLEMENTED: &str = "urn:emergency:servicenotimplemented";
-
 /// What the `<mapping>` says.
 enum Found<'a> {
     Boundary(&'a Mapping),
@@ -123,7 +120,7 @@ impl Exchange<'_> {
         let not_implemented =
             || Err(ServiceNotImplemented.because(format!("{asked} does not exist here")).into());
         if let Some(mapping) = &route.mapping {
-            if mapping.service.uris.iter().any(|uri| uri.eq_ignore_ascii_case(NOT_IMPLEMENTED)) {
+            if !mapping.service.is_implemented() {
                 return not_implemented();
             }
             return Ok((Found::Boundary(mapping), route.substitute.as_deref().unwrap_or(asked)));
@@ -152,14 +149,12 @@ impl Exchange<'_> {
                     .into_iter()
                     .any(|urn| Service::new(urn).answers(asked).is_some()))
         };
-        match self.request.address_to_validate() {
+        let is_emergency = Service::new(crate::SOS).answers(asked).is_some();
+        match checked {
+            Some(_) if !is_emergency && is_unknown()? => not_implemented(),
             Some(_) => {
-                if has_boundaries && checked.is_some() {
-                    warnings.push(
-                        DefaultMappingReturned
-                            .because("no boundary covers the location, so the mapping has no URI"),
-                    );
-                }
+                let cause = "no boundary covers the location, so the mapping has no URI";
+                warnings.extend(has_boundaries.then(|| DefaultMappingReturned.because(cause)));
                 Ok((Found::Nothing, asked))
             }
             None if is_unknown()? || has_other_services => not_implemented(),
@@ -168,7 +163,7 @@ impl Exchange<'_> {
     }
 
     /// Whether the data agrees with an address down to its county or further.
-    fn knows_place(&self, location: &Location) -> Result<bool, Stop> {
+    pub(super) fn knows_place(&self, location: &Location) -> Result<bool, Stop> {
         let Location::Civic(address) = location else { return Ok(false) };
         let validation = self.view.validate(address, civitas::Policy::Lenient)?;
         let is_elsewhere = validation
@@ -193,7 +188,10 @@ impl Exchange<'_> {
                 mapping.last_updated,
                 format!("{}/{}", mapping.source, mapping.key),
             ),
-            Found::Default(service) => (Some(*service), since, "default".into()),
+            // A default has no time of its own, so a new one needs a new id.
+            Found::Default(service) => {
+                (Some(*service), since, format!("default/{}", service.uris.join("/")))
+            }
             Found::Nothing => (None, since, "none".into()),
         };
         let lifetime = TimeDelta::from_std(settings.mapping_lifetime)

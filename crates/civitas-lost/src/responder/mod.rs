@@ -229,7 +229,7 @@ impl Exchange<'_> {
             if let Some((_, child)) = fits.max_by(|a, b| a.0.total_cmp(&b.0)) {
                 return Err(Stop::Refer(child.name.clone()));
             }
-            if self.is_covered(location) == Some(false) {
+            if self.is_covered(location) == Some(false) && !self.is_ours_by_data(location)? {
                 self.refer_to_parent()?;
                 return Err(NotFound
                     .because("the location is outside this server's coverage")
@@ -253,6 +253,13 @@ impl Exchange<'_> {
             .iter()
             .any(is_comparable)
             .then(|| settings::fit(&self.settings.coverage, location).is_some())
+    }
+
+    /// An address may leave out what the coverage names, and still be one that the data has.
+    fn is_ours_by_data(&self, location: &Location) -> Result<bool, Stop> {
+        let Location::Civic(address) = location else { return Ok(false) };
+        let allows = |region: &Region| matches!(region, Region::Civic(partials) if partials.iter().any(|partial| settings::could_be_in(address, partial)));
+        Ok(self.settings.coverage.iter().any(allows) && self.knows_place(location)?)
     }
 
     fn refer_to_parent(&self) -> Result<(), Stop> {

@@ -157,7 +157,9 @@ fn the_client_reads_every_example_response() {
     };
     let answer =
         |name| if let Response::Answer(answer) = read(name) { *answer } else { panic!("{name}") };
-    assert_eq!(names().iter().filter(|name| is_response(name)).map(|name| read(name)).count(), 13);
+    let responses =
+        Vec::from_iter(names().iter().filter(|name| is_response(name)).map(|name| read(name)));
+    assert_eq!(responses.len(), 13);
 
     let mapping = answer("rfc5222-fig02-findServiceResponse.xml").mappings.remove(0);
     assert_eq!(

@@ -109,3 +109,29 @@ fn a_server_already_in_the_path_is_a_loop_and_others_are_copied() {
         ["first.example", NAME]
     );
 }
+
+#[test]
+fn a_request_that_forbids_recursion_is_redirected() {
+    let tree = tree();
+    for root in ["findService", "listServicesByLocation"] {
+        let content = civic("A1=NH") + "<service>urn:service:sos</service>";
+        let asked = |recursive| {
+            outcome(&tree, &request(root, &format!(r#"recursive="{recursive}""#), &content))
+        };
+        assert!(matches!(asked(true), Outcome::Forward { .. }));
+        assert!(matches!(asked(false), Outcome::Reply(reply) if reply.result == "redirect"));
+    }
+}
+
+#[test]
+fn coverage_does_not_turn_away_an_address_for_what_it_leaves_out() {
+    let mut larch = Fixture::larch();
+    let county = [(Element::Country, "US"), (Element::A1, "VT"), (Element::A2, "Larch County")];
+    larch.settings.coverage = vec![Region::Civic(vec![county.into()])];
+    for place in ["", "country=US A1=VT", "A2=LARCH"] {
+        assert_eq!(larch.uri(&civic(&format!("{place} {MAPLE}"))), ALDER, "{place}");
+    }
+    for elsewhere in ["A2=Ash A3=Alder", "A1=VT A3=Cedarburg", "A1=NH A2=Larch"] {
+        assert!(larch.error(find("", &civic(elsewhere), "")).1.contains("coverage"), "{elsewhere}");
+    }
+}

@@ -2,6 +2,7 @@
 //!
 //! With `CIVITAS_REFERENCE` set, every response in these tests is also checked against the schemas.
 
+mod client;
 mod errors;
 mod examples;
 mod federation;

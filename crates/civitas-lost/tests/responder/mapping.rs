@@ -368,3 +368,64 @@ fn utf_16_is_read_and_utf_8_is_written() {
         }
     }
 }
+
+#[test]
+fn a_boundary_names_its_profile() {
+    let region = Region::Civic(vec![Address::from([(Element::A1, "VT")])]);
+    let by_state = Fixture::of([Record::boundary("k", service("urn:service:sos", ALDER), region)]);
+    for (fixture, location, profile) in [
+        (by_state, civic("A1=VT"), "civic"),
+        (Fixture::larch(), point("44.01 -72.52"), "geodetic-2d"),
+    ] {
+        let key = fixture.answer(find("", &location, "")).mappings.remove(0).boundary_key.unwrap();
+        let fetch = request("getServiceBoundary", &format!(r#"key="{key}""#), "");
+        for asked in [find(r#"serviceBoundary="value""#, &location, ""), fetch] {
+            assert!(
+                fixture.xml(asked).contains(&format!(r#"<serviceBoundary profile="{profile}">"#))
+            );
+        }
+    }
+}
+
+#[test]
+fn a_shape_goes_to_someone_who_answers_if_it_reaches_anyone() {
+    let square = |key, uri, west: f64| {
+        let corners = [(0.0, 0.0), (0.0, 1.0), (1.0, 1.0), (1.0, 0.0)];
+        let ring = corners.map(|(y, x)| civitas::Position::new(44.0 + y, west + x).unwrap());
+        let area = civitas::Area::new(&[vec![ring.into()]]).unwrap();
+        Record::boundary(key, service("urn:service:sos", uri), Region::Area(area))
+    };
+    let fixture = Fixture::of([
+        square("a", "urn:emergency:servicenotimplemented", -74.0),
+        square("b", ALDER, -73.0),
+    ]);
+    let circle = |radius| {
+        geodetic(
+            "gs:Circle",
+            &format!("<gml:pos>44.5 -73.005</gml:pos><gs:radius>{radius}</gs:radius>"),
+        )
+    };
+    assert_eq!(fixture.uri(&circle(600)), ALDER);
+    assert_eq!(fixture.error(find("", &circle(100), "")).0, ServiceNotImplemented);
+}
+
+#[test]
+fn a_mapping_lacks_a_uri_only_when_it_carries_a_verdict() {
+    let mut larch = Fixture::larch();
+    assert!(larch.answer(validate("A1=NH", "")).mappings[0].uris.is_empty());
+    for (urn, error) in [("counseling", ServiceNotImplemented), ("%zz#a#b[", BadRequest)] {
+        let asked = validate(MAPLE, "").replace("service:sos", &format!("service:{urn}"));
+        assert_eq!(larch.error(asked).0, error);
+    }
+    larch.settings.role = civitas_lost::Role::Mapping;
+    assert_eq!(larch.error(validate("A1=NH", "")).0, NotFound);
+}
+
+#[test]
+fn a_call_with_the_address_from_before_an_annexation_reaches_the_new_town() {
+    let (mut larch, old) = (Fixture::larch(), civic("A2=Larch A3=Alder RD=Orchard HNO=140"));
+    let new = old.replace("Alder", "Birchfield");
+    assert_eq!([larch.uri(&old), larch.uri(&new)], [ALDER; 2]);
+    larch.now = time(ANNEXED);
+    assert_eq!([larch.uri(&old), larch.uri(&new)], [BIRCHFIELD; 2]);
+}

@@ -170,3 +170,12 @@ fn a_server_with_one_role_warns_or_redirects_for_the_other() {
         assert!(larch.xml(other).contains(r#"target="other.example""#));
     }
 }
+
+#[test]
+fn nothing_is_called_a_successor_where_nothing_has_changed() {
+    let larch = Fixture::larch();
+    for values in ["A3=Alder RD=Maple HNO=13", "A3=Birchfield RD=Main HNO=7 UNIT=9"] {
+        let verdict = verdict(&larch, values, "similar");
+        assert!(!verdict.is_valid() && verdict.successors == 0, "{values}");
+    }
+}

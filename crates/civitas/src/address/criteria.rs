@@ -4,6 +4,8 @@ use smallvec::SmallVec;
 
 use super::{Element, ElementSet, synonyms, text};
 
+/// Values of up to this many bytes in all need no allocation.
+const INLINE: usize = 240;
 const COUNTY: &[u8] = b" county";
 
 #[derive(Clone)]
@@ -13,7 +15,7 @@ pub(crate) struct Criteria {
     lenient: bool,
     number: Option<u32>,
     spans: [[u16; 2]; Element::COUNT],
-    folded: SmallVec<[u8; 240]>,
+    folded: SmallVec<[u8; INLINE]>,
 }
 
 impl Criteria {
@@ -32,8 +34,43 @@ impl Criteria {
             spans: [[0; 2]; Element::COUNT],
             folded: SmallVec::new(),
         };
-        location.into_iter().for_each(|(element, value)| criteria.set(element, value));
+        // Nearly all values are plain, and are quickest checked and folded together.
+        let mut location = location.into_iter();
+        let mut irregular = None;
+        for (element, value) in location.by_ref() {
+            let start = criteria.folded.len();
+            if criteria.submitted.contains(element) || start + value.len() >= INLINE {
+                irregular = Some((element, value));
+                break;
+            }
+            criteria.submitted = criteria.submitted.with(element);
+            if !value.is_empty() {
+                criteria.folded.extend_from_slice(value.as_bytes());
+                criteria.spans[element as usize] = [start as u16, (start + value.len()) as u16];
+                criteria.folded.push(b' ');
+            }
+        }
+        if text::is_plain(criteria.folded.split_last().map_or(&[], |(_, values)| values)) {
+            criteria.folded.make_ascii_lowercase();
+            criteria.number = text::house_number(criteria.value(Element::Hno));
+        } else {
+            criteria.fold_each();
+        }
+        irregular
+            .into_iter()
+            .chain(location)
+            .for_each(|(element, value)| criteria.set(element, value));
         criteria
+    }
+
+    #[cold]
+    fn fold_each(&mut self) {
+        let raw = self.clone();
+        (self.submitted, self.spans) = (ElementSet::EMPTY, [[0; 2]; Element::COUNT]);
+        self.folded.clear();
+        for element in raw.submitted.iter() {
+            self.set(element, &String::from_utf8_lossy(raw.value(element)));
+        }
     }
 
     pub(crate) fn set(&mut self, element: Element, value: &str) {
@@ -99,7 +136,12 @@ impl Criteria {
     #[inline]
     pub(crate) fn accepts(&self, element: Element, stored: &[u8]) -> bool {
         text::folds_to(stored, self.value(element))
-            || self.synonyms(element).any(|word| text::folds_to(stored, word))
+            || ElementSet::ABBREVIATED.contains(element) && self.is_synonym(element, stored)
+    }
+
+    #[inline(never)]
+    fn is_synonym(&self, element: Element, stored: &[u8]) -> bool {
+        self.synonyms(element).any(|word| text::folds_to(stored, word))
     }
 
     /// Every folded value that [`accepts`](Self::accepts) takes.

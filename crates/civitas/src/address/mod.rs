@@ -68,7 +68,7 @@ impl Address {
             String::new()
         } else {
             self.remove(element);
-            self.values.split_off(self.offset(self.elements.before(element).len()))
+            self.values.split_off(offset(&self.values, self.elements.before(element).len()))
         };
         text::push_collapsed(value, &mut self.values);
         self.values.push(TERMINATOR);
@@ -80,7 +80,8 @@ impl Address {
     pub fn remove(&mut self, element: Element) {
         if self.elements.contains(element) {
             let index = self.elements.before(element).len();
-            self.values.replace_range(self.offset(index)..self.offset(index + 1), "");
+            let value = offset(&self.values, index)..offset(&self.values, index + 1);
+            self.values.replace_range(value, "");
             self.elements = self.elements.without(element);
         }
     }
@@ -107,14 +108,8 @@ impl Address {
     /// The terminated values of a run of consecutive elements.
     pub(crate) fn part(&self, run: ElementSet) -> &str {
         let skipped = run.first().map_or(0, |first| self.elements.before(first).len());
-        &self.values[self.offset(skipped)..self.offset(skipped + (self.elements & run).len())]
-    }
-
-    /// Where the value after the first `count` starts.
-    fn offset(&self, count: usize) -> usize {
-        let Some(last) = count.checked_sub(1) else { return 0 };
-        let mut ends = self.values.bytes().enumerate().filter(|(_, b)| *b == TERMINATOR as u8);
-        ends.nth(last).map_or(self.values.len(), |(end, _)| end + 1)
+        let rest = &self.values[offset(&self.values, skipped)..];
+        &rest[..offset(rest, (self.elements & run).len())]
     }
 
     pub(crate) fn only(&self, kept: ElementSet) -> Self {
@@ -152,6 +147,30 @@ impl Address {
     }
 }
 
+/// Where the value after the first `count` starts. It reads eight bytes at a time.
+#[inline]
+fn offset(values: &str, mut count: usize) -> usize {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    if count == 0 {
+        return 0;
+    }
+    let (words, tail) = values.as_bytes().as_chunks::<8>();
+    for (index, word) in words.iter().enumerate() {
+        let zeroed = u64::from_le_bytes(*word) ^ (ONES * TERMINATOR as u64);
+        let mut ends = !(((zeroed & (ONES * 0x7f)) + ONES * 0x7f) | zeroed) & (ONES * 0x80);
+        while ends != 0 {
+            count -= 1;
+            if count == 0 {
+                return index * 8 + ends.trailing_zeros() as usize / 8 + 1;
+            }
+            ends &= ends - 1;
+        }
+    }
+    let mut ends =
+        tail.iter().zip(words.len() * 8 + 1..).filter(|(byte, _)| **byte == TERMINATOR as u8);
+    ends.nth(count - 1).map_or(values.len(), |(_, next)| next)
+}
+
 /// The iterator of [`Address::iter`].
 #[derive(Clone, Debug)]
 pub struct AddressIter<'a> {
@@ -172,7 +191,7 @@ impl<'a> Iterator for AddressIter<'a> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         let element = self.elements.first()?;
-        let end = self.values.bytes().position(|byte| byte == TERMINATOR as u8)?;
+        let end = offset(self.values, 1).checked_sub(1)?;
         let value = &self.values[..end];
         *self = Self::new(self.elements.without(element), &self.values[end + 1..]);
         Some((element, value))

@@ -8,15 +8,11 @@ use super::{Element, synonyms};
 /// Whether `value` is ASCII with no whitespace but single inner spaces, as nearly all are.
 #[inline]
 pub(crate) fn is_plain(value: &[u8]) -> bool {
-    let mut after_space = true;
-    for &byte in value {
-        let space = byte == b' ';
-        if !(b' '..=b'~').contains(&byte) || space && after_space {
-            return false;
-        }
-        after_space = space;
-    }
-    !after_space || value.is_empty()
+    // With no early exit, these compile to vector instructions.
+    let is_printable = value.iter().fold(true, |all, byte| all & (b' '..=b'~').contains(byte));
+    let pairs = value.iter().zip(value.get(1..).unwrap_or_default());
+    let has_gap = pairs.fold(false, |any, (a, b)| any | (*a == b' ') & (*b == b' '));
+    is_printable && !has_gap && value.first() != Some(&b' ') && value.last() != Some(&b' ')
 }
 
 /// Appends `value` trimmed, with each run of whitespace as one space.
@@ -51,11 +47,10 @@ pub(crate) fn fold(value: &str) -> String {
 /// Whether a stored value folds to `folded`.
 #[inline]
 pub(crate) fn folds_to(stored: &[u8], folded: &[u8]) -> bool {
-    if stored.is_ascii() {
-        stored.eq_ignore_ascii_case(folded)
-    } else {
-        unicode_folds_to(stored, folded)
-    }
+    // Whatever is folded folds to itself.
+    let is_same = stored.len() == folded.len()
+        && stored.iter().zip(folded).all(|(a, b)| a.to_ascii_lowercase() == *b);
+    is_same || !stored.is_ascii() && unicode_folds_to(stored, folded)
 }
 
 #[cold]

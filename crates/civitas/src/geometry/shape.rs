@@ -22,6 +22,11 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// Its outline, unless it is a point.
+    pub fn area(&self) -> Option<&Area> {
+        self.area.as_ref()
+    }
+
     /// A circle, with its radius in metres.
     ///
     /// # Errors

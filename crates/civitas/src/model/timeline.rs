@@ -1,5 +1,7 @@
 //! A record's states through valid time.
 
+use std::collections::BTreeSet;
+
 use super::rulebook::{Rulebook, Scheduled};
 use super::{Action, Edit};
 use crate::index::StoredKey;
@@ -50,6 +52,35 @@ impl Timeline {
             };
             timeline.change(at, after);
         }
+    }
+
+    /// The pending plans that changed the record under the `old` edits and rules, and that pass it
+    /// by under the `new`, which give this timeline.
+    pub(crate) fn plans_bypassed(
+        &self,
+        key: &StoredKey,
+        now: Micros,
+        [old, new]: [(&[Edit], &Rulebook); 2],
+    ) -> BTreeSet<u32> {
+        let applied = |(edits, book): (&[Edit], &Rulebook)| {
+            let mut plans = BTreeSet::new();
+            if book.rules.last().is_some_and(|rule| rule.effective > now) {
+                Self::replay(
+                    key,
+                    edits,
+                    book,
+                    Micros::NEVER,
+                    |Application { scheduled, .. }| {
+                        if scheduled.effective > now && self.before(scheduled.effective).is_some() {
+                            plans.insert(scheduled.commit);
+                        }
+                    },
+                );
+            }
+            plans
+        };
+        let before = applied(old);
+        if before.is_empty() { before } else { &before - &applied(new) }
     }
 
     fn last_state(&self) -> Option<&Content> {

@@ -18,7 +18,8 @@ use crate::record::{Content, Kind, Region};
 use crate::segment::Row;
 use crate::time::{Micros, Period};
 
-/// A range with more numbers than this is compared at so many, evenly spaced.
+/// A range over four times this long is compared at evenly spaced numbers, about this many of each
+/// parity.
 const NUMBERS_COMPARED: usize = 500;
 /// Work is done in parallel in chunks, which bounds the memory for its results.
 const CHUNK: usize = 4096;

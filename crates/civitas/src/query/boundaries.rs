@@ -22,8 +22,9 @@ pub(super) enum Claim {
     /// the county matched as spelled.
     Place(usize, bool),
     Position(Containment),
-    /// The share of a shape that it covers, in steps of [`OVERLAP_RESOLUTION`].
-    Overlap(u32),
+    /// Whether anyone answers there, and the share of a shape that it covers, in steps of
+    /// [`OVERLAP_RESOLUTION`].
+    Overlap(bool, u32),
     /// A civic boundary that names a street or less, such as a campus.
     Street(usize, bool),
 }
@@ -129,8 +130,9 @@ impl<'a> Lens<'a> {
         self.cover(covers, wanted, near, |boundary| {
             let overlap =
                 boundary.area()?.map(|area| shape.overlap(area)).filter(|area| *area > 0.0);
-            Ok(overlap
-                .map(|area| Claim::Overlap((area / whole / OVERLAP_RESOLUTION).round() as u32)))
+            let Some(overlap) = overlap else { return Ok(None) };
+            let share = (overlap / whole / OVERLAP_RESOLUTION).round() as u32;
+            Ok(Some(Claim::Overlap(boundary.service()?.is_implemented(), share)))
         })?;
         // A shape too thin to have an area still lies somewhere.
         self.cover_position(covers, wanted, shape.anchor)

@@ -74,12 +74,16 @@ impl<'a> Lens<'a> {
         let mut count = 0;
         for layer in self.layers(kind) {
             let mut selection = Selection::new(layer, criteria)?;
-            if selection.filter.accepts_all() {
-                while let Some(block) = selection.next_block(criteria)? {
+            while let Some(block) = selection.next_block(criteria)? {
+                if selection.filter.accepts_all() {
                     count += layer.count_live(&block, self.as_of, self.known_at)?;
+                    continue;
                 }
-            } else {
-                while let Some(row) = selection.next(criteria)? {
+                let mut cursor = selection.filter.enter(criteria, &block)?;
+                while let Some(run) = selection.filter.next_run(&mut cursor) {
+                    count += layer.count_live(&run, self.as_of, self.known_at)?;
+                }
+                while let Some(row) = selection.filter.next(criteria, &mut cursor)? {
                     count += u64::from(self.is_live(layer, row)?);
                 }
             }
@@ -140,13 +144,16 @@ pub struct Matches<'a> {
 }
 
 impl Matches<'_> {
-    fn advance(&mut self) -> Read<Option<Version>> {
+    fn advance(&mut self, mut skipped: usize) -> Read<Option<Version>> {
         let lens = self.view.lens();
         loop {
             if let Some(selection) = &mut self.selection {
                 while let Some(row) = selection.next(&self.criteria)? {
                     if lens.is_live(selection.layer, row)? {
-                        return self.view.version(selection.layer, row).map(Some);
+                        match skipped.checked_sub(1) {
+                            Some(left) => skipped = left,
+                            None => return self.view.version(selection.layer, row).map(Some),
+                        }
                     }
                 }
             }
@@ -160,8 +167,13 @@ impl Iterator for Matches<'_> {
     type Item = Result<Version>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let next =
-            self.advance().inspect_err(|_| (self.layers, self.selection) = ([].iter(), None));
+        self.nth(0)
+    }
+
+    fn nth(&mut self, skipped: usize) -> Option<Self::Item> {
+        let next = self
+            .advance(skipped)
+            .inspect_err(|_| (self.layers, self.selection) = ([].iter(), None));
         next.map_err(Into::into).transpose()
     }
 }

@@ -5,6 +5,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::LazyLock;
 
 use levenshtein_automata::LevenshteinAutomatonBuilder;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 use super::lens::{Lens, NEXT, STOP};
 use super::trial::{self, Outcome, Trial};
@@ -55,13 +57,18 @@ impl Lens<'_> {
         if !names_one_site {
             return Ok(Vec::new());
         }
-        let sought = if named.contains(Element::Hno) { named - ElementSet::LABELS } else { named };
-        let mut holders = self.holders(kind, &criteria.only(sought))?;
-        if holders.is_empty() && named.contains(Element::Hno) {
-            holders = self.holders(kind, &criteria.only(named - ElementSet::OPTIONAL))?;
+        let mut holders = self.holders(kind, &criteria.only(named))?;
+        for ignored in [ElementSet::LABELS, ElementSet::OPTIONAL] {
+            if holders.is_empty() && named.contains(Element::Hno) {
+                holders = self.holders(kind, &criteria.only(named - ignored))?;
+            }
         }
         // Numbers get reused, so only the holders nearest in time count.
         let nearest = holders.iter().map(|(distance, _)| *distance).min();
+        if !is_valid && nearest == Some(Remoteness::Present) {
+            // It has not been replaced, and is invalid for some other reason.
+            return Ok(Vec::new());
+        }
         let keys: BTreeSet<_> = holders.into_iter().filter(|(d, _)| Some(*d) == nearest).collect();
 
         let mut successors = Vec::new();
@@ -215,16 +222,18 @@ impl Lens<'_> {
         Ok(nearest.into_iter().map(|(_, number)| number.to_string()).collect())
     }
 
-    /// Stored values within one edit of a short value or two of a longer one, nearest first.
+    /// Stored values within two edits, nearest first. A short value gets one edit, accents aside.
     fn near_spellings(&self, element: Element, value: &str) -> Read<Vec<String>> {
-        static BUILDERS: [LazyLock<LevenshteinAutomatonBuilder>; 2] = [
-            LazyLock::new(|| LevenshteinAutomatonBuilder::new(1, true)),
-            LazyLock::new(|| LevenshteinAutomatonBuilder::new(2, true)),
-        ];
-        let automaton = match value.chars().count() {
-            3..=4 => BUILDERS[0].build_dfa(value),
-            5..=MAX_FUZZY_CHARS => BUILDERS[1].build_dfa(value),
-            _ => return Ok(Vec::new()),
+        static BUILDER: LazyLock<LevenshteinAutomatonBuilder> =
+            LazyLock::new(|| LevenshteinAutomatonBuilder::new(2, true));
+        let len = value.chars().count();
+        if !(3..=MAX_FUZZY_CHARS).contains(&len) {
+            return Ok(Vec::new());
+        }
+        let automaton = BUILDER.build_dfa(value);
+        let bare = |text: &str| String::from_iter(text.nfd().filter(|c| !is_combining_mark(*c)));
+        let is_near = |(edits, other): &(u8, String)| {
+            *edits == 1 || *edits == 2 && (len > 4 || bare(other) == bare(value))
         };
         let mut spellings = BTreeSet::new();
         for layer in self.layers(Kind::Point).chain(self.layers(Kind::Range)) {
@@ -232,7 +241,7 @@ impl Lens<'_> {
             spellings
                 .extend(values.into_iter().map(|value| (automaton.eval(&value).to_u8(), value)));
         }
-        Ok(spellings.into_iter().filter(|(edits, _)| *edits > 0).map(|(_, value)| value).collect())
+        Ok(spellings.into_iter().filter(is_near).map(|(_, value)| value).collect())
     }
 }
 

@@ -15,13 +15,17 @@ use crate::error::Read;
 use crate::geometry::{self, Containment, Position};
 use crate::index::Layer;
 use crate::record::{Content, Kind, Service};
-use crate::segment::{Block, Row};
+use crate::segment::{Block, Row, Stamp};
 
 /// Of each place, so many streets are sampled when nothing more is known.
 const STREETS_SAMPLED: usize = 32;
 /// With more houses or places than this, a location is too vague to route by position.
 const MAX_HOUSES: usize = 10_000;
 const MAX_PLACES: usize = 100;
+/// The percentage of a sample that a service must exceed. A county with several answering points
+/// is not its largest one.
+const QUORUM: usize = 50;
+const COUNTY_QUORUM: usize = 90;
 /// How many wrong elements may be set aside.
 const MAX_REPAIRS: usize = 2;
 
@@ -68,14 +72,22 @@ impl<'a> Lens<'a> {
             Outcome::Failed(element) => element <= Element::A3 && !agreed.contains(Element::A2),
             _ => false,
         };
-        if is_elsewhere || agreed.last() <= Some(Element::A1) {
+        let is_here = !is_elsewhere && agreed.last() > Some(Element::A1);
+        let mut positions = if is_here { self.pinpoint(&criteria, &trial)? } else { Vec::new() };
+        if positions.is_empty() && matches!(trial.outcome, Outcome::Failed(_)) {
+            positions = self.at_another_time(&criteria)?;
+        }
+        if positions.is_empty() && !is_here {
             return Ok(covers);
         }
-        let (positions, is_exact) = match self.pinpoint(&criteria, &trial)? {
-            positions if positions.is_empty() => (self.sample(&criteria, &trial)?, false),
-            positions => (positions, true),
-        };
-        self.vote(&mut covers, wanted, &positions, is_exact)?;
+        let quorum = positions.is_empty().then(|| match agreed.last() {
+            Some(Element::A2) => COUNTY_QUORUM,
+            _ => QUORUM,
+        });
+        if positions.is_empty() {
+            positions = self.sample(&criteria, &trial)?;
+        }
+        self.vote(&mut covers, wanted, &positions, quorum)?;
         Ok(covers)
     }
 
@@ -124,6 +136,34 @@ impl<'a> Lens<'a> {
             collect(Kind::Range, &on_ranges, agreed.before(Element::Hno).with(Element::Hno))?;
         }
         Ok(if positions.len() > MAX_HOUSES { Vec::new() } else { positions })
+    }
+
+    /// Where the address was when it last existed, or else where it will first be. Callers go on
+    /// giving an address long after an annexation.
+    fn at_another_time(&self, criteria: &Criteria) -> Read<Vec<Position>> {
+        let named = criteria.submitted() - ElementSet::OPTIONAL;
+        if !(named.contains(Element::Rd) && criteria.number().is_some()) {
+            return Ok(Vec::new());
+        }
+        let mut found = Vec::new();
+        _ = self.each_row_ever(Kind::Point, &criteria.only(named), |layer, row| {
+            let Stamp { valid, known, .. } = layer.stamp(row)?;
+            if known.contains(self.known_at) && !valid.is_empty() && !self.is_live(layer, row)? {
+                let is_ahead = valid.start > self.as_of;
+                let remoteness = (
+                    is_ahead,
+                    self.as_of.0.abs_diff(if is_ahead { valid.start.0 } else { valid.end.0 }),
+                );
+                found.extend(row.position()?.map(|position| (remoteness, position)));
+            }
+            if found.len() > MAX_HOUSES { STOP } else { NEXT }
+        })?;
+        let nearest = found
+            .iter()
+            .map(|(remoteness, _)| *remoteness)
+            .min()
+            .filter(|_| found.len() <= MAX_HOUSES);
+        Ok(found.into_iter().filter(|(r, _)| Some(*r) == nearest).map(|(_, at)| at).collect())
     }
 
     /// Positions that stand in for an address that is not on file, or has no position.
@@ -230,15 +270,15 @@ impl<'a> Lens<'a> {
         Ok(lowest)
     }
 
-    /// Of exact positions, the most votes win. A sample needs a majority: a county with twenty
-    /// answering points is not any one of them.
+    /// Of exact positions, the most votes win. A sample also needs a `quorum`.
     fn vote(
         &self,
         covers: &mut Covers<'a>,
         wanted: Wanted<'_>,
         positions: &[Position],
-        is_exact: bool,
+        quorum: Option<usize>,
     ) -> Read<()> {
+        let is_exact = quorum.is_none();
         if let ([position], true) = (positions, is_exact) {
             return self.cover_position(covers, wanted, *position);
         }
@@ -256,7 +296,7 @@ impl<'a> Lens<'a> {
             }
         }
         let mut ranked = Vec::from_iter(tally.into_values());
-        ranked.retain(|(_, votes)| is_exact || votes * 2 > positions.len());
+        ranked.retain(|(_, votes)| votes * 100 > positions.len() * quorum.unwrap_or(0));
         ranked.sort_by_key(|(_, votes)| Reverse(*votes));
         let claim = if is_exact { Claim::Position(Containment::Inside) } else { Claim::Sample };
         for (place, (cover, _)) in ranked.iter().enumerate() {

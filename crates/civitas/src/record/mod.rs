@@ -239,6 +239,13 @@ impl Record {
 }
 
 pub(crate) fn check_address(address: &Address) -> Result<()> {
+    let all = address.part(ElementSet::ALL);
+    let is_ordinary = |byte: u8| (b' '..=b'~').contains(&byte) | (byte == b'\n');
+    if all.len() <= Record::MAX_TEXT_LEN
+        && all.bytes().fold(true, |all, byte| all & is_ordinary(byte))
+    {
+        return Ok(());
+    }
     address.iter().try_for_each(|(element, value)| check_text(element.name(), value))
 }
 

@@ -26,12 +26,17 @@ impl Service {
         Self { urn: urn.into(), uris: Vec::new(), number: None, display_name: None }
     }
 
+    /// False if its URI is the marker with which NENA i3 says that an area has no such service.
+    pub fn is_implemented(&self) -> bool {
+        !self.uris.iter().any(|uri| uri.eq_ignore_ascii_case("urn:emergency:servicenotimplemented"))
+    }
+
     /// Checks what RFC 5222 requires of a mapping.
     ///
     /// # Errors
     /// [`Error::Invalid`] with the reason.
     pub fn check(&self) -> Result<()> {
-        if !scheme(&self.urn)?.eq_ignore_ascii_case("urn") {
+        if !scheme(&self.urn)?.eq_ignore_ascii_case("urn") || self.urn.contains(['[', ']']) {
             return Err(Error::invalid(format!("service {:?} is not a URN", self.urn)));
         }
         let mut schemes = Vec::new();
@@ -60,7 +65,9 @@ fn scheme(uri: &str) -> Result<&str> {
             && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
     };
     let is_foreign = |c: char| c.is_whitespace() || "<>\"{}|\\^`".contains(c);
-    match uri.split_once(':') {
+    let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+    let is_well_formed = uri.split('%').skip(1).all(is_escape) && uri.matches('#').count() < 2;
+    match uri.split_once(':').filter(|_| is_well_formed) {
         Some((scheme, rest))
             if is_scheme(scheme) && !rest.is_empty() && !rest.contains(is_foreign) =>
         {

@@ -5,9 +5,10 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use memmap2::Mmap;
 
@@ -48,6 +49,8 @@ pub(super) struct Container {
     table_checksum: u32,
     /// One bit a block.
     verified: Box<[AtomicU64]>,
+    /// Spares a server, which verifies everything first, from testing those bits.
+    is_all_verified: AtomicBool,
 }
 
 impl Container {
@@ -67,7 +70,14 @@ impl Container {
         let (body_len, table_checksum) =
             read_trailer(&map, seal).ok_or_else(|| Error::damaged(path, "bad header checksum"))?;
         let verified = (0..body_len.div_ceil(BLOCK * 64)).map(|_| AtomicU64::new(0)).collect();
-        Ok(Self { path: path.to_owned(), map, body_len, table_checksum, verified })
+        Ok(Self {
+            path: path.to_owned(),
+            map,
+            body_len,
+            table_checksum,
+            verified,
+            is_all_verified: false.into(),
+        })
     }
 
     pub(super) fn bytes(&self) -> &[u8] {
@@ -86,13 +96,18 @@ impl Container {
         if offset.saturating_add(len) > section.len || end > self.body_len {
             return Err(self.damage("a reference points outside its section"));
         }
-        for block in start / BLOCK..end.div_ceil(BLOCK) {
-            // Relaxed is enough: the bit guards immutable bytes, and a stale read repeats a check.
-            if self.verified[block / 64].load(Relaxed) >> (block % 64) & 1 == 0 {
-                self.verify_block(block)?;
-            }
+        if !self.is_all_verified.load(Relaxed) {
+            self.verify_blocks(start / BLOCK..end.div_ceil(BLOCK))?;
         }
         Ok(&self.map[start..end])
+    }
+
+    #[inline(never)]
+    fn verify_blocks(&self, blocks: Range<usize>) -> Read<()> {
+        // Relaxed is enough: a bit guards immutable bytes, and a stale read repeats a check.
+        let is_new =
+            |block: &usize| self.verified[block / 64].load(Relaxed) >> (block % 64) & 1 == 0;
+        blocks.filter(is_new).try_for_each(|block| self.verify_block(block))
     }
 
     #[inline]
@@ -123,7 +138,9 @@ impl Container {
         if crc32fast::hash(table) != self.table_checksum {
             return Err(self.damage("bad checksum in the table of checksums"));
         }
-        self.read(Extent { offset: 0, len: self.body_len }, 0, self.body_len).map(drop)
+        self.verify_blocks(0..self.body_len.div_ceil(BLOCK))?;
+        self.is_all_verified.store(true, Relaxed);
+        Ok(())
     }
 
     #[cold]

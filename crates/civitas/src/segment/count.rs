@@ -46,7 +46,7 @@ impl Segment {
         let is_live = |id| Ok(self.stamp(id)?.is_live(as_of, known_at));
         let usual = is_live(0)?;
         let rows = header.rows.rows(file, block.rows.clone())?;
-        (0..block.rows.len()).try_fold(0, |count, index| match rows.at(index).get(row::STAMP) {
+        rows.column(row::STAMP).take(block.rows.len()).try_fold(0, |count, stamp| match stamp {
             0 => Ok(count + u64::from(usual)),
             id => Ok(count + u64::from(is_live(id)?)),
         })

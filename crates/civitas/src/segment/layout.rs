@@ -24,6 +24,9 @@ pub(super) struct Header {
     pub text_bases: Vec<u32>,
     pub terms: Extent,
     pub postings: Extent,
+    pub directory: Column<DirectoryEntry>,
+    /// How many of its slots a hash can point to.
+    pub directory_homes: u32,
     /// One table for each [`Level`].
     pub tuples: Vec<Table>,
     pub rows: Table,
@@ -54,6 +57,8 @@ codec_struct!(Header {
     text_bases,
     terms,
     postings,
+    directory,
+    directory_homes,
     tuples,
     rows,
     stamps,
@@ -214,6 +219,12 @@ impl From<&ArchivedStampEntry> for Stamp {
             has_attachment: flag(2),
         }
     }
+}
+
+#[derive(Archive, Serialize, Debug)]
+pub(super) struct DirectoryEntry {
+    pub hash: u32,
+    pub street: u32,
 }
 
 /// From `since` until its next entry, a place has this many rows that are valid and not closed.

@@ -6,9 +6,11 @@
 mod bitmap;
 mod boundaries;
 mod build;
+mod closures;
 mod column;
 mod container;
 mod count;
+mod directory;
 mod keys;
 mod layout;
 mod mapping;
@@ -17,7 +19,6 @@ mod select;
 mod table;
 mod terms;
 
-use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -58,6 +59,8 @@ pub(crate) struct Segment {
     file: Container,
     header: Header,
     dictionary: OnceLock<fst::Map<mapping::SharedBytes>>,
+    /// For each segment with rows closed here.
+    stretches: Vec<OnceLock<closures::Stretches>>,
 }
 
 impl Segment {
@@ -67,7 +70,8 @@ impl Segment {
         let header = Header::from_bytes(file.header())
             .filter(Header::is_well_formed)
             .ok_or_else(|| Error::damaged(&path, "the header is malformed"))?;
-        Ok(Self { reference, file, header, dictionary: OnceLock::new() })
+        let stretches = header.closure_targets.iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { reference, file, header, dictionary: OnceLock::new(), stretches })
     }
 
     pub(crate) fn reference(&self) -> SegmentRef {
@@ -103,22 +107,5 @@ impl Segment {
 
     pub(crate) fn damage(&self, detail: &str) -> Damage {
         self.file.damage(detail)
-    }
-
-    /// Each earlier segment with rows closed here, and the range of closures that concern it.
-    pub(crate) fn closure_targets(&self) -> impl Iterator<Item = (u64, Range<u32>)> {
-        let targets = self.header.closure_targets.iter();
-        targets.scan(0, |start, &(id, end)| Some((id, std::mem::replace(start, end)..end)))
-    }
-
-    /// The first of `closures` that concerns `row` or a later one.
-    pub(crate) fn seek_closure(&self, closures: Range<u32>, row: u32) -> Read<u32> {
-        self.header.closures.partition_point(&self.file, closures, |c| c.row < u64::from(row))
-    }
-
-    /// The row that a closure closes, and when.
-    pub(crate) fn closure(&self, index: u32) -> Read<(u32, Micros)> {
-        let entry = self.header.closures.get(&self.file, index)?;
-        Ok((entry.row.to_native() as u32, Micros(entry.at.into())))
     }
 }

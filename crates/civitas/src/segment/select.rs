@@ -7,6 +7,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::directory::Probe;
 use super::layout::{Level, place, row, street};
 use super::table::Cells;
 use super::terms::Postings;
@@ -67,9 +68,10 @@ impl Cursor {
 /// The streets, or failing that the places, that have the tested place and street values.
 pub(crate) struct Blocks<'a> {
     segment: &'a Segment,
-    by_street: bool,
-    /// The tested elements that drive nothing, and so are compared.
+    /// The tested elements that no bitmap has settled.
     compared: ElementSet,
+    probe: Option<Probe>,
+    by_street: bool,
     place_driver: Option<Postings<'a>>,
     street_driver: Option<Postings<'a>>,
     places: Cursor,
@@ -78,36 +80,47 @@ pub(crate) struct Blocks<'a> {
 }
 
 impl<'a> Blocks<'a> {
+    #[inline(always)]
     pub(crate) fn new(segment: &'a Segment, criteria: &Criteria, tested: ElementSet) -> Read<Self> {
         let mut blocks = Self {
             segment,
-            by_street: !(tested & ElementSet::STREET).is_empty(),
             compared: tested,
+            probe: Probe::new(segment, criteria, tested),
+            by_street: !(tested & ElementSet::STREET).is_empty(),
             place_driver: None,
             street_driver: None,
             places: Cursor::default(),
             streets: Cursor::default(),
             accepted_place: None,
         };
+        if blocks.probe.is_none() {
+            blocks.choose_drivers(criteria)?;
+        }
+        Ok(blocks)
+    }
+
+    fn choose_drivers(&mut self, criteria: &Criteria) -> Read<()> {
+        let Self { segment, compared: tested, .. } = *self;
         let with_values = |level: Level| {
             (tested & level.elements())
                 .iter()
                 .filter(|element| !criteria.value(*element).is_empty())
         };
         if let Some(element) = with_values(Level::Street).next() {
-            blocks.compared = blocks.compared.without(element);
-            if blocks.street_driver.insert(segment.postings(criteria, element)?).is_empty() {
-                return Ok(blocks);
+            self.compared = self.compared.without(element);
+            if self.street_driver.insert(segment.postings(criteria, element)?).is_empty() {
+                return Ok(());
             }
         }
         if let Some(element) = with_values(Level::Place).last() {
-            blocks.compared = blocks.compared.without(element);
-            blocks.place_driver = Some(segment.postings(criteria, element)?);
+            self.compared = self.compared.without(element);
+            self.place_driver = Some(segment.postings(criteria, element)?);
         }
-        blocks.places = Cursor::over(0..segment.table(Level::Place).len().saturating_sub(1));
-        Ok(blocks)
+        self.places = Cursor::over(0..segment.table(Level::Place).len().saturating_sub(1));
+        Ok(())
     }
 
+    #[inline]
     pub(crate) fn next(&mut self, criteria: &Criteria) -> Read<Option<Block>> {
         if self.by_street { self.next_street(criteria) } else { self.next_place(criteria) }
     }
@@ -124,25 +137,39 @@ impl<'a> Blocks<'a> {
 
     fn next_street(&mut self, criteria: &Criteria) -> Read<Option<Block>> {
         let segment = self.segment;
+        while let Some(id) = self.next_candidate()? {
+            let pair =
+                segment.table(Level::Street).rows(&segment.file, id..id.saturating_add(2))?;
+            let (cells, next) = (pair.at(0), pair.at(1));
+            let place = cells.get(street::PLACE);
+            if segment.accepts(Level::Street, cells, criteria, self.compared)?
+                && self.accepts_place(criteria, place)?
+            {
+                let rows = cells.get(street::FIRST_ROW)..next.get(street::FIRST_ROW);
+                return Ok(Some(Block { rows, place: Some(place), street: Some(id) }));
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    fn next_candidate(&mut self) -> Read<Option<u32>> {
+        if let Some(probe) = &mut self.probe {
+            return probe.next(self.segment);
+        }
         loop {
-            while let Some(id) = self.streets.next(self.street_driver.as_ref()) {
-                let cells = segment.tuple(Level::Street, id)?;
-                let place = cells.get(street::PLACE);
-                if segment.accepts(Level::Street, cells, criteria, self.compared)?
-                    && self.accepts_place(criteria, place)?
-                {
-                    let rows = segment.links(Level::Street, id..id + 1, street::FIRST_ROW)?;
-                    return Ok(Some(Block { rows, place: Some(place), street: Some(id) }));
-                }
+            if let Some(id) = self.streets.next(self.street_driver.as_ref()) {
+                return Ok(Some(id));
             }
             let Some(places) = self.places.next_run(self.place_driver.as_ref()) else {
                 return Ok(None);
             };
             self.streets =
-                Cursor::over(segment.links(Level::Place, places, place::FIRST_STREET)?);
+                Cursor::over(self.segment.links(Level::Place, places, place::FIRST_STREET)?);
         }
     }
 
+    #[inline]
     fn accepts_place(&mut self, criteria: &Criteria, id: u32) -> Read<bool> {
         if self.accepted_place != Some(id) {
             let cells = self.segment.tuple(Level::Place, id)?;
@@ -173,6 +200,7 @@ impl<'a> RowFilter<'a> {
         self.tested.is_empty()
     }
 
+    #[inline]
     pub(crate) fn enter(&self, criteria: &Criteria, block: &Block) -> Read<Cursor> {
         let Segment { header, file, .. } = self.segment;
         let mut rows = block.rows.clone();
@@ -207,6 +235,15 @@ impl<'a> RowFilter<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// The next consecutive rows that are all accepted, if a bitmap alone decides that. Otherwise
+    /// `None`, and [`next`](Self::next) gives them one by one.
+    pub(crate) fn next_run(&self, cursor: &mut Cursor) -> Option<Block> {
+        let driver = self.driver.get()?.as_ref().filter(|_| self.tested.len() == 1)?;
+        let rows = cursor.next_run(Some(driver))?;
+        cursor.run.start = rows.end;
+        Some(Block { rows, place: None, street: None })
     }
 
     #[inline]
@@ -272,7 +309,7 @@ impl Segment {
         Ok(self.tuple(level, ids.start)?.get(column)..self.tuple(level, ids.end)?.get(column))
     }
 
-    #[inline]
+    #[inline(always)]
     fn accepts(
         &self,
         level: Level,

@@ -13,11 +13,21 @@ use crate::spool::Spool;
 /// A cell is read with one eight-byte load, which may run this far past its row.
 const PADDING: usize = 8;
 
+/// How many parts a search divides its range into.
+const WAYS: usize = 8;
+
 #[derive(Clone, Copy, Debug)]
 struct Field {
     byte: u16,
     shift: u8,
     mask: u32,
+}
+
+impl Field {
+    #[inline]
+    fn of(self, word: &[u8; 8]) -> u32 {
+        (u64::from_le_bytes(*word) >> self.shift) as u32 & self.mask
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -75,7 +85,7 @@ impl Table {
         value: u32,
     ) -> Read<u32> {
         // Narrow the range first, so that one search does not verify a whole section.
-        while rows.len() > 1024 {
+        while rows.len() > 4096 {
             let middle = rows.start.midpoint(rows.end);
             if self.row(file, middle)?.get(column) < value {
                 rows.start = middle + 1;
@@ -84,13 +94,18 @@ impl Table {
             }
         }
         let verified = self.rows(file, rows.clone())?;
+        let is_below = |index: usize| verified.at(index).get(column) < value;
+        // Each round's loads are independent, so their cache misses overlap. Halving has them in turn.
         let (mut base, mut len) = (0, rows.len());
-        while len > 0 {
-            let half = len / 2;
-            let below = verified.at(base + half).get(column) < value;
-            base = std::hint::select_unpredictable(below, base + len - half, base);
-            len = half;
+        while len > WAYS {
+            let step = len.div_ceil(WAYS);
+            let last = base + len - 1;
+            let passed =
+                (1..WAYS).filter(|way| is_below((base + way * step - 1).min(last))).count();
+            let skipped = (passed * step).min(len);
+            (base, len) = (base + skipped, step.min(len - skipped));
         }
+        base += (base..base + len).filter(|index| is_below(*index)).count();
         Ok(rows.start + base as u32)
     }
 }
@@ -120,6 +135,14 @@ impl<'a> Rows<'a> {
     pub(super) fn at(self, index: usize) -> Cells<'a> {
         Cells { fields: &self.table.fields, bytes: &self.bytes[index * self.table.stride..] }
     }
+
+    /// One cell of each row. It may run on into the padding.
+    #[inline]
+    pub(super) fn column(self, column: usize) -> impl Iterator<Item = u32> {
+        let (field, stride) = (self.table.fields[column], self.table.stride);
+        let offsets = (0..).map(move |index| index * stride + usize::from(field.byte));
+        offsets.map_while(move |at| Some(field.of(self.bytes.get(at..)?.first_chunk()?)))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -133,7 +156,7 @@ impl Cells<'_> {
     pub(super) fn get(self, column: usize) -> u32 {
         let field = self.fields[column];
         let word = self.bytes[field.byte.into()..].first_chunk().expect("rows are padded");
-        (u64::from_le_bytes(*word) >> field.shift) as u32 & field.mask
+        field.of(word)
     }
 }
 

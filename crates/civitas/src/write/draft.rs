@@ -60,6 +60,10 @@ impl<'w> Draft<'w> {
             draft.head.segments.push(segment);
         }
         draft.index = draft.index.reopen(draft.writer.directory(), &draft.head.segments)?;
+        for (change, records) in revision.bypassed {
+            let title = draft.writer.change(change)?.title;
+            draft.warnings.push(Warning::BypassesChange { change, title, records });
+        }
         if let Some(notices) = revision.notices {
             draft.announcements =
                 notices.announce(&draft.writer.index, &draft.index, draft.change.recorded)?;

@@ -65,12 +65,13 @@ impl Writer {
     fn copy_rows(&self, kind: Kind, layers: &[Layer]) -> Result<SegmentBuilder> {
         let mut builder = SegmentBuilder::new(kind, self.directory());
         for layer in layers {
-            for (target, closures) in layer.segment.closure_targets() {
+            for (place, target) in layer.segment.closure_targets().enumerate() {
                 // A closure inside the merge becomes part of its row's stamp.
-                for closure in closures.filter(|_| layers.iter().all(|layer| layer.id() != target))
-                {
-                    let (row, at) = layer.segment.closure(closure)?;
-                    builder.close(target, row, at);
+                if layers.iter().all(|layer| layer.id() != target) {
+                    for closure in layer.segment.closures(place).among(0..u32::MAX)? {
+                        let (row, at) = closure?;
+                        builder.close(target, row, at);
+                    }
                 }
             }
         }

@@ -72,6 +72,16 @@ pub enum Warning {
         /// How many of its records are put back.
         records: u64,
     },
+    /// A pending plan no longer selects some records that it would have changed.
+    #[non_exhaustive]
+    BypassesChange {
+        /// The plan's id.
+        change: u32,
+        /// The plan's title.
+        title: String,
+        /// How many records it now misses.
+        records: u64,
+    },
     /// A step passes over records that it can neither take nor rule out: ranges that lie partly
     /// among its numbers, and records with no position to test against its area.
     #[non_exhaustive]
@@ -92,6 +102,11 @@ impl fmt::Display for Warning {
                 f,
                 "this undoes change {change} ({title:?}) for {records} record(s), which the files \
                  show as they were before it"
+            ),
+            Self::BypassesChange { change, title, records } => write!(
+                f,
+                "after this, change {change} ({title:?}) no longer selects {records} record(s) that \
+                 it would have changed"
             ),
             Self::Undecided { step, records, example } => write!(
                 f,

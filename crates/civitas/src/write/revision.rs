@@ -1,6 +1,6 @@
 //! Gathers the rewrites of one commit into segments, and tallies them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
@@ -28,6 +28,8 @@ pub(super) struct Revision {
     pub first_effective: Micros,
     /// `None` in the first commit, which no client can have missed.
     pub notices: Option<Notices>,
+    /// For each pending plan, how many records it stops selecting.
+    pub bypassed: BTreeMap<u32, u64>,
 }
 
 impl Revision {
@@ -43,6 +45,7 @@ impl Revision {
             examples: Vec::new(),
             first_effective: Micros::NEVER,
             notices: (writer.head.commits > 0).then(Notices::default),
+            bypassed: BTreeMap::new(),
         }
     }
 
@@ -69,6 +72,10 @@ impl Revision {
             notices.note_record(&rewrite.before, &rewrite.after);
         }
         Ok(())
+    }
+
+    pub(super) fn note_bypassed(&mut self, plans: BTreeSet<u32>) {
+        plans.into_iter().for_each(|plan| *self.bypassed.entry(plan).or_default() += 1);
     }
 
     fn tally(&mut self, Rewrite { key, before, after, .. }: &Rewrite) {
@@ -116,6 +123,7 @@ impl Revision {
         note: impl Fn(&StoredKey, Application<'_>) -> Option<N> + Sync,
         mut see: impl FnMut(Vec<N>, Option<&Rewrite>),
     ) -> Result<()> {
+        let (old_book, now) = (Rulebook::new(writer.standing_plans()), self.recorded());
         let replay = |(kind, key): &&(Kind, StoredKey)| -> Result<_> {
             let rows = KeyWalk::rows_of(writer.index.layers(*kind), key)?;
             let ledger = Ledger::load(key.clone(), &rows, cancelled)?;
@@ -123,13 +131,17 @@ impl Revision {
             let after = Timeline::replay(key, &ledger.edits, book, Micros::NEVER, |application| {
                 notes.extend(note(key, application));
             });
-            Ok((*kind, notes, ledger.rewrite(after, Vec::new())))
+            let edits = ledger.edits.as_slice();
+            let bypassed =
+                &after.plans_bypassed(key, now, [(edits, &old_book), (edits, book)]) - cancelled;
+            Ok((*kind, notes, bypassed, ledger.rewrite(after, Vec::new())))
         };
         for batch in Vec::from_iter(keys).chunks(BATCH) {
-            for (kind, notes, rewrite) in
+            for (kind, notes, bypassed, rewrite) in
                 batch.par_iter().map(replay).collect::<Result<Vec<_>>>()?
             {
                 see(notes, rewrite.as_ref());
+                self.note_bypassed(bypassed);
                 rewrite.map(|rewrite| self.absorb(writer, kind, &rewrite)).transpose()?;
             }
         }

@@ -239,7 +239,7 @@ fn no_answer_changes_before_its_next_change_and_it_does_change_then() {
             let answers: Vec<_> = answers.collect();
             for (place, (at, answer)) in answers.iter().enumerate() {
                 let view = snapshot.as_of(time(*at));
-                let first = |differs: &dyn Fn(&(rules::Verdict, Option<String>)) -> bool| {
+                let first = |differs: &dyn Fn(&(rules::Verdict, _)) -> bool| {
                     answers[place..]
                         .iter()
                         .find(|(_, later)| differs(later))

@@ -148,7 +148,7 @@ pub(crate) fn validate(state: &State, request: &Values, lenient: bool) -> Verdic
 
     let has_landmark = request.contains_key(&Lmk);
     let required =
-        [Country, A1, A2, Rd].into_iter().filter(|e| !lenient && !(*e == Rd && has_landmark));
+        [Country, A1, A2, Rd].into_iter().filter(|e| !(lenient || *e == Rd && has_landmark));
     let invalid =
         required.filter(|element| !request.contains_key(element)).chain(chosen.invalid).min();
     let mut valid = chosen.agreed.clone();

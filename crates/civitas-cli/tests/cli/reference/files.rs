@@ -266,6 +266,7 @@ fn every_column_of_the_nena_and_nad_schemas_that_is_an_element_is_recognised() {
                 || line.starts_with("country")
                 || line.starts_with("number")
         };
+        assert!(!profile.contains("LSt_"), "legacy names are not the address: {profile}");
         assert_eq!(profile.lines().filter(is_element).count(), elements, "{profile}");
     }
 }

@@ -15,6 +15,7 @@ use std::path::{Path, PathBuf};
 
 use super::column::ColumnWriter;
 use super::container::{ContainerWriter, Seal};
+use super::directory;
 use super::keys::KeyWriter;
 use super::layout::{
     self, AttachmentEntry, ClosureEntry, Header, Level, PositionEntry, Stamp, StampEntry, row,
@@ -192,6 +193,8 @@ impl SegmentBuilder {
         let has_civic_boundaries = self.boundaries.has_civic;
         let boxes = file.section(self.boundaries.finish(&mut postings).as_slice())?;
         let (terms, postings) = postings.finish(&mut file, scratch)?;
+        let (directory, directory_homes) =
+            directory::write(tuples.street_hashes(), &mut file, scratch)?;
         let (keys, key_blocks) = self.keys.finish(&mut file)?;
         let header = Header {
             kind: self.kind,
@@ -200,6 +203,8 @@ impl SegmentBuilder {
             last_recorded: recorded.max().unwrap_or(Micros::DAWN),
             terms,
             postings,
+            directory,
+            directory_homes,
             text: file.section(tuples.text())?,
             text_bases: tuples.text_bases().to_vec(),
             tuples: tuples.write_tables(&rows.census_starts, &mut file, scratch)?,

@@ -9,8 +9,11 @@ use super::interner::Interner;
 use super::postings::{PostingsWriter, TermId};
 use crate::address::{Element, ElementSet, text};
 use crate::segment::container::ContainerWriter;
+use crate::segment::directory;
 use crate::segment::layout::{Level, place, street, term_key};
 use crate::segment::table::{Table, TableWriter};
+
+type Ranks<'a> = foldhash::HashMap<(Element, &'a str), u32>;
 
 /// Every distinct published spelling, ordered by element, folded value and then spelling.
 struct Spellings {
@@ -41,7 +44,7 @@ pub(super) struct Tuples {
 
 impl Spellings {
     /// Also returns the rank of each spelling.
-    fn sort(interners: &[Interner]) -> io::Result<(Self, foldhash::HashMap<(Element, &str), u32>)> {
+    fn sort(interners: &[Interner]) -> io::Result<(Self, Ranks<'_>)> {
         let values = interners.iter().flat_map(Interner::iter).flat_map(|(_, values)| values);
         let mut ranks: foldhash::HashMap<_, _> = Default::default();
         values.for_each(|spelling| _ = ranks.insert(spelling, 0));
@@ -76,7 +79,7 @@ impl Spellings {
 impl Sorted {
     fn new(
         interner: &Interner,
-        spelling_ranks: &foldhash::HashMap<(Element, &str), u32>,
+        spelling_ranks: &Ranks<'_>,
         parent_rank: impl Fn(u32) -> u32,
     ) -> Self {
         let used: ElementSet =
@@ -170,6 +173,23 @@ impl Tuples {
                     .for_each(|term| postings.push(term, rank));
             }
         }
+    }
+
+    /// What the directory lists: each street's hashes, and its rank.
+    pub(super) fn street_hashes(&self) -> Vec<(u32, u32)> {
+        let folded = |level: Level, rank: u32, element: Element| {
+            let sorted = &self.levels[level as usize];
+            let column = sorted.used.contains(element).then(|| sorted.used.before(element).len());
+            self.spellings.folded[column.map_or(0, |at| sorted.tuple(rank)[at] as usize)].as_bytes()
+        };
+        let listings = (0..self.levels[Level::Street as usize].len()).flat_map(|street| {
+            directory::PLACES.into_iter().filter_map(move |element| {
+                let place = folded(Level::Place, self.place_of(street), element);
+                let name = folded(Level::Street, street, Element::Rd);
+                (!place.is_empty()).then(|| (directory::hash(element, place, name), street))
+            })
+        });
+        listings.collect()
     }
 
     pub(super) fn write_tables(

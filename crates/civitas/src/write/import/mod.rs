@@ -3,7 +3,9 @@
 mod reconcile;
 mod source;
 
+use std::collections::BTreeSet;
 use std::fmt;
+use std::ops::Bound;
 use std::path::PathBuf;
 
 use chrono::{DateTime, Utc};
@@ -28,6 +30,13 @@ struct StagedSource {
     name: String,
     kind: Kind,
     rows: Sorter,
+    /// None starts with another.
+    kept_prefixes: BTreeSet<String>,
+}
+
+fn has_prefix_in(prefixes: &BTreeSet<String>, key: &str) -> bool {
+    let nearest = prefixes.range::<str, _>((Bound::Unbounded, Bound::Included(key))).next_back();
+    nearest.is_some_and(|prefix| key.starts_with(prefix))
 }
 
 /// The whole of one or more sources, gathered in any order. What a source had and no longer has
@@ -96,6 +105,7 @@ impl Import {
                     name: name.to_owned(),
                     kind,
                     rows: Sorter::new(&self.scratch),
+                    kept_prefixes: BTreeSet::new(),
                 });
                 self.sources.len() - 1
             });
@@ -138,6 +148,21 @@ impl Import {
     /// [`Error::Io`] if a scratch file cannot be written.
     pub fn keep(&mut self, source: SourceId, key: &str) -> Result<()> {
         staged(&mut self.sources, source)?.rows.push(key.as_bytes(), |_| {}).at(&self.scratch)
+    }
+
+    /// Retires no record whose key starts with `prefix`. Use it when only the start of an unreadable
+    /// row's key is known.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the source is another import's.
+    pub fn keep_prefix(&mut self, source: SourceId, prefix: &str) -> Result<()> {
+        let prefixes = &mut staged(&mut self.sources, source)?.kept_prefixes;
+        if !has_prefix_in(prefixes, prefix) {
+            let longer = prefix.to_owned()..format!("{prefix}{}", char::MAX);
+            prefixes.extract_if(longer, |_| true).for_each(drop);
+            prefixes.insert(prefix.to_owned());
+        }
+        Ok(())
     }
 }
 
@@ -182,12 +207,12 @@ impl Writer {
         let undone = findings.undone.into_iter().map(|(change, records)| {
             Ok(Warning::UndoesChange { change, title: self.change(change)?.title, records })
         });
-        let warnings = undone.collect::<Result<_>>()?;
+        let warnings = undone.collect::<Result<Vec<_>>>()?;
         findings.row_issues.sort_unstable_by_key(|issue| issue.tag);
 
         let mut draft = Draft::new(self, revision, Cause::Import, import.title)?;
-        (draft.objections, draft.warnings, draft.row_issues) =
-            (findings.objections, warnings, findings.row_issues);
+        (draft.objections, draft.row_issues) = (findings.objections, findings.row_issues);
+        draft.warnings.extend(warnings);
         Ok(draft)
     }
 }

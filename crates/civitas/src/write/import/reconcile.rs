@@ -32,6 +32,8 @@ pub(super) struct Reconciled {
     pub row_issues: Vec<RowIssue>,
     /// The planned changes whose work the edits put back.
     pub undone: BTreeSet<u32>,
+    /// The pending plans that no longer select the record.
+    pub bypassed: BTreeSet<u32>,
     /// Whether the record was valid or pending before.
     pub was_held: bool,
 }
@@ -64,7 +66,13 @@ impl Reconciler<'_> {
         };
         let mut undone = BTreeSet::new();
         if edits.is_empty() {
-            return Reconciled { rewrite: None, row_issues, undone, was_held };
+            return Reconciled {
+                rewrite: None,
+                row_issues,
+                undone,
+                bypassed: BTreeSet::new(),
+                was_held,
+            };
         }
         let all = ledger::standing(ledger.edits.iter().chain(&edits).cloned().collect());
         let after = Timeline::replay(&ledger.key, &all, self.book, Micros::NEVER, |application| {
@@ -76,7 +84,9 @@ impl Reconciler<'_> {
                 undone.insert(application.scheduled.commit);
             }
         });
-        Reconciled { rewrite: ledger.rewrite(after, edits), row_issues, undone, was_held }
+        let histories = [(&*ledger.edits, self.book), (&*all, self.book)];
+        let bypassed = after.plans_bypassed(&ledger.key, self.now, histories);
+        Reconciled { rewrite: ledger.rewrite(after, edits), row_issues, undone, bypassed, was_held }
     }
 
     fn period(&self, row: &SnapshotRow) -> Period {

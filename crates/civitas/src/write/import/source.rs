@@ -1,12 +1,12 @@
 //! Joins one source's snapshot with its stored records, key by key.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::StagedSource;
 use super::reconcile::{Reconciled, Reconciler, SnapshotRow};
+use super::{StagedSource, has_prefix_in};
 use crate::codec::{Codec, put_bytes, take_bytes};
 use crate::error::{AtPath, Result};
 use crate::index::{KeyWalk, RowsOfKey, StoredKey};
@@ -60,7 +60,12 @@ impl<'a> Join<'a> {
 }
 
 impl Batch<'_> {
-    fn reconcile(self, writer: &Writer, reconciler: &Reconciler<'_>) -> Result<Vec<Reconciled>> {
+    fn reconcile(
+        self,
+        writer: &Writer,
+        reconciler: &Reconciler<'_>,
+        kept_prefixes: &BTreeSet<String>,
+    ) -> Result<Vec<Reconciled>> {
         let reconcile = |(key, stored, staged): (StoredKey, RowsOfKey<'_>, Range<usize>)| {
             let (mut values, mut rows, mut is_kept) = (&self.values[staged], Vec::new(), false);
             while let Some(value) = take_bytes(&mut values) {
@@ -73,6 +78,7 @@ impl Batch<'_> {
                     }
                 }
             }
+            is_kept |= rows.is_empty() && has_prefix_in(kept_prefixes, key.text());
             Ok(reconciler.reconcile(Ledger::load(key, &stored, &writer.cancelled)?, rows, is_kept))
         };
         self.keys.into_par_iter().map(reconcile).collect()
@@ -83,7 +89,7 @@ impl Writer {
     pub(super) fn import_source(
         &self,
         number: u16,
-        StagedSource { name, kind, rows }: StagedSource,
+        StagedSource { name, kind, rows, kept_prefixes }: StagedSource,
         reconciler: &Reconciler<'_>,
         revision: &mut Revision,
         findings: &mut Findings,
@@ -95,9 +101,10 @@ impl Writer {
         };
         let (retired_before, mut held) = (revision.counts.retired, 0);
         let mut absorb = |batch: Vec<Reconciled>| -> Result<()> {
-            for Reconciled { rewrite, row_issues, undone, was_held } in batch {
+            for Reconciled { rewrite, row_issues, undone, bypassed, was_held } in batch {
                 rewrite.map(|rewrite| revision.absorb(self, kind, &rewrite)).transpose()?;
                 findings.row_issues.extend(row_issues);
+                revision.note_bypassed(bypassed);
                 undone
                     .into_iter()
                     .for_each(|change| *findings.undone.entry(change).or_default() += 1);
@@ -110,7 +117,7 @@ impl Writer {
         loop {
             let (absorbed, next) = rayon::join(
                 || absorb(ready),
-                || join.next_batch(self)?.reconcile(self, reconciler),
+                || join.next_batch(self)?.reconcile(self, reconciler, &kept_prefixes),
             );
             absorbed?;
             ready = next?;

@@ -75,9 +75,15 @@ impl Checks {
         }
     }
 
-    pub(super) fn objections(self, before: &Index, after: &Index) -> Read<Vec<Objection>> {
+    /// `step_numbers` gives the step that each rule came from.
+    pub(super) fn objections(
+        self,
+        step_numbers: &[usize],
+        before: &Index,
+        after: &Index,
+    ) -> Read<Vec<Objection>> {
         let mut objections = Vec::new();
-        for ((is_used, unused), step) in self.steps.into_iter().zip(1..) {
+        for ((is_used, unused), &step) in self.steps.into_iter().zip(step_numbers) {
             let entries = if is_used { unused.into_iter().map(Some).collect() } else { vec![None] };
             let missed =
                 entries.into_iter().map(|entry| Objection::NothingSelected { step, entry });

@@ -78,18 +78,23 @@ impl Writer {
 
         let mut stored = StoredPlan { commit: revision.commit(), effective, rules: Vec::new() };
         let (mut keys, mut warnings) = (BTreeSet::new(), Vec::new());
+        let mut step_numbers = Vec::new();
         for (step, number) in plan.steps.into_iter().zip(1..) {
-            let rule = step.into_rule(&mut revision.head, &lens).map_err(|error| match error {
-                Error::Invalid(cause) => Error::invalid(format!("step {number}: {cause}")),
-                other => other,
-            })?;
-            let undecided = self.find_candidates(&lens, &rule, &mut keys)?;
-            warnings.extend(undecided.iter().min().map(|example| Warning::Undecided {
-                step: number,
-                records: undecided.len() as u64,
-                example: example.text().to_owned(),
-            }));
-            stored.rules.push(Arc::new(rule));
+            let rules =
+                step.into_rules(&mut revision.head, &lens).map_err(|error| match error {
+                    Error::Invalid(cause) => Error::invalid(format!("step {number}: {cause}")),
+                    other => other,
+                })?;
+            for rule in rules {
+                let undecided = self.find_candidates(&lens, &rule, &mut keys)?;
+                warnings.extend(undecided.iter().min().map(|example| Warning::Undecided {
+                    step: number,
+                    records: undecided.len() as u64,
+                    example: example.text().to_owned(),
+                }));
+                stored.rules.push(Arc::new(rule));
+                step_numbers.push(number);
+            }
         }
 
         let book = Rulebook::new(self.standing_plans().chain([&stored]));
@@ -101,8 +106,8 @@ impl Writer {
         })?;
 
         let mut draft = Draft::new(self, revision, Cause::Plan, plan.title)?;
-        draft.objections = checks.objections(&draft.writer.index, &draft.index)?;
-        draft.warnings = warnings;
+        draft.objections = checks.objections(&step_numbers, &draft.writer.index, &draft.index)?;
+        draft.warnings.extend(warnings);
         draft.plan = Some(stored);
         Ok(draft)
     }

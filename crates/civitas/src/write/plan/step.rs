@@ -36,24 +36,32 @@ impl Step {
         Self(Inner::Select(Rule { selector, effect: Effect::Retire }))
     }
 
-    /// Adds records of one kind to a source, replacing any with the same keys. With no `source`,
-    /// they go to the only source of their kind, or else the default one.
+    /// Adds records to a source, replacing any with the same keys. With no `source`,
+    /// each goes to the only source of its kind, or else the default one.
     pub fn add(source: Option<&str>, records: Vec<Record>) -> Self {
         Self(Inner::Add(source.map(str::to_owned), records))
     }
 
     /// `lens` looks at the plan's effective time. A new source is entered in `head`.
-    pub(super) fn into_rule(self, head: &mut Head, lens: &Lens<'_>) -> Result<Rule> {
+    pub(super) fn into_rules(self, head: &mut Head, lens: &Lens<'_>) -> Result<Vec<Rule>> {
         match self.0 {
             Inner::Select(mut rule) => {
                 check_selector(&rule.selector)?;
                 check_effect(&rule.effect)?;
                 respell_county(&mut rule.selector.values, lens)?;
-                Ok(rule)
+                Ok(vec![rule])
             }
-            Inner::Add(source, records) => {
-                let effect = addition(source, records, head, lens.as_of)?;
-                Ok(Rule { selector: Selector::new(), effect })
+            Inner::Add(_, records) if records.is_empty() => {
+                Err(Error::invalid("it adds no record"))
+            }
+            Inner::Add(source, mut records) => {
+                records.sort_by(|a, b| (a.kind(), &a.key).cmp(&(b.kind(), &b.key)));
+                records.dedup();
+                let rule = |records| {
+                    let effect = addition(source.clone(), records, head, lens.as_of)?;
+                    Ok(Rule { selector: Selector::new(), effect })
+                };
+                records.chunk_by(|a, b| a.kind() == b.kind()).map(rule).collect()
             }
         }
     }
@@ -108,19 +116,17 @@ fn respell_county(values: &mut Address, lens: &Lens<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Takes some records of one kind, in order of key.
 fn addition(
     source: Option<String>,
-    mut records: Vec<Record>,
+    records: &[Record],
     head: &mut Head,
     effective: Micros,
 ) -> Result<Effect> {
-    let kind = records.first().ok_or_else(|| Error::invalid("it adds no record"))?.kind();
-    records.sort_by(|a, b| a.key.cmp(&b.key));
-    records.dedup();
+    let kind = records[0].kind();
     for (place, record) in records.iter().enumerate() {
         let problem = match record.check() {
             Err(error) => error.to_string(),
-            _ if record.kind() != kind => format!("it is not among {kind}, as the first record is"),
             _ if place > 0 && records[place - 1].key == record.key => "its key occurs twice".into(),
             _ if record.period.start > effective || record.period.end != Micros::NEVER => {
                 "it has dates of its own that differ from the plan's; import it instead".into()
@@ -135,6 +141,7 @@ fn addition(
             _ => kind.plural().to_owned(),
         }
     });
-    let records = records.into_iter().map(|record| (record.key, record.content)).collect();
+    let records =
+        records.iter().map(|record| (record.key.clone(), record.content.clone())).collect();
     Ok(Effect::Add(head.enter_source(&name, kind)?, records))
 }

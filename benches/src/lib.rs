@@ -1,0 +1,11 @@
+//! The datasets, workloads and peers that the benchmarks share. `docs/performance.md` has the method.
+
+pub mod boundaries;
+pub mod dataset;
+pub mod peers;
+pub mod timing;
+pub mod workload;
+
+// As in the `civitas` binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

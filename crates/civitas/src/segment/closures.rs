@@ -1,0 +1,89 @@
+//! The rows of earlier segments that this one says are no longer believed.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::Segment;
+use crate::error::Read;
+use crate::time::Micros;
+
+/// Spares nearly every row a search: one bit for each stretch of rows, set if any is closed.
+pub(super) struct Stretches {
+    shift: u32,
+    bits: Vec<u64>,
+}
+
+impl Stretches {
+    const BITS_FOR_EACH_CLOSURE: u64 = 16;
+
+    fn any_of(&self, rows: &Range<u32>) -> bool {
+        let [first, last] =
+            [rows.start, rows.end.saturating_sub(1)].map(|row| (row >> self.shift) as usize);
+        // A long range is worth searching for.
+        last.wrapping_sub(first) > 64
+            || (first..=last)
+                .any(|bit| self.bits.get(bit / 64).is_some_and(|word| word >> (bit % 64) & 1 == 1))
+    }
+}
+
+/// The closures in one segment of the rows of another.
+#[derive(Clone, Copy)]
+pub(crate) struct Closures<'a> {
+    segment: &'a Segment,
+    target: usize,
+}
+
+impl Segment {
+    /// The ids of the segments with rows closed here.
+    pub(crate) fn closure_targets(&self) -> impl Iterator<Item = u64> {
+        self.header.closure_targets.iter().map(|(id, _)| *id)
+    }
+
+    /// Takes a place among the [`closure_targets`](Self::closure_targets).
+    pub(crate) fn closures(&self, target: usize) -> Closures<'_> {
+        Closures { segment: self, target }
+    }
+}
+
+impl<'a> Closures<'a> {
+    fn entries(self) -> Range<u32> {
+        let end = |target: usize| self.segment.header.closure_targets[target].1;
+        self.target.checked_sub(1).map_or(0, end)..end(self.target)
+    }
+
+    fn get(self, entry: u32) -> Read<(u32, Micros)> {
+        let entry = self.segment.header.closures.get(&self.segment.file, entry)?;
+        Ok((entry.row.to_native() as u32, Micros(entry.at.into())))
+    }
+
+    #[cold]
+    fn find_stretches(self, cell: &'a OnceLock<Stretches>) -> Read<&'a Stretches> {
+        let entries = self.entries();
+        let last =
+            entries.clone().last().map_or(Ok(0), |entry| self.get(entry).map(|(row, _)| row))?;
+        let wanted = entries.len().max(1) as u64 * Stretches::BITS_FOR_EACH_CLOSURE;
+        let shift = (u64::from(last) / wanted).checked_ilog2().unwrap_or(0);
+        let mut bits = vec![0; (last >> shift) as usize / 64 + 1];
+        for entry in entries {
+            let bit = (self.get(entry)?.0.min(last) >> shift) as usize;
+            bits[bit / 64] |= 1 << (bit % 64);
+        }
+        Ok(cell.get_or_init(|| Stretches { shift, bits }))
+    }
+
+    /// Each of `rows` that is closed, and when.
+    #[inline]
+    pub(crate) fn among(self, rows: Range<u32>) -> Read<impl Iterator<Item = Read<(u32, Micros)>>> {
+        let Segment { header, file, stretches, .. } = self.segment;
+        let cell = &stretches[self.target];
+        let mut entries = 0..0;
+        if cell.get().map_or_else(|| self.find_stretches(cell), Ok)?.any_of(&rows) {
+            entries = self.entries();
+            let start = u64::from(rows.start);
+            entries.start =
+                header.closures.partition_point(file, entries.clone(), |c| c.row < start)?;
+        }
+        let closures = entries.map(move |entry| self.get(entry));
+        Ok(closures.take_while(move |closure| !matches!(closure, Ok((row, _)) if *row >= rows.end)))
+    }
+}
