@@ -79,6 +79,11 @@ impl Mapping {
         for (role, column) in recognised.roles {
             roles.entry(role).or_insert_with(|| Template::column(&sample.columns[column]));
         }
+        if schema == "NAD" {
+            // It covers one country, and so has no column for it.
+            let country = Role::from(Element::Country);
+            roles.entry(country).or_insert(Template(vec![Piece::Text("US".into())]));
+        }
         let Some(kind) = profile.kind().or_else(|| kind_of(sample, &roles)) else {
             return Ok(None);
         };

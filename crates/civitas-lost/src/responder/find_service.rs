@@ -149,6 +149,8 @@ impl Exchange<'_> {
                     .into_iter()
                     .any(|urn| Service::new(urn).answers(asked).is_some()))
         };
+        // A county can be too vague for one service and not for another.
+        let is_vague = matches!(location, Location::Civic(address) if address.elements().iter().all(|element| element < Element::Rd));
         let is_emergency = Service::new(crate::SOS).answers(asked).is_some();
         match checked {
             Some(_) if !is_emergency && is_unknown()? => not_implemented(),
@@ -157,7 +159,7 @@ impl Exchange<'_> {
                 warnings.extend(has_boundaries.then(|| DefaultMappingReturned.because(cause)));
                 Ok((Found::Nothing, asked))
             }
-            None if is_unknown()? || has_other_services => not_implemented(),
+            None if is_unknown()? || has_other_services && !is_vague => not_implemented(),
             None => Err(NotFound.because("no boundary covers the location").into()),
         }
     }

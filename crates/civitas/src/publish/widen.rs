@@ -23,8 +23,9 @@ const MANY_STREETS: usize = 10;
 struct Node {
     partial: Address,
     parent: Option<usize>,
-    /// The records that match it, just before the change and after it.
-    matched: [u64; 2],
+    /// The records that match it, just before the change and after it. `None` if it is not worth
+    /// counting, and so is never chosen in place of others.
+    matched: Option<[u64; 2]>,
     is_chosen: bool,
     /// The chosen nodes that it could replace, and the records that they match.
     replaces: usize,
@@ -33,16 +34,18 @@ struct Node {
 
 impl Node {
     fn size(&self) -> u64 {
-        self.matched[0] + self.matched[1]
+        self.matched.iter().flatten().sum()
     }
 
     fn is_worth_widening(&self) -> bool {
         if self.partial.elements().last() == Some(Element::Rd) {
             // One house that changes its number is two numbers, and still not a street.
-            let has_houses = self.matched.iter().any(|matched| *matched >= 2);
+            let has_houses = self.matched.iter().flatten().any(|matched| *matched >= 2);
             self.replaces >= 2 && has_houses && self.covered * 4 >= self.size() * 3
         } else {
-            self.replaces >= MANY_STREETS && self.covered * 10 >= self.size() * 9
+            self.matched.is_some()
+                && self.replaces >= MANY_STREETS
+                && self.covered * 10 >= self.size() * 9
         }
     }
 
@@ -51,7 +54,7 @@ impl Node {
         let saved = self.replaces.saturating_sub(1).min(excess) as u64;
         (self.size().saturating_sub(self.covered) * 1000)
             .checked_div(saved)
-            .filter(|_| !self.is_chosen)
+            .filter(|_| self.matched.is_some() && !self.is_chosen)
     }
 }
 
@@ -73,7 +76,7 @@ impl Tree {
         self.nodes.push(Node {
             partial,
             parent,
-            matched: [0; 2],
+            matched: None,
             is_chosen: false,
             replaces: 0,
             covered: 0,
@@ -134,8 +137,16 @@ pub(super) fn widen(
     let mut tree = Tree::default();
     let needed: Vec<_> = sorted.into_iter().map(|(_, partial)| tree.insert(partial)).collect();
 
-    // Counting a whole state is slow, and a handful of partial locations is never widened so far.
-    let few = needed.len() < MANY_STREETS;
+    // Counting a whole state is slow, and a handful of streets is never widened so far.
+    let is_under_place = |node: &&Node| {
+        let elements = node.partial.elements();
+        elements.last() == Some(Element::Rd)
+            || !elements.contains(Element::Rd) && elements.contains(Element::Hno)
+    };
+    let whole_places =
+        needed.iter().filter(|at| tree.nodes[**at].partial.elements().last() < Some(Element::Rd));
+    let few =
+        tree.nodes.iter().filter(is_under_place).count() + whole_places.count() < MANY_STREETS;
     tree.nodes.par_iter_mut().try_for_each(|node| -> Read<()> {
         if few && node.partial.elements().last() < Some(Element::Rd) {
             return Ok(());
@@ -147,7 +158,7 @@ pub(super) fn widen(
         };
         // A cancelled address exists only in the old index, and only from the instant on.
         node.matched =
-            [count(before, at.just_before())?.max(count(before, at)?), count(after, at)?];
+            Some([count(before, at.just_before())?.max(count(before, at)?), count(after, at)?]);
         Ok(())
     })?;
 

@@ -187,7 +187,9 @@ impl Lens<'_> {
                 repaired.push(candidate);
             }
         }
-        if !matches!(element, Element::Rd | Element::Hno | Element::Lmk) {
+        // A misspelt town is likelier than one that is wholly wrong.
+        let is_respelled_place = element < Element::Rd && !repaired.is_empty();
+        if !is_respelled_place && !matches!(element, Element::Rd | Element::Hno | Element::Lmk) {
             repaired.push(criteria.only(criteria.submitted().without(element)));
         }
         Ok(repaired)

@@ -34,20 +34,21 @@ fn home(hash: u32, homes: u32) -> u32 {
     ((u64::from(hash) * u64::from(homes)) >> 32) as u32
 }
 
-/// Lays out hashes and their streets in order, each at its home or as soon after as there is room.
+/// Lays out listings in order, each at its home or as soon after as there is room.
 /// Also returns the number of homes.
 pub(super) fn write(
-    mut listings: Vec<(u32, u32)>,
+    mut listings: Vec<DirectoryEntry>,
     file: &mut ContainerWriter<impl Write>,
     scratch: &Path,
 ) -> io::Result<(Column<DirectoryEntry>, u32)> {
-    const EMPTY: DirectoryEntry = DirectoryEntry { hash: VACANT, street: 0 };
+    const EMPTY: DirectoryEntry =
+        DirectoryEntry { hash: VACANT, street: 0, first_row: 0, end_row: 0 };
     listings.par_sort_unstable();
     let homes = u32::try_from(listings.len() * 3 / 2).map_err(io::Error::other)?;
     let mut slots = ColumnWriter::new(scratch);
-    for (hash, street) in listings {
-        (slots.len()..home(hash, homes)).try_for_each(|_| slots.push(&EMPTY))?;
-        slots.push(&DirectoryEntry { hash, street })?;
+    for listing in listings {
+        (slots.len()..home(listing.hash, homes)).try_for_each(|_| slots.push(&EMPTY))?;
+        slots.push(&listing)?;
     }
     (slots.len().min(homes)..=homes).try_for_each(|_| slots.push(&EMPTY))?;
     Ok((slots.finish(file)?, homes))
@@ -57,6 +58,8 @@ pub(super) fn write(
 pub(super) struct Probe {
     hash: u32,
     slot: u32,
+    /// Whether a candidate's rows are likely to be searched next.
+    wants_rows: bool,
 }
 
 impl Probe {
@@ -67,7 +70,8 @@ impl Probe {
             |element: &Element| tested.contains(*element) && !criteria.value(*element).is_empty();
         let place = PLACES.into_iter().find(is_named).filter(|_| tested.contains(Element::Rd))?;
         let hash = hash(place, criteria.value(place), criteria.value(Element::Rd));
-        Some(Self { hash, slot: home(hash, segment.header.directory_homes) })
+        let wants_rows = place == Element::A3 && tested.contains(Element::Hno);
+        Some(Self { hash, slot: home(hash, segment.header.directory_homes), wants_rows })
     }
 
     /// The next candidate street.
@@ -80,6 +84,12 @@ impl Probe {
             }
             self.slot += 1;
             if entry.hash == self.hash {
+                if self.wants_rows {
+                    segment
+                        .header
+                        .rows
+                        .warm(&segment.file, entry.first_row.into()..entry.end_row.into());
+                }
                 return Ok(Some(entry.street.into()));
             }
         }

@@ -221,10 +221,13 @@ impl From<&ArchivedStampEntry> for Stamp {
     }
 }
 
-#[derive(Archive, Serialize, Debug)]
+#[derive(Archive, Serialize, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct DirectoryEntry {
     pub hash: u32,
     pub street: u32,
+    /// Its rows, so that fetching them need not wait for the street's own entry.
+    pub first_row: u32,
+    pub end_row: u32,
 }
 
 /// From `since` until its next entry, a place has this many rows that are valid and not closed.

@@ -76,6 +76,18 @@ impl Table {
         Ok(Rows { table: self, bytes: file.read(self.extent, start, len + PADDING)? })
     }
 
+    /// Starts loading the rows that a search of `rows` looks at first. Their values go unused, so
+    /// they need no verifying.
+    #[inline]
+    pub(super) fn warm(&self, file: &Container, rows: Range<u32>) {
+        let (step, last) = (rows.len().div_ceil(WAYS), rows.len().saturating_sub(1));
+        let byte = |way: usize| {
+            let row = rows.start as usize + (way * step).saturating_sub(1).min(last);
+            file.bytes().get(self.extent.offset.wrapping_add(row * self.stride)).copied()
+        };
+        (0..=WAYS).for_each(|way| _ = std::hint::black_box(byte(way).unwrap_or(0)));
+    }
+
     /// The first of `rows` whose `column` is at least `value`. The column must ascend there.
     pub(super) fn lower_bound(
         &self,

@@ -206,11 +206,13 @@ fn a_carrier_discovers_the_server_and_learns_of_exactly_the_records_that_change(
             .into_iter()
             .for_each(|values| values.retain(|_, value| value != ""));
         replaced += usize::from(!replacement.is_null());
-        // A site that has lost its number, or shared its address, has no one successor.
+        // A site that has lost its number, shared its address, or kept an address that a new
+        // neighbour makes ambiguous, has no one successor.
         let is_shared = old.values().filter(|other| *other == &old[key]).count() > 1;
         let successor = new
             .get(key)
-            .filter(|address| address.get("HNO").is_some() && old[key].get("HNO").is_some());
+            .filter(|address| address.get("HNO").is_some() && old[key].get("HNO").is_some())
+            .filter(|address| **address != old[key]);
         assert!(
             replacement == *successor.unwrap_or(&Value::Null) || is_shared && replacement.is_null(),
             "{item} {:?}",

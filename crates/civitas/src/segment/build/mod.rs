@@ -194,7 +194,7 @@ impl SegmentBuilder {
         let boxes = file.section(self.boundaries.finish(&mut postings).as_slice())?;
         let (terms, postings) = postings.finish(&mut file, scratch)?;
         let (directory, directory_homes) =
-            directory::write(tuples.street_hashes(), &mut file, scratch)?;
+            directory::write(tuples.directory_listings(), &mut file, scratch)?;
         let (keys, key_blocks) = self.keys.finish(&mut file)?;
         let header = Header {
             kind: self.kind,

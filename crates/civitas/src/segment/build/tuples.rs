@@ -10,7 +10,7 @@ use super::postings::{PostingsWriter, TermId};
 use crate::address::{Element, ElementSet, text};
 use crate::segment::container::ContainerWriter;
 use crate::segment::directory;
-use crate::segment::layout::{Level, place, street, term_key};
+use crate::segment::layout::{DirectoryEntry, Level, place, street, term_key};
 use crate::segment::table::{Table, TableWriter};
 
 type Ranks<'a> = foldhash::HashMap<(Element, &'a str), u32>;
@@ -175,8 +175,7 @@ impl Tuples {
         }
     }
 
-    /// What the directory lists: each street's hashes, and its rank.
-    pub(super) fn street_hashes(&self) -> Vec<(u32, u32)> {
+    pub(super) fn directory_listings(&self) -> Vec<DirectoryEntry> {
         let folded = |level: Level, rank: u32, element: Element| {
             let sorted = &self.levels[level as usize];
             let column = sorted.used.contains(element).then(|| sorted.used.before(element).len());
@@ -186,7 +185,10 @@ impl Tuples {
             directory::PLACES.into_iter().filter_map(move |element| {
                 let place = folded(Level::Place, self.place_of(street), element);
                 let name = folded(Level::Street, street, Element::Rd);
-                (!place.is_empty()).then(|| (directory::hash(element, place, name), street))
+                let [first_row, end_row] =
+                    [street, street + 1].map(|at| self.first_rows[at as usize]);
+                let hash = directory::hash(element, place, name);
+                (!place.is_empty()).then_some(DirectoryEntry { hash, street, first_row, end_row })
             })
         });
         listings.collect()
