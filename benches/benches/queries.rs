@@ -1,7 +1,5 @@
 //! Each query, beside SQLite where it can answer too.
 
-use std::hint::black_box;
-
 use anyhow::Result;
 use civitas::Element::{A1, A2, A3, Country, Hno, Rd};
 use civitas::{Address, Kind, Policy, Snapshot};
@@ -9,7 +7,7 @@ use civitas_benches::boundaries::Boundaries;
 use civitas_benches::dataset::Dataset;
 use civitas_benches::peers::{Peer, Sqlite};
 use civitas_benches::workload::{self, answer};
-use criterion::{Bencher, Criterion};
+use criterion::{BatchSize, Bencher, Criterion};
 
 fn main() -> Result<()> {
     let mut criterion = Criterion::default().configure_from_args();
@@ -64,10 +62,17 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-/// Carries on through the inputs from one sample to the next, so that none stays in the cache.
-fn cycling<T, A>(inputs: &[T], mut call: impl FnMut(&T) -> A) -> impl FnMut(&mut Bencher<'_>) {
+/// Carries on through the inputs from one sample to the next, so that no answer stays in the cache.
+/// Each input is copied just before it is timed, as a server has just read its request.
+fn cycling<T: Clone, A>(
+    inputs: &[T],
+    mut call: impl FnMut(&T) -> A,
+) -> impl FnMut(&mut Bencher<'_>) {
     let mut inputs = inputs.iter().cycle();
-    move |bencher| bencher.iter(|| call(black_box(inputs.next().unwrap())))
+    move |bencher| {
+        let next = || inputs.next().unwrap().clone();
+        bencher.iter_batched_ref(next, |input| call(input), BatchSize::NumIterations(32));
+    }
 }
 
 fn misspelled(address: &Address) -> Address {

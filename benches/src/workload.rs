@@ -28,7 +28,7 @@ pub enum Question {
 }
 
 /// One query, in the form that each engine takes.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Ask {
     /// For Civitas: the text as published, which it has to normalize.
     pub address: Address,

@@ -56,7 +56,7 @@ impl Layer {
     }
 
     /// The row's stamp, with its closure if it has one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn stamp(&self, row: Row<'_>) -> Read<Stamp> {
         let mut stamp = row.stamp()?;
         for (closer, place) in &self.closers {

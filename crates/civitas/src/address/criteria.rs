@@ -22,7 +22,7 @@ impl Criteria {
     /// A longer value matches nothing stored, however it folds, so only this much of it is kept.
     const MAX_VALUE: usize = 1300;
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new<'a>(
         location: impl IntoIterator<Item = (Element, &'a str)>,
         lenient: bool,
@@ -136,7 +136,9 @@ impl Criteria {
     #[inline]
     pub(crate) fn accepts(&self, element: Element, stored: &[u8]) -> bool {
         text::folds_to(stored, self.value(element))
-            || ElementSet::ABBREVIATED.contains(element) && self.is_synonym(element, stored)
+            || !stored.is_empty()
+                && ElementSet::ABBREVIATED.contains(element)
+                && self.is_synonym(element, stored)
     }
 
     #[inline(never)]

@@ -10,7 +10,7 @@ use crate::address::{Criteria, Element, ElementSet};
 use crate::error::Read;
 use crate::index::Layer;
 use crate::record::Kind;
-use crate::segment::{Block, Row};
+use crate::segment::{Block, Numbered, Row};
 
 #[derive(Clone, Copy)]
 pub(super) enum Outcome<'a> {
@@ -51,6 +51,12 @@ pub(super) fn counts(kind: Kind, tested: ElementSet, row: Row<'_>) -> bool {
 impl<'a> Lens<'a> {
     #[inline]
     pub(super) fn trial(&self, kind: Kind, criteria: &Criteria) -> Read<Trial<'a>> {
+        if kind == Kind::Point
+            && let Some(row) = self.sole_point(criteria)?
+        {
+            let (outcome, tested) = (Outcome::Unique(row), criteria.submitted());
+            return Ok(Trial { kind, outcome, tested, other_county: false });
+        }
         let trial = self.trial_as_spelled(kind, criteria)?;
         if let Outcome::Failed(Element::A2) = trial.outcome
             && let Some(other) = criteria.with_other_county()
@@ -58,6 +64,22 @@ impl<'a> Lens<'a> {
             return Ok(Trial { other_county: true, ..self.trial_as_spelled(kind, &other)? });
         }
         Ok(trial)
+    }
+
+    /// A short cut for the usual request, whose values just one live point has.
+    #[inline]
+    fn sole_point(&self, criteria: &Criteria) -> Read<Option<Row<'a>>> {
+        let Some(numbered) = Numbered::new(criteria) else { return Ok(None) };
+        let (mut found, mut count) = (None, 0);
+        for layer in self.layers(Kind::Point) {
+            numbered.each_row(&layer.segment, |row| {
+                if self.is_live(layer, row)? {
+                    (found, count) = (Some(row), count + 1);
+                }
+                Ok(())
+            })?;
+        }
+        Ok(found.filter(|_| count == 1))
     }
 
     fn trial_as_spelled(&self, kind: Kind, criteria: &Criteria) -> Read<Trial<'a>> {

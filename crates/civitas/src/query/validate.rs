@@ -169,7 +169,7 @@ fn first_missing(submitted: ElementSet) -> Option<Element> {
 }
 
 impl Policy {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn criteria<'v>(
         self,
         location: impl IntoIterator<Item = (Element, &'v str)>,

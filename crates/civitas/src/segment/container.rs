@@ -89,7 +89,7 @@ impl Container {
     }
 
     /// `len` verified bytes at `offset` into `section`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&self, section: Extent, offset: usize, len: usize) -> Read<&[u8]> {
         let start = section.offset.saturating_add(offset);
         let end = start.saturating_add(len);

@@ -4,6 +4,7 @@
 //! requests name a town and a street, so they come here. A hit is only a candidate to compare.
 
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::Path;
 
 use rayon::prelude::*;
@@ -58,8 +59,6 @@ pub(super) fn write(
 pub(super) struct Probe {
     hash: u32,
     slot: u32,
-    /// Whether a candidate's rows are likely to be searched next.
-    wants_rows: bool,
 }
 
 impl Probe {
@@ -70,13 +69,12 @@ impl Probe {
             |element: &Element| tested.contains(*element) && !criteria.value(*element).is_empty();
         let place = PLACES.into_iter().find(is_named).filter(|_| tested.contains(Element::Rd))?;
         let hash = hash(place, criteria.value(place), criteria.value(Element::Rd));
-        let wants_rows = place == Element::A3 && tested.contains(Element::Hno);
-        Some(Self { hash, slot: home(hash, segment.header.directory_homes), wants_rows })
+        Some(Self { hash, slot: home(hash, segment.header.directory_homes) })
     }
 
-    /// The next candidate street.
+    /// The next candidate street, and its rows.
     #[inline]
-    pub(super) fn next(&mut self, segment: &Segment) -> Read<Option<u32>> {
+    pub(super) fn next(&mut self, segment: &Segment) -> Read<Option<(u32, Range<u32>)>> {
         loop {
             let entry = segment.header.directory.get(&segment.file, self.slot)?;
             if entry.hash > self.hash {
@@ -84,13 +82,10 @@ impl Probe {
             }
             self.slot += 1;
             if entry.hash == self.hash {
-                if self.wants_rows {
-                    segment
-                        .header
-                        .rows
-                        .warm(&segment.file, entry.first_row.into()..entry.end_row.into());
-                }
-                return Ok(Some(entry.street.into()));
+                return Ok(Some((
+                    entry.street.into(),
+                    entry.first_row.into()..entry.end_row.into(),
+                )));
             }
         }
     }

@@ -12,7 +12,11 @@ pub(super) fn map(file: &File) -> io::Result<Arc<Mmap>> {
     // SAFETY: a segment is complete before anything maps it and is never written again. It is
     // retired by unlinking, which leaves existing mappings intact. Changing a database's files
     // from outside Civitas while it is open is documented as unsupported.
-    unsafe { Mmap::map(file) }.map(Arc::new)
+    let map = unsafe { Mmap::map(file) }?;
+    // Lookups are scattered, so with small pages most of them miss the TLB. It is only a hint.
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    Ok(Arc::new(map))
 }
 
 /// Part of a mapping, which keeps the mapping alive.

@@ -14,6 +14,7 @@ mod directory;
 mod keys;
 mod layout;
 mod mapping;
+mod numbered;
 mod rows;
 mod select;
 mod table;
@@ -27,6 +28,7 @@ pub(crate) use build::SegmentBuilder;
 pub(crate) use container::Seal;
 pub(crate) use keys::KeyCursor;
 pub(crate) use layout::Stamp;
+pub(crate) use numbered::Numbered;
 pub(crate) use rows::Row;
 pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
 

@@ -70,13 +70,13 @@ impl Segment {
         &self.header.tuples[level as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn tuple(&self, level: Level, id: u32) -> Read<Cells<'_>> {
         self.table(level).row(&self.file, id)
     }
 
     /// The published spelling that a tuple's cell refers to.
-    #[inline]
+    #[inline(always)]
     pub(super) fn text(&self, element: Element, cell: u32) -> Read<&[u8]> {
         let Some(offset) = cell.checked_sub(1) else { return Ok(b"") };
         let offset = self.header.text_bases[element as usize] as usize + offset as usize;

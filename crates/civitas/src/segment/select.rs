@@ -155,7 +155,7 @@ impl<'a> Blocks<'a> {
     #[inline]
     fn next_candidate(&mut self) -> Read<Option<u32>> {
         if let Some(probe) = &mut self.probe {
-            return probe.next(self.segment);
+            return Ok(probe.next(self.segment)?.map(|(street, _)| street));
         }
         loop {
             if let Some(id) = self.streets.next(self.street_driver.as_ref()) {
@@ -310,7 +310,7 @@ impl Segment {
     }
 
     #[inline(always)]
-    fn accepts(
+    pub(super) fn accepts(
         &self,
         level: Level,
         cells: Cells<'_>,

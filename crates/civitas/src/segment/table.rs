@@ -62,12 +62,12 @@ impl Table {
         self.fields[column].mask != 0
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn row<'a>(&'a self, file: &'a Container, row: u32) -> Read<Cells<'a>> {
         Ok(self.rows(file, row..row.saturating_add(1))?.at(0))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn rows<'a>(&'a self, file: &'a Container, rows: Range<u32>) -> Read<Rows<'a>> {
         if rows.end > self.len {
             return Err(file.damage("a reference points outside its table"));
@@ -81,11 +81,12 @@ impl Table {
     #[inline]
     pub(super) fn warm(&self, file: &Container, rows: Range<u32>) {
         let (step, last) = (rows.len().div_ceil(WAYS), rows.len().saturating_sub(1));
+        let bytes = file.bytes();
         let byte = |way: usize| {
             let row = rows.start as usize + (way * step).saturating_sub(1).min(last);
-            file.bytes().get(self.extent.offset.wrapping_add(row * self.stride)).copied()
+            bytes[self.extent.offset.wrapping_add(row * self.stride).min(bytes.len() - 1)]
         };
-        (0..=WAYS).for_each(|way| _ = std::hint::black_box(byte(way).unwrap_or(0)));
+        (0..=WAYS).for_each(|way| _ = std::hint::black_box(byte(way)));
     }
 
     /// The first of `rows` whose `column` is at least `value`. The column must ascend there.
