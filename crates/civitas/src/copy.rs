@@ -9,9 +9,9 @@ use crate::journal::{Batch, Entry, Head, Journal, Reading, Table};
 use crate::segment::SegmentRef;
 use crate::snapshot::Snapshot;
 
-/// The entries that `head` counts, the head itself last. Tables are only appended to, so these stay
-/// the same whatever has been committed since.
-pub(crate) fn entries<'a>(
+/// The entries that `head` counts. Tables are only appended to, so these stay the same whatever has
+/// been committed since.
+pub(crate) fn counted_entries<'a>(
     reading: &'a Reading<'_>,
     head: &'a Head,
 ) -> impl Iterator<Item = Result<Entry>> + 'a {
@@ -32,10 +32,7 @@ pub(crate) fn entries<'a>(
             }
             Err(error) => vec![Err(error)],
         });
-    let stored = numbered
-        .chain(published)
-        .map(|place| place.and_then(|(table, key)| reading.entry(table, key)));
-    stored.chain([Ok(Entry::new(Table::Head, 0u64, head))])
+    numbered.chain(published).map(|place| place.and_then(|(table, key)| reading.entry(table, key)))
 }
 
 impl Snapshot {
@@ -45,7 +42,7 @@ impl Snapshot {
     /// [`Error::Damaged`](crate::Error::Damaged), naming the first damaged file.
     pub fn verify(&self) -> Result<()> {
         self.verify_index()?;
-        entries(&self.0.journal.read()?, &self.0.head).try_for_each(|entry| entry.map(drop))
+        counted_entries(&self.0.journal.read()?, &self.0.head).try_for_each(|entry| entry.map(drop))
     }
 
     /// Writes a verified copy of this snapshot as a new database, while commits go on. The copy
@@ -62,7 +59,9 @@ impl Snapshot {
             disk::write_file(&path, |file| file.write_all(segment.bytes()))
         });
         let created = copied.and_then(|()| {
-            Journal::create(directory, entries(&self.0.journal.read()?, &self.0.head))
+            let (reading, head) = (self.0.journal.read()?, &self.0.head);
+            let last = Entry::new(Table::Head, 0u64, head);
+            Journal::create(directory, counted_entries(&reading, head).chain([Ok(last)]))
         });
         created.map(drop).inspect_err(|_| {
             if !Journal::exists(directory) {

@@ -55,6 +55,12 @@ pub enum Error {
     /// Another writer holds the database.
     #[error("another process is writing to {}; try again when it has finished", .0.display())]
     Busy(PathBuf),
+    /// A replica changes only by following its origin.
+    #[error(
+        "{} is a replica; change its origin, or make a backup of it and change that",
+        .0.display()
+    )]
+    IsReplica(PathBuf),
     /// A record, source or step breaks a rule of the model. The text says which.
     #[error("{0}")]
     Invalid(String),

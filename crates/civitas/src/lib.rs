@@ -41,6 +41,7 @@ mod model;
 mod publish;
 mod query;
 mod record;
+pub mod replication;
 mod segment;
 mod snapshot;
 mod spool;

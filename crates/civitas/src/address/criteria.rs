@@ -11,10 +11,15 @@ const COUNTY: &[u8] = b" county";
 #[derive(Clone)]
 pub(crate) struct Criteria {
     submitted: ElementSet,
+    /// The submitted elements that are not blank.
+    filled: ElementSet,
+    /// Whether the values in `folded` are in the order of their elements.
+    is_in_order: bool,
     /// Whether `St` matches `Street`.
     lenient: bool,
     number: Option<u32>,
     spans: [[u16; 2]; Element::COUNT],
+    /// The values that are not blank, each followed by [`text::END`].
     folded: SmallVec<[u8; INLINE]>,
 }
 
@@ -29,6 +34,8 @@ impl Criteria {
     ) -> Self {
         let mut criteria = Self {
             submitted: ElementSet::EMPTY,
+            filled: ElementSet::EMPTY,
+            is_in_order: true,
             lenient,
             number: None,
             spans: [[0; 2]; Element::COUNT],
@@ -46,12 +53,15 @@ impl Criteria {
             criteria.submitted = criteria.submitted.with(element);
             if !value.is_empty() {
                 criteria.folded.extend_from_slice(value.as_bytes());
-                criteria.spans[element as usize] = [start as u16, (start + value.len()) as u16];
-                criteria.folded.push(b' ');
+                criteria.end_value(element, start, b' ');
             }
         }
         if text::is_plain(criteria.folded.split_last().map_or(&[], |(_, values)| values)) {
-            criteria.folded.make_ascii_lowercase();
+            let folded = criteria.folded.as_mut_slice();
+            folded.make_ascii_lowercase();
+            for element in criteria.filled.iter() {
+                folded[usize::from(criteria.spans[element as usize][1])] = text::END;
+            }
             criteria.number = text::house_number(criteria.value(Element::Hno));
         } else {
             criteria.fold_each();
@@ -63,10 +73,19 @@ impl Criteria {
         criteria
     }
 
+    #[inline(always)]
+    fn end_value(&mut self, element: Element, start: usize, end: u8) {
+        self.spans[element as usize] = [start as u16, self.folded.len() as u16];
+        self.folded.push(end);
+        self.is_in_order &= self.filled.before(element) == self.filled;
+        self.filled = self.filled.with(element);
+    }
+
     #[cold]
     fn fold_each(&mut self) {
         let raw = self.clone();
-        (self.submitted, self.spans) = (ElementSet::EMPTY, [[0; 2]; Element::COUNT]);
+        (self.submitted, self.filled) = (ElementSet::EMPTY, ElementSet::EMPTY);
+        (self.spans, self.is_in_order) = ([[0; 2]; Element::COUNT], true);
         self.folded.clear();
         for element in raw.submitted.iter() {
             self.set(element, &String::from_utf8_lossy(raw.value(element)));
@@ -91,20 +110,24 @@ impl Criteria {
             self.folded.truncate(start);
             self.folded.push(0);
         }
-        self.spans[element as usize] = [start as u16, self.folded.len() as u16];
+        if self.folded.len() > start {
+            self.end_value(element, start, text::END);
+        }
         self.submitted = self.submitted.with(element);
         if element == Element::Hno {
-            self.number = text::house_number(&self.folded[start..]);
+            self.number = text::house_number(self.value(element));
         }
     }
 
     pub(crate) fn remove(&mut self, element: Element) {
         let [start, end] = std::mem::take(&mut self.spans[element as usize]);
+        let end = end + u16::from(self.filled.contains(element));
         self.folded.drain(usize::from(start)..usize::from(end));
         for span in self.spans.iter_mut().filter(|span| span[0] >= end) {
             *span = span.map(|at| at - (end - start));
         }
         self.submitted = self.submitted.without(element);
+        self.filled = self.filled.without(element);
         self.number = self.number.filter(|_| element != Element::Hno);
     }
 
@@ -131,6 +154,14 @@ impl Criteria {
     pub(crate) fn value(&self, element: Element) -> &[u8] {
         let [start, end] = self.spans[element as usize];
         &self.folded[start.into()..end.into()]
+    }
+
+    /// A quick test, which may miss, that the values in a run of elements are just `values`: those
+    /// of `held`, folded and terminated.
+    #[inline(always)]
+    pub(crate) fn is_exactly(&self, run: ElementSet, held: ElementSet, values: &[u8]) -> bool {
+        let start = held.first().map_or(0, |first| usize::from(self.spans[first as usize][0]));
+        self.is_in_order && self.filled & run == held && self.folded[start..].starts_with(values)
     }
 
     #[inline]
@@ -185,6 +216,20 @@ mod tests {
         let criteria = Criteria::new(location, true).with_other_county().unwrap();
         let values = [A1, A2, A3, Rd].map(|e| str::from_utf8(criteria.value(e)).unwrap());
         assert_eq!(values, ["", "orange", "", "élm"]);
+    }
+
+    #[test]
+    fn values_are_not_confused_across_elements() {
+        let (run, held) = (ElementSet::PLACE, ElementSet::of(&[A2, A3]));
+        let is_exactly = |location: [_; 2]| {
+            Criteria::new(location, true).is_exactly(run, held, b"grand isle\nnorth hero\n")
+        };
+        assert!(is_exactly([(A2, "Grand Isle"), (A3, "NORTH HERO")]));
+        assert!(is_exactly([(A2, "Grand\nIsle"), (A3, "North Hero ")]));
+        assert!(!is_exactly([(A2, "Grand"), (A3, "Isle North Hero")]));
+        assert!(!is_exactly([(A2, "Grand Isle"), (A3, "North Heron")]));
+        assert!(!is_exactly([(A3, "Grand Isle"), (A2, "North Hero")]));
+        assert!(!is_exactly([(A2, "Grand Isle"), (A4, "North Hero")]));
     }
 
     #[test]

@@ -14,8 +14,7 @@ pub use element_set::ElementSet;
 
 use crate::codec::Codec;
 
-/// Ends each value. Collapsing whitespace removes it from the values themselves.
-const TERMINATOR: char = '\n';
+const TERMINATOR: char = text::END as char;
 
 /// A civic address or a part of one: at most one value for each element.
 ///

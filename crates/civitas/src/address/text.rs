@@ -5,6 +5,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{Element, synonyms};
 
+/// Ends a value in a list of them. Collapsing whitespace removes it from the values themselves.
+pub(crate) const END: u8 = b'\n';
+
 /// Whether `value` is ASCII with no whitespace but single inner spaces, as nearly all are.
 #[inline]
 pub(crate) fn is_plain(value: &[u8]) -> bool {

@@ -24,6 +24,8 @@ pub(crate) struct Head {
     pub plans: u32,
     pub cancellations: u32,
     pub batches: u32,
+    /// In a replica, the batches of an abandoned history, whose ids will never arrive.
+    pub abandoned_batches: u32,
 }
 
 codec_struct!(Head {
@@ -37,6 +39,7 @@ codec_struct!(Head {
     plans,
     cancellations,
     batches,
+    abandoned_batches,
 });
 
 impl Head {

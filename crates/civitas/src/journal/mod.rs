@@ -12,7 +12,7 @@ use redb::{ConcurrencyMode, ReadableDatabase, ReadableTable, TableDefinition};
 pub(crate) use entries::{Batch, Head};
 pub use entries::{Cause, Change, Counts, Source};
 
-use crate::codec::Codec;
+use crate::codec::{Codec, codec_enum, codec_struct};
 use crate::error::{AtPath, Error, Result};
 use crate::{FORMAT_VERSION, disk};
 
@@ -34,6 +34,11 @@ pub(crate) enum Table {
     /// Keyed by batch × 65536 + place in the batch.
     ChangeSets,
 }
+
+codec_enum!(Table {
+    0 => Format, 1 => Head, 2 => Commits, 3 => Plans, 4 => Cancellations, 5 => Batches,
+    6 => ChangeSets,
+});
 
 impl Table {
     const fn name(self) -> &'static str {
@@ -68,6 +73,8 @@ pub(crate) struct Entry {
     pub key: u64,
     pub value: Vec<u8>,
 }
+
+codec_struct!(Entry { table, key, value });
 
 impl Entry {
     pub(crate) fn new(table: Table, key: impl Into<u64>, value: &impl Codec) -> Self {

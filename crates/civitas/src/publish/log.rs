@@ -163,7 +163,8 @@ impl Snapshot {
         if let Some(cursor) = cursor
             && self.batch_of(&reading, cursor)?.is_none()
         {
-            let is_ahead = self.is_ours(cursor) && cursor.batch >= head.batches;
+            let is_ahead =
+                self.is_ours(cursor) && cursor.batch >= head.batches.max(head.abandoned_batches);
             return Ok(if is_ahead { Poll::CursorAhead } else { Poll::UnknownCursor });
         }
         let mut ids = Vec::new();

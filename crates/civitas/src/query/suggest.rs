@@ -183,7 +183,10 @@ impl Lens<'_> {
             let mut candidate = criteria.clone();
             candidate.set(element, &replacement);
             // Most near spellings belong to other towns. Dropping them here keeps the queue short.
-            if self.exists(trial.kind, &candidate, trial.agreed().with(element))? {
+            let tested = trial.agreed().with(element);
+            if self.exists(trial.kind, &candidate, tested)?
+                || element < Element::Hno && self.exists(Kind::Range, &candidate, tested)?
+            {
                 repaired.push(candidate);
             }
         }

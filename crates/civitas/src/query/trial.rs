@@ -10,7 +10,7 @@ use crate::address::{Criteria, Element, ElementSet};
 use crate::error::Read;
 use crate::index::Layer;
 use crate::record::Kind;
-use crate::segment::{Block, Numbered, Row};
+use crate::segment::{Block, Found, Numbered, Row};
 
 #[derive(Clone, Copy)]
 pub(super) enum Outcome<'a> {
@@ -52,10 +52,9 @@ impl<'a> Lens<'a> {
     #[inline]
     pub(super) fn trial(&self, kind: Kind, criteria: &Criteria) -> Read<Trial<'a>> {
         if kind == Kind::Point
-            && let Some(row) = self.sole_point(criteria)?
+            && let Some(outcome) = self.quick_outcome(criteria)?
         {
-            let (outcome, tested) = (Outcome::Unique(row), criteria.submitted());
-            return Ok(Trial { kind, outcome, tested, other_county: false });
+            return Ok(Trial { kind, outcome, tested: criteria.submitted(), other_county: false });
         }
         let trial = self.trial_as_spelled(kind, criteria)?;
         if let Outcome::Failed(Element::A2) = trial.outcome
@@ -66,20 +65,35 @@ impl<'a> Lens<'a> {
         Ok(trial)
     }
 
-    /// A short cut for the usual request, whose values just one live point has.
+    /// A short cut for the usual answers: just one live point has the values, or the street is live
+    /// and the number is not.
     #[inline]
-    fn sole_point(&self, criteria: &Criteria) -> Read<Option<Row<'a>>> {
+    fn quick_outcome(&self, criteria: &Criteria) -> Read<Option<Outcome<'a>>> {
         let Some(numbered) = Numbered::new(criteria) else { return Ok(None) };
-        let (mut found, mut count) = (None, 0);
+        let layers = self.index.layers(Kind::Point);
+        layers.iter().for_each(|layer| numbered.hash.prefetch(&layer.segment));
+        let (mut point, mut points, mut street, mut has_neighbour) = (None, 0, None, false);
         for layer in self.layers(Kind::Point) {
-            numbered.each_row(&layer.segment, |row| {
-                if self.is_live(layer, row)? {
-                    (found, count) = (Some(row), count + 1);
+            numbered.search(&layer.segment, |found| {
+                match found {
+                    Found::Street(block) => street = Some((layer, block)),
+                    Found::Point(row) if self.is_live(layer, row)? => {
+                        (point, points) = (Some(row), points + 1);
+                    }
+                    Found::Point(_) => {}
+                    Found::Neighbour => has_neighbour = true,
                 }
                 Ok(())
             })?;
         }
-        Ok(found.filter(|_| count == 1))
+        Ok(match (point, street) {
+            (Some(row), _) if points == 1 => Some(Outcome::Unique(row)),
+            (None, Some((layer, block))) if !has_neighbour => {
+                let any = self.each_row_in(layer, &block, criteria, ElementSet::EMPTY, |_| STOP)?;
+                any.is_break().then_some(Outcome::Failed(Element::Hno))
+            }
+            _ => None,
+        })
     }
 
     fn trial_as_spelled(&self, kind: Kind, criteria: &Criteria) -> Read<Trial<'a>> {

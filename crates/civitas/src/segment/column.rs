@@ -41,6 +41,11 @@ where
         rkyv::api::low::access::<_, Failure>(bytes).map_err(|_| file.damage("a misaligned column"))
     }
 
+    #[inline]
+    pub(super) fn prefetch(&self, file: &Container, index: u32) {
+        file.prefetch(self.0, index as usize * Self::SIZE);
+    }
+
     /// The first index in `range` at which `is_before` no longer holds.
     pub(super) fn partition_point(
         &self,

@@ -102,6 +102,12 @@ impl Container {
         Ok(&self.map[start..end])
     }
 
+    /// Starts loading a byte that is about to be read. Nothing is returned, so nothing is verified.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, section: Extent, offset: usize) {
+        mapping::prefetch(&self.map, section.offset.wrapping_add(offset));
+    }
+
     #[inline(never)]
     fn verify_blocks(&self, blocks: Range<usize>) -> Read<()> {
         // Relaxed is enough: a bit guards immutable bytes, and a stale read repeats a check.

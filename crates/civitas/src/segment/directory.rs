@@ -1,7 +1,8 @@
 //! A hash table from a town or county and a street name to the streets that may have both.
 //!
 //! The fst and two bitmaps give the same streets, at the cost of several more cache misses. Most
-//! requests name a town and a street, so they come here. A hit is only a candidate to compare.
+//! requests name a town and a street, so they come here. A hit is only a candidate, and is
+//! compared by its [`Card`].
 
 use std::io::{self, Write};
 use std::ops::Range;
@@ -10,6 +11,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::Segment;
+use super::card::Card;
 use super::column::{Column, ColumnWriter};
 use super::container::ContainerWriter;
 use super::layout::DirectoryEntry;
@@ -43,7 +45,7 @@ pub(super) fn write(
     scratch: &Path,
 ) -> io::Result<(Column<DirectoryEntry>, u32)> {
     const EMPTY: DirectoryEntry =
-        DirectoryEntry { hash: VACANT, street: 0, first_row: 0, end_row: 0 };
+        DirectoryEntry { hash: VACANT, card: 0, first_row: 0, end_row: 0 };
     listings.par_sort_unstable();
     let homes = u32::try_from(listings.len() * 3 / 2).map_err(io::Error::other)?;
     let mut slots = ColumnWriter::new(scratch);
@@ -55,6 +57,32 @@ pub(super) fn write(
     Ok((slots.finish(file)?, homes))
 }
 
+/// What a query is looked up by, in any segment.
+#[derive(Clone, Copy)]
+pub(crate) struct StreetHash(u32);
+
+impl StreetHash {
+    /// `None` if the tested values are not enough to go by.
+    #[inline]
+    pub(crate) fn of(criteria: &Criteria, tested: ElementSet) -> Option<Self> {
+        let is_named =
+            |element: &Element| tested.contains(*element) && !criteria.value(*element).is_empty();
+        let place = PLACES.into_iter().find(is_named).filter(|_| tested.contains(Element::Rd))?;
+        Some(Self(hash(place, criteria.value(place), criteria.value(Element::Rd))))
+    }
+
+    #[inline]
+    pub(super) fn probe(self, segment: &Segment) -> Probe {
+        Probe { hash: self.0, slot: home(self.0, segment.header.directory_homes) }
+    }
+
+    /// Starts loading what a search of `segment` reads first.
+    #[inline]
+    pub(crate) fn prefetch(self, segment: &Segment) {
+        segment.header.directory.prefetch(&segment.file, self.probe(segment).slot);
+    }
+}
+
 /// A search of the directory.
 pub(super) struct Probe {
     hash: u32,
@@ -62,30 +90,30 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    /// `None` if the tested values are not enough to go by.
-    #[inline]
-    pub(super) fn new(segment: &Segment, criteria: &Criteria, tested: ElementSet) -> Option<Self> {
-        let is_named =
-            |element: &Element| tested.contains(*element) && !criteria.value(*element).is_empty();
-        let place = PLACES.into_iter().find(is_named).filter(|_| tested.contains(Element::Rd))?;
-        let hash = hash(place, criteria.value(place), criteria.value(Element::Rd));
-        Some(Self { hash, slot: home(hash, segment.header.directory_homes) })
-    }
-
-    /// The next candidate street, and its rows.
-    #[inline]
-    pub(super) fn next(&mut self, segment: &Segment) -> Read<Option<(u32, Range<u32>)>> {
+    /// The next street that has the tested place and street values, and its rows.
+    #[inline(always)]
+    pub(super) fn next<'a>(
+        &mut self,
+        segment: &'a Segment,
+        criteria: &Criteria,
+        tested: ElementSet,
+    ) -> Read<Option<(Card<'a>, Range<u32>)>> {
+        let Segment { header, file, .. } = segment;
         loop {
-            let entry = segment.header.directory.get(&segment.file, self.slot)?;
+            let entry = header.directory.get(file, self.slot)?;
             if entry.hash > self.hash {
                 return Ok(None);
             }
             self.slot += 1;
             if entry.hash == self.hash {
-                return Ok(Some((
-                    entry.street.into(),
-                    entry.first_row.into()..entry.end_row.into(),
-                )));
+                let rows = entry.first_row.into()..entry.end_row.into();
+                file.prefetch(header.cards, entry.card.to_native() as usize);
+                file.prefetch(header.cards, entry.card.to_native() as usize + 64);
+                header.rows.prefetch(file, rows.clone());
+                let card = Card::read(segment, entry.card.into())?;
+                if card.accepts_street(criteria, tested) {
+                    return Ok(Some((card, rows)));
+                }
             }
         }
     }

@@ -27,6 +27,7 @@ pub(super) struct Header {
     pub directory: Column<DirectoryEntry>,
     /// How many of its slots a hash can point to.
     pub directory_homes: u32,
+    pub cards: Extent,
     /// One table for each [`Level`].
     pub tuples: Vec<Table>,
     pub rows: Table,
@@ -59,6 +60,7 @@ codec_struct!(Header {
     postings,
     directory,
     directory_homes,
+    cards,
     tuples,
     rows,
     stamps,
@@ -224,8 +226,9 @@ impl From<&ArchivedStampEntry> for Stamp {
 #[derive(Archive, Serialize, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct DirectoryEntry {
     pub hash: u32,
-    pub street: u32,
-    /// Its rows, so that fetching them need not wait for the street's own entry.
+    /// Where the street's card starts.
+    pub card: u32,
+    /// Its rows, so that fetching them need not wait for the card.
     pub first_row: u32,
     pub end_row: u32,
 }

@@ -19,6 +19,22 @@ pub(super) fn map(file: &File) -> io::Result<Arc<Mmap>> {
     Ok(Arc::new(map))
 }
 
+/// Asks the processor for a cache line without waiting for it, as a load would.
+#[cfg(target_arch = "x86_64")]
+#[expect(unsafe_code, reason = "the standard library has no safe prefetch")]
+#[inline(always)]
+pub(super) fn prefetch(map: &Mmap, offset: usize) {
+    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+    // SAFETY: every x86-64 processor has SSE, and a prefetch of any address has no visible effect.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(map.as_ptr().wrapping_add(offset).cast()) }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+#[inline(always)]
+pub(super) fn prefetch(map: &Mmap, offset: usize) {
+    std::hint::black_box(map.get(offset).copied());
+}
+
 /// Part of a mapping, which keeps the mapping alive.
 pub(crate) struct SharedBytes {
     pub(super) map: Arc<Mmap>,

@@ -6,6 +6,7 @@
 mod bitmap;
 mod boundaries;
 mod build;
+mod card;
 mod closures;
 mod column;
 mod container;
@@ -28,7 +29,7 @@ pub(crate) use build::SegmentBuilder;
 pub(crate) use container::Seal;
 pub(crate) use keys::KeyCursor;
 pub(crate) use layout::Stamp;
-pub(crate) use numbered::Numbered;
+pub(crate) use numbered::{Found, Numbered};
 pub(crate) use rows::Row;
 pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
 
@@ -67,11 +68,14 @@ pub(crate) struct Segment {
 
 impl Segment {
     pub(crate) fn open(directory: &Path, reference: SegmentRef) -> Result<Self> {
-        let path = directory.join(SegmentRef::file_name(reference.id));
-        let file = Container::open(&path, reference.seal)?;
+        Self::open_file(&directory.join(SegmentRef::file_name(reference.id)), reference)
+    }
+
+    pub(crate) fn open_file(path: &Path, reference: SegmentRef) -> Result<Self> {
+        let file = Container::open(path, reference.seal)?;
         let header = Header::from_bytes(file.header())
             .filter(Header::is_well_formed)
-            .ok_or_else(|| Error::damaged(&path, "the header is malformed"))?;
+            .ok_or_else(|| Error::damaged(path, "the header is malformed"))?;
         let stretches = header.closure_targets.iter().map(|_| OnceLock::new()).collect();
         Ok(Self { reference, file, header, dictionary: OnceLock::new(), stretches })
     }

@@ -1,87 +1,69 @@
-//! The commonest lookup in a straight line: a town, a street and a house number.
+//! The commonest lookup in a straight line: a town or county, a street and a house number.
 //!
-//! It finds the same rows as [`select`](super::select), in an order that overlaps cache misses.
+//! It finds the same rows as [`select`](super::select), with less to set up.
 
-use super::directory::Probe;
-use super::layout::{Level, row, street};
-use super::table::Cells;
-use super::{Row, Segment};
+use super::directory::StreetHash;
+use super::layout::{Level, row};
+use super::{Block, Row, Segment};
 use crate::address::{Criteria, Element, ElementSet};
 use crate::error::Read;
 
-/// A request that names a town, a street and a house number.
+/// A request that names a town or county, a street and a house number.
 #[derive(Clone, Copy)]
 pub(crate) struct Numbered<'c> {
     criteria: &'c Criteria,
+    pub hash: StreetHash,
     number_cell: u32,
+}
+
+/// What a search comes upon, live or not.
+pub(crate) enum Found<'a> {
+    /// A street that has the submitted values.
+    Street(Block),
+    /// A point that has every submitted value.
+    Point(Row<'a>),
+    /// A point at the number that lacks some later value.
+    Neighbour,
 }
 
 impl<'c> Numbered<'c> {
     #[inline]
     pub(crate) fn new(criteria: &'c Criteria) -> Option<Self> {
-        let is_named =
-            criteria.submitted().contains(Element::Rd) && !criteria.value(Element::A3).is_empty();
-        criteria
-            .number()
-            .filter(|_| is_named)
-            .map(|number| Self { criteria, number_cell: number + 1 })
+        let number_cell = criteria.number()? + 1;
+        Some(Self { criteria, hash: StreetHash::of(criteria, criteria.submitted())?, number_cell })
     }
 
-    /// Visits the points of a segment that have every submitted value, at any time.
     #[inline(always)]
-    pub(crate) fn each_row<'a>(
+    pub(crate) fn search<'a>(
         self,
         segment: &'a Segment,
-        mut visit: impl FnMut(Row<'a>) -> Read<()>,
+        mut visit: impl FnMut(Found<'a>) -> Read<()>,
     ) -> Read<()> {
-        let (Self { criteria, number_cell }, Segment { header, file, .. }) = (self, segment);
-        let tested = criteria.submitted();
-        let accepts = |level, cells, compared| segment.accepts(level, cells, criteria, compared);
-        let Some(mut probe) = Probe::new(segment, criteria, tested) else { return Ok(()) };
-        while let Some((id, rows)) = probe.next(segment)? {
-            header.rows.warm(file, rows.clone());
-            let names = segment.tuple(Level::Street, id)?;
-            // Each group of loads depends only on the one before. The street's first row stands in
-            // for the one sought, which nearly always has the same postal code.
-            let usual = header.rows.row(file, rows.start)?.get(row::LABELS);
-            segment.warm_text(Level::Street, names, Element::Rd);
-            let place = segment.tuple(Level::Place, names.get(street::PLACE))?;
-            segment.warm_text(Level::Labels, segment.tuple(Level::Labels, usual)?, Element::Pc);
-            segment.warm_text(Level::Place, place, Element::A3);
-            segment.warm_text(Level::Place, place, Element::A2);
-            // Types and directions are few enough to be in the cache, and rule out most candidates.
-            if !accepts(Level::Street, names, tested.without(Element::Rd))? {
-                continue;
-            }
+        let (Self { criteria, hash, number_cell }, Segment { header, file, .. }) = (self, segment);
+        let tested = criteria.submitted().without(Element::Hno);
+        let accepts = |level: Level, id| {
+            let is_tested = tested & level.elements() != ElementSet::EMPTY;
+            Ok(!is_tested || segment.accepts(level, segment.tuple(level, id)?, criteria, tested)?)
+        };
+        let mut probe = hash.probe(segment);
+        while let Some((card, rows)) = probe.next(segment, criteria, tested)? {
+            let has_usual_labels = card.accepts_labels(criteria, tested);
+            visit(Found::Street(Block::of_street(&card, rows.clone())))?;
             let first = header.rows.lower_bound(file, rows.clone(), row::NUMBER, number_cell)?;
-            for row_id in first..rows.end {
-                let cells = header.rows.row(file, row_id)?;
+            for id in first..rows.end {
+                let cells = header.rows.row(file, id)?;
                 if cells.get(row::NUMBER) != number_cell {
                     break;
                 }
-                let labels = segment.tuple(Level::Labels, cells.get(row::LABELS))?;
-                let premises = segment.tuple(Level::Premises, cells.get(row::PREMISES))?;
-                if accepts(Level::Premises, premises, tested.without(Element::Hno))?
-                    && accepts(Level::Street, names, ElementSet::of(&[Element::Rd]))?
-                    && accepts(Level::Place, place, tested)?
-                    && accepts(Level::Labels, labels, tested)?
-                {
-                    visit(Row { segment, cells, street: Some(id), id: row_id })?;
-                }
+                let is_match = accepts(Level::Premises, cells.get(row::PREMISES))?
+                    && match cells.get(row::LABELS) {
+                        labels if labels == card.labels => has_usual_labels,
+                        labels => accepts(Level::Labels, labels)?,
+                    };
+                let row = Row { segment, cells, street: Some(card.street), id };
+                visit(if is_match { Found::Point(row) } else { Found::Neighbour })?;
             }
         }
         Ok(())
-    }
-}
-
-impl Segment {
-    /// Starts loading a value that is about to be compared.
-    #[inline(always)]
-    fn warm_text(&self, level: Level, cells: Cells<'_>, element: Element) {
-        let base =
-            self.header.text.offset.wrapping_add(self.header.text_bases[element as usize] as usize);
-        let byte =
-            self.file.bytes().get(base.wrapping_add(cells.get(level.column(element)) as usize));
-        std::hint::black_box(byte.copied().unwrap_or(0));
     }
 }

@@ -7,7 +7,8 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::directory::Probe;
+use super::card::Card;
+use super::directory::{Probe, StreetHash};
 use super::layout::{Level, place, row, street};
 use super::table::Cells;
 use super::terms::Postings;
@@ -28,6 +29,10 @@ pub(crate) struct Block {
 }
 
 impl Block {
+    pub(super) fn of_street(card: &Card<'_>, rows: Range<u32>) -> Self {
+        Self { rows, place: Some(card.place), street: Some(card.street) }
+    }
+
     /// The elements in which its rows cannot differ.
     pub(crate) fn shared(&self) -> ElementSet {
         match (self.place, self.street) {
@@ -85,7 +90,7 @@ impl<'a> Blocks<'a> {
         let mut blocks = Self {
             segment,
             compared: tested,
-            probe: Probe::new(segment, criteria, tested),
+            probe: StreetHash::of(criteria, tested).map(|hash| hash.probe(segment)),
             by_street: !(tested & ElementSet::STREET).is_empty(),
             place_driver: None,
             street_driver: None,
@@ -122,6 +127,10 @@ impl<'a> Blocks<'a> {
 
     #[inline]
     pub(crate) fn next(&mut self, criteria: &Criteria) -> Read<Option<Block>> {
+        if let Some(probe) = &mut self.probe {
+            let found = probe.next(self.segment, criteria, self.compared)?;
+            return Ok(found.map(|(card, rows)| Block::of_street(&card, rows)));
+        }
         if self.by_street { self.next_street(criteria) } else { self.next_place(criteria) }
     }
 
@@ -154,9 +163,6 @@ impl<'a> Blocks<'a> {
 
     #[inline]
     fn next_candidate(&mut self) -> Read<Option<u32>> {
-        if let Some(probe) = &mut self.probe {
-            return Ok(probe.next(self.segment)?.map(|(street, _)| street));
-        }
         loop {
             if let Some(id) = self.streets.next(self.street_driver.as_ref()) {
                 return Ok(Some(id));

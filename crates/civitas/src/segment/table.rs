@@ -76,17 +76,14 @@ impl Table {
         Ok(Rows { table: self, bytes: file.read(self.extent, start, len + PADDING)? })
     }
 
-    /// Starts loading the rows that a search of `rows` looks at first. Their values go unused, so
-    /// they need no verifying.
+    /// Starts loading the rows that a search of `rows` looks at first, which in a short range is all.
     #[inline]
-    pub(super) fn warm(&self, file: &Container, rows: Range<u32>) {
-        let (step, last) = (rows.len().div_ceil(WAYS), rows.len().saturating_sub(1));
-        let bytes = file.bytes();
-        let byte = |way: usize| {
-            let row = rows.start as usize + (way * step).saturating_sub(1).min(last);
-            bytes[self.extent.offset.wrapping_add(row * self.stride).min(bytes.len() - 1)]
-        };
-        (0..=WAYS).for_each(|way| _ = std::hint::black_box(byte(way)));
+    pub(super) fn prefetch(&self, file: &Container, rows: Range<u32>) {
+        let step = rows.len().div_ceil(WAYS);
+        for way in 0..=WAYS {
+            let row = rows.start as usize + (way * step).saturating_sub(1);
+            file.prefetch(self.extent, row * self.stride);
+        }
     }
 
     /// The first of `rows` whose `column` is at least `value`. The column must ascend there.

@@ -66,6 +66,7 @@ impl Segment {
             return Ok(dictionary);
         }
         let dictionary = fst::Map::new(self.file.share(self.header.terms)?)
+            .and_then(|dictionary| dictionary.as_fst().verify().map(|()| dictionary))
             .map_err(|_| self.file.damage("the dictionary is malformed"))?;
         Ok(self.dictionary.get_or_init(|| dictionary))
     }

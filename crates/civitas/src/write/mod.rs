@@ -30,6 +30,7 @@ use crate::error::{AtPath, Error, Result};
 use crate::index::Index;
 use crate::journal::{Change, Entry, Head, Journal, Table};
 use crate::model::StoredPlan;
+use crate::replication::Replica;
 use crate::segment::{SegmentBuilder, SegmentRef};
 use crate::snapshot::Snapshot;
 use crate::time::Micros;
@@ -82,6 +83,7 @@ impl Writer {
             plans: 0,
             cancellations: 0,
             batches: 0,
+            abandoned_batches: 0,
         };
         Self::load(Journal::create(
             directory,
@@ -94,7 +96,11 @@ impl Writer {
     /// # Errors
     /// [`Error::Busy`] if another writer has it open, and as for [`Snapshot::open`].
     pub fn open(directory: impl AsRef<Path>) -> Result<Self> {
-        Self::load(Journal::open_for_writing(directory.as_ref())?)
+        let directory = directory.as_ref();
+        if Replica::is_in(directory) {
+            return Err(Error::IsReplica(directory.to_owned()));
+        }
+        Self::load(Journal::open_for_writing(directory)?)
     }
 
     fn load(journal: Journal) -> Result<Self> {

@@ -41,6 +41,8 @@ pub(crate) struct SegmentBuilder {
     keys: KeyWriter,
     tuples: [Interner; 4],
     street_sizes: Vec<u32>,
+    /// The labels of each street's first row.
+    street_labels: Vec<u32>,
     /// Each stamp's provisional id and how many rows have it.
     stamps: foldhash::HashMap<Stamp, (u32, u32)>,
     drafts: Spool,
@@ -61,6 +63,7 @@ impl SegmentBuilder {
             keys: KeyWriter::new(scratch),
             tuples: Default::default(),
             street_sizes: Vec::new(),
+            street_labels: Vec::new(),
             stamps: Default::default(),
             drafts: Spool::new(scratch),
             row_maxima: [0; row::COLUMNS],
@@ -137,6 +140,7 @@ impl SegmentBuilder {
         }
         cells[row::PREMISES] = premises.intern(0, (elements, values));
         cells[row::LABELS] = labels.intern(0, part(Level::Labels));
+        self.street_labels.resize(streets.len(), cells[row::LABELS]);
         street
     }
 
@@ -193,8 +197,8 @@ impl SegmentBuilder {
         let has_civic_boundaries = self.boundaries.has_civic;
         let boxes = file.section(self.boundaries.finish(&mut postings).as_slice())?;
         let (terms, postings) = postings.finish(&mut file, scratch)?;
-        let (directory, directory_homes) =
-            directory::write(tuples.directory_listings(), &mut file, scratch)?;
+        let (cards, listings) = tuples.cards(&self.street_labels, scratch)?;
+        let (directory, directory_homes) = directory::write(listings, &mut file, scratch)?;
         let (keys, key_blocks) = self.keys.finish(&mut file)?;
         let header = Header {
             kind: self.kind,
@@ -205,6 +209,7 @@ impl SegmentBuilder {
             postings,
             directory,
             directory_homes,
+            cards: file.spooled(cards)?,
             text: file.section(tuples.text())?,
             text_bases: tuples.text_bases().to_vec(),
             tuples: tuples.write_tables(&rows.census_starts, &mut file, scratch)?,

@@ -8,10 +8,12 @@ use rayon::prelude::*;
 use super::interner::Interner;
 use super::postings::{PostingsWriter, TermId};
 use crate::address::{Element, ElementSet, text};
+use crate::segment::card::Card;
 use crate::segment::container::ContainerWriter;
 use crate::segment::directory;
 use crate::segment::layout::{DirectoryEntry, Level, place, street, term_key};
 use crate::segment::table::{Table, TableWriter};
+use crate::spool::Spool;
 
 type Ranks<'a> = foldhash::HashMap<(Element, &'a str), u32>;
 
@@ -175,23 +177,50 @@ impl Tuples {
         }
     }
 
-    pub(super) fn directory_listings(&self) -> Vec<DirectoryEntry> {
-        let folded = |level: Level, rank: u32, element: Element| {
-            let sorted = &self.levels[level as usize];
-            let column = sorted.used.contains(element).then(|| sorted.used.before(element).len());
-            self.spellings.folded[column.map_or(0, |at| sorted.tuple(rank)[at] as usize)].as_bytes()
-        };
-        let listings = (0..self.levels[Level::Street as usize].len()).flat_map(|street| {
-            directory::PLACES.into_iter().filter_map(move |element| {
-                let place = folded(Level::Place, self.place_of(street), element);
-                let name = folded(Level::Street, street, Element::Rd);
-                let [first_row, end_row] =
-                    [street, street + 1].map(|at| self.first_rows[at as usize]);
-                let hash = directory::hash(element, place, name);
-                (!place.is_empty()).then_some(DirectoryEntry { hash, street, first_row, end_row })
-            })
-        });
-        listings.collect()
+    /// The elements of a tuple that are not blank, and their folded values.
+    fn folded(&self, level: Level, rank: u32) -> impl Iterator<Item = (Element, &[u8])> {
+        let Spellings { elements, folded, .. } = &self.spellings;
+        let spellings = self.spellings(level, rank).iter().map(|spelling| *spelling as usize);
+        spellings.map(|at| (elements[at], folded[at].as_bytes())).filter(|(_, v)| !v.is_empty())
+    }
+
+    /// Each street's card, and the directory's listings of them. `labels` is by provisional ids.
+    pub(super) fn cards(
+        &self,
+        labels: &[u32],
+        scratch: &Path,
+    ) -> io::Result<(Spool, Vec<DirectoryEntry>)> {
+        let mut usual_labels = vec![0; labels.len()];
+        for (street, labels) in (0..).zip(labels) {
+            usual_labels[self.rank(Level::Street, street) as usize] =
+                self.rank(Level::Labels, *labels);
+        }
+        let (mut cards, mut listings) = (Spool::new(scratch), Vec::new());
+        let mut values: [Vec<u8>; 3] = Default::default();
+        for (street, labels) in (0..).zip(usual_labels) {
+            let (place, mut elements) = (self.place_of(street), ElementSet::EMPTY);
+            let tuples = [(Level::Place, place), (Level::Street, street), (Level::Labels, labels)];
+            for ((level, rank), values) in tuples.into_iter().zip(&mut values) {
+                values.clear();
+                for (element, value) in self.folded(level, rank) {
+                    elements = elements.with(element);
+                    values.extend(value.iter().chain(&[text::END]));
+                }
+            }
+            let card = u32::try_from(cards.len()).map_err(io::Error::other)?;
+            let values = values.each_ref().map(Vec::as_slice);
+            Card { street, place, labels, elements, values }.write_to(&mut cards)?;
+
+            let name = self.folded(Level::Street, street).find(|(e, _)| *e == Element::Rd);
+            let [first_row, end_row] = [street, street + 1].map(|at| self.first_rows[at as usize]);
+            for (element, value) in self.folded(Level::Place, place) {
+                if directory::PLACES.contains(&element) {
+                    let hash = directory::hash(element, value, name.map_or(b"", |(_, name)| name));
+                    listings.push(DirectoryEntry { hash, card, first_row, end_row });
+                }
+            }
+        }
+        Ok((cards, listings))
     }
 
     pub(super) fn write_tables(
