@@ -78,11 +78,8 @@ impl When {
         zone: &Zone,
     ) -> Result<View<'s>> {
         let view = snapshot.as_of(time("as-of", self.as_of.as_deref(), zone)?.unwrap_or(default));
-        Ok(self.known_at(zone)?.map_or(view, |instant| view.known_at(instant)))
-    }
-
-    pub(crate) fn known_at(&self, zone: &Zone) -> Result<Option<DateTime<Utc>>> {
-        time("known-at", self.known_at.as_deref(), zone)
+        let known_at = time("known-at", self.known_at.as_deref(), zone)?;
+        Ok(known_at.map_or(view, |instant| view.known_at(instant)))
     }
 }
 

@@ -95,7 +95,25 @@ fn change_set_json(ChangeSet { id, effective, partial_location, .. }: &ChangeSet
 }
 
 impl Responder {
-    /// Answers a `GET`. `query` is what follows the `?` in the URL.
+    /// Answers a `GET` of a path and query, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. A path
+    /// that is not the interface's gets status 404.
+    ///
+    /// # Errors
+    /// If the journal cannot be read, which calls for status 500.
+    pub fn respond_to_get(
+        &self,
+        target: &str,
+        snapshot: &Snapshot,
+        now: DateTime<Utc>,
+    ) -> civitas::Result<JsonReply> {
+        let (path, query) = target.split_once('?').unwrap_or((target, ""));
+        match Resource::at(path) {
+            Some(resource) => self.get(resource, query, snapshot, now),
+            None => Ok(JsonReply::problem(404, "there is no such resource")),
+        }
+    }
+
+    /// Answers a `GET` of a known resource. `query` is what follows the `?` in the URL.
     ///
     /// # Errors
     /// If the journal cannot be read, which calls for status 500.

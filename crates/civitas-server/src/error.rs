@@ -3,7 +3,8 @@
 /// The result of starting a server.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a server cannot start. Once it has, failures are logged and it carries on.
+/// Why a server cannot start or a database be published. Once a server has started, failures
+/// are logged and it carries on.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -19,6 +20,9 @@ pub enum Error {
         /// What the operating system said.
         cause: std::io::Error,
     },
+    /// A store cannot be read or written.
+    #[error("{0}")]
+    Store(String),
     /// The database cannot be served.
     #[error(transparent)]
     Engine(#[from] civitas::Error),

@@ -10,31 +10,37 @@
 
 mod admission;
 mod config;
+mod console;
 mod error;
 mod listener;
 mod lost;
 mod metrics;
 mod push;
 mod refresh;
+mod replication;
 mod routes;
 mod shared;
 mod tls;
 
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use civitas::Snapshot;
-use tokio::net::TcpSocket;
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::{self, Runtime};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 pub use config::Config;
 pub use error::{Error, Result};
+pub use replication::{Published, Store};
 
 use error::In;
+use listener::Site;
+use replication::{Follower, Standing};
 use shared::Shared;
 
 const BACKLOG: u32 = 4096;
@@ -45,9 +51,12 @@ const BLOCKING_THREADS: usize = 8;
 /// then stops it, so it must not be dropped inside an async runtime.
 pub struct Server {
     address: SocketAddr,
+    console: Option<SocketAddr>,
     shared: Arc<Shared>,
     stop: watch::Sender<()>,
     running: Option<(Runtime, JoinHandle<()>)>,
+    /// Dropping it stops a replica from following its store.
+    following: Option<mpsc::Sender<()>>,
 }
 
 impl Server {
@@ -56,6 +65,31 @@ impl Server {
     /// # Errors
     /// If the configuration is unusable, the database is damaged, or the address is taken.
     pub fn start(snapshot: Snapshot, config: Config) -> Result<Self> {
+        Self::launch(snapshot, config, None)
+    }
+
+    /// Keeps `directory` a copy of what is published in `store`, and serves it. If the store cannot
+    /// be read, now or later, it serves the copy that it has.
+    ///
+    /// # Errors
+    /// As for [`start`](Self::start); if the directory is neither empty nor a replica's; and if
+    /// neither it nor the store has a whole database.
+    pub fn start_replica(
+        directory: impl AsRef<Path>,
+        store: Store,
+        config: Config,
+    ) -> Result<Self> {
+        let interval = config.replica.interval_seconds.0;
+        let (follower, snapshot) = Follower::start(directory.as_ref(), store)?;
+        let mut server = Self::launch(snapshot, config, Some(Arc::clone(&follower.standing)))?;
+        let (following, running) = mpsc::channel();
+        let thread = std::thread::Builder::new().name("civitas-replica".into());
+        thread.spawn(move || follower.run(interval, &running)).within("threads")?;
+        server.following = Some(following);
+        Ok(server)
+    }
+
+    fn launch(snapshot: Snapshot, config: Config, replica: Option<Arc<Standing>>) -> Result<Self> {
         let tls = config.tls.as_ref().map(|tls| tls::acceptor(&config, tls)).transpose()?;
         let mut builder = runtime::Builder::new_multi_thread();
         config.threads.into_iter().for_each(|threads| _ = builder.worker_threads(threads.get()));
@@ -65,19 +99,12 @@ impl Server {
             .enable_all()
             .build()
             .within("threads")?;
-        let shared = Arc::new(Shared::new(config, snapshot)?);
+        let shared = Arc::new(Shared::new(config, snapshot, replica)?);
         shared.snapshot.load().verify()?;
 
-        let wanted = shared.config.listen;
-        let bind = || {
-            let _context = runtime.enter();
-            let socket = if wanted.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-            socket.set_reuseaddr(cfg!(unix))?;
-            socket.bind(wanted)?;
-            Ok((socket.local_addr()?, socket.listen(BACKLOG)?))
-        };
-        let (address, listener) =
-            bind().map_err(|cause| Error::Listen { address: wanted, cause })?;
+        let (address, listener) = bind(&runtime, shared.config.listen)?;
+        let console = shared.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
+        let (console, console_listener) = console.unzip();
 
         let (stop, stopping) = watch::channel(());
         let watched = Arc::clone(&shared);
@@ -86,8 +113,14 @@ impl Server {
         if shared.notifier.is_some() {
             runtime.spawn(push::run(Arc::clone(&shared)));
         }
-        let serving = runtime.spawn(listener::serve(listener, tls, Arc::clone(&shared), stopping));
-        Ok(Self { address, shared, stop, running: Some((runtime, serving)) })
+        let serve = |site, listener| {
+            let shared = Arc::clone(&shared);
+            runtime.spawn(listener::serve(site, listener, tls.clone(), shared, stopping.clone()))
+        };
+        console_listener.map(|listener| serve(Site::Console, listener));
+        let serving = serve(Site::Lost, listener);
+        let running = Some((runtime, serving));
+        Ok(Self { address, console, shared, stop, running, following: None })
     }
 
     /// The address that it listens on.
@@ -97,11 +130,16 @@ impl Server {
 
     /// Its URL, with no path.
     pub fn url(&self) -> String {
-        format!(
-            "{}://{}",
-            if self.shared.config.tls.is_some() { "https" } else { "http" },
-            self.address
-        )
+        self.url_of(self.address)
+    }
+
+    /// The URL of its console, if it has one.
+    pub fn console_url(&self) -> Option<String> {
+        self.console.map(|address| self.url_of(address))
+    }
+
+    fn url_of(&self, address: SocketAddr) -> String {
+        format!("{}://{address}", if self.shared.config.tls.is_some() { "https" } else { "http" })
     }
 
     /// Calls `announce` once signals are being caught, serves until the process gets SIGINT or
@@ -115,6 +153,17 @@ impl Server {
         });
         tracing::info!("stopping");
     }
+}
+
+fn bind(runtime: &Runtime, wanted: SocketAddr) -> Result<(SocketAddr, TcpListener)> {
+    let _context = runtime.enter();
+    let bind = || {
+        let socket = if wanted.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(wanted)?;
+        Ok((socket.local_addr()?, socket.listen(BACKLOG)?))
+    };
+    bind().map_err(|cause| Error::Listen { address: wanted, cause })
 }
 
 #[cfg(unix)]

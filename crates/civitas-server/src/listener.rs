@@ -12,10 +12,11 @@ use hyper_util::server::conn::auto;
 use sha2::{Digest, Sha256};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
+use crate::console;
 use crate::routes::{self, Peer};
 use crate::shared::Shared;
 
@@ -24,23 +25,36 @@ const MAX_STREAMS: u32 = 64;
 /// The time that an idle connection gets to close politely.
 const GOODBYE: Duration = Duration::from_millis(500);
 
+/// The console's connections are its own, so that they never crowd out a call.
+const CONSOLE_CONNECTIONS: usize = 128;
+
+/// What a listener serves.
+#[derive(Clone, Copy)]
+pub(crate) enum Site {
+    Lost,
+    Console,
+}
+
 /// Returns once `stopping` has changed and the connections have finished, or run out of time.
 pub(crate) async fn serve(
+    site: Site,
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     shared: Arc<Shared>,
     mut stopping: watch::Receiver<()>,
 ) {
     let (alive, _) = watch::channel(());
+    let places = match site {
+        Site::Lost => Arc::clone(&shared.load.connections),
+        Site::Console => Arc::new(Semaphore::new(CONSOLE_CONNECTIONS)),
+    };
     loop {
         // At the limit, further clients wait in the kernel's queue.
-        let next = async {
-            (Arc::clone(&shared.load.connections).acquire_owned().await, listener.accept().await)
-        };
+        let next = async { (Arc::clone(&places).acquire_owned().await, listener.accept().await) };
         match tokio::select! { next = next => next, _ = stopping.changed() => break } {
             (permit, Ok((stream, address))) => {
                 let connection =
-                    Connection { shared: Arc::clone(&shared), stopping: stopping.clone() };
+                    Connection { site, shared: Arc::clone(&shared), stopping: stopping.clone() };
                 let (tls, alive) = (tls.clone(), alive.subscribe());
                 tokio::spawn(async move {
                     connection.open(stream, address, tls).await;
@@ -58,6 +72,7 @@ pub(crate) async fn serve(
 }
 
 struct Connection {
+    site: Site,
     shared: Arc<Shared>,
     stopping: watch::Receiver<()>,
 }
@@ -118,11 +133,15 @@ impl Connection {
             activity
                 .last_request
                 .store((started - activity.opened).as_millis() as u64 + 1, Relaxed);
+            let site = self.site;
             async move {
-                let in_flight = in_flight;
-                Ok::<_, Infallible>(
-                    routes::handle(&shared, request, &in_flight.0.peer, started.into_std()).await,
-                )
+                let (in_flight, started) = (in_flight, started.into_std());
+                Ok::<_, Infallible>(match site {
+                    Site::Lost => {
+                        routes::handle(&shared, request, &in_flight.0.peer, started).await
+                    }
+                    Site::Console => Box::pin(console::handle(&shared, request)).await,
+                })
             }
         });
         let mut builder = auto::Builder::new(TokioExecutor::new());

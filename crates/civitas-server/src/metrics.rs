@@ -1,5 +1,6 @@
 //! Prometheus metrics.
 
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
@@ -20,11 +21,13 @@ pub(crate) struct Metrics {
     pub overloaded: Gauge,
     pub last_change: Gauge,
     pub stale: Gauge,
+    pub replica_lag: Gauge<f64, AtomicU64>,
+    pub published_change: Gauge,
     pub notifications: Family<Labels<1>, Counter>,
 }
 
 impl Metrics {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(is_replica: bool) -> Self {
         let mut metrics = Self {
             registry: Registry::with_prefix("civitas"),
             requests: Family::default(),
@@ -33,6 +36,8 @@ impl Metrics {
             overloaded: Gauge::default(),
             last_change: Gauge::default(),
             stale: Gauge::default(),
+            replica_lag: Gauge::default(),
+            published_change: Gauge::default(),
             notifications: Family::default(),
         };
         let registry = &mut metrics.registry;
@@ -59,6 +64,18 @@ impl Metrics {
             "Attempts to notify a client, by result",
             metrics.notifications.clone(),
         );
+        if is_replica {
+            registry.register(
+                "replica_lag_seconds",
+                "The time since the store was seen to have nothing newer",
+                metrics.replica_lag.clone(),
+            );
+            registry.register(
+                "replica_published_change",
+                "The id of the last commit seen in the store",
+                metrics.published_change.clone(),
+            );
+        }
         metrics
     }
 

@@ -13,6 +13,7 @@ use crate::config::Config;
 use crate::error::{In, Result};
 use crate::metrics::Metrics;
 use crate::push::Notifier;
+use crate::replication::Standing;
 
 pub(crate) struct Shared {
     pub config: Config,
@@ -28,11 +29,20 @@ pub(crate) struct Shared {
     /// For recursion, if there is anywhere to recurse to.
     pub upstream: Option<Client>,
     pub notifier: Option<Notifier>,
+    /// The console scans for its maps, so it gets one thread at a time.
+    pub console_turn: Arc<tokio::sync::Mutex<()>>,
+    pub replica: Option<Arc<Standing>>,
 }
 
 impl Shared {
-    pub(crate) fn new(config: Config, snapshot: Snapshot) -> Result<Self> {
-        let responder = Responder::new(config.settings()?).within("the configuration")?;
+    pub(crate) fn new(
+        config: Config,
+        snapshot: Snapshot,
+        replica: Option<Arc<Standing>>,
+    ) -> Result<Self> {
+        let mut settings = config.settings()?;
+        settings.is_replica = replica.is_some();
+        let responder = Responder::new(settings).within("the configuration")?;
         let settings = responder.settings();
         let has_others = settings.parent.is_some()
             || settings.counterpart.is_some()
@@ -57,8 +67,10 @@ impl Shared {
             poll_limit: RateLimit::new(config.rate.poll),
             validation_limit: RateLimit::new(config.rate.validation),
             routing_limit: RateLimit::new(config.rate.routing),
-            metrics: Metrics::new(),
+            metrics: Metrics::new(replica.is_some()),
+            replica,
             upstream,
+            console_turn: Arc::default(),
             notifier: config.push.as_ref().map(|push| Notifier::open(&config, push)).transpose()?,
             responder,
             config,

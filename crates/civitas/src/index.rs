@@ -55,6 +55,10 @@ impl Layer {
         self.segment.reference().id
     }
 
+    pub(crate) fn has_closures(&self) -> bool {
+        !self.closers.is_empty()
+    }
+
     /// The row's stamp, with its closure if it has one.
     #[inline(always)]
     pub(crate) fn stamp(&self, row: Row<'_>) -> Read<Stamp> {
@@ -66,6 +70,20 @@ impl Layer {
             }
         }
         Ok(stamp)
+    }
+
+    /// The rows that came to be believed at an instant, and those that ceased to be.
+    pub(crate) fn rows_recorded_or_closed(&self, instant: Micros) -> Read<Vec<u32>> {
+        let mut rows = self
+            .segment
+            .rows_stamped(|stamp| [stamp.known.start, stamp.known.end].contains(&instant))?;
+        for (closer, place) in &self.closers {
+            for closure in closer.closures(*place).among(0..u32::MAX)? {
+                let (row, at) = closure?;
+                rows.extend((at == instant).then_some(row));
+            }
+        }
+        Ok(rows)
     }
 
     pub(crate) fn count_live(&self, block: &Block, as_of: Micros, known_at: Micros) -> Read<u64> {

@@ -55,8 +55,8 @@ pub use journal::{Cause, Change, Counts, Source};
 pub use model::Selector;
 pub use publish::{Announcement, ChangeSet, ChangeSetId, Poll};
 pub use query::{
-    BoundaryKey, Location, Mapping, Matches, Policy, Revalidation, Route, Suggestions, Validation,
-    Version, View,
+    BoundaryKey, Difference, Location, Mapping, Matches, Policy, Revalidation, Route, Status,
+    Suggestions, Validation, Version, View,
 };
 pub use record::{Kind, Parity, Record, Region, Service, Side, Span};
 pub use snapshot::{Snapshot, Storage};

@@ -1,5 +1,5 @@
 use anyhow::Result;
-use civitas::{Cause, Change};
+use civitas::Cause;
 use serde_json::json;
 
 use crate::arguments::{Database, When};
@@ -20,32 +20,13 @@ pub(crate) struct Changes {
 impl Changes {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
-        let (as_of, known_at) =
-            (self.when.view(&snapshot, &zone)?.instant(), self.when.known_at(&zone)?);
-        let mut changes = snapshot.changes()?;
-        changes.retain(|change| known_at.is_none_or(|known_at| change.recorded() <= known_at));
-        let cancelled = |change: &Change| {
-            if let Cause::Cancellation(id) = change.cause() { Some(id) } else { None }
-        };
-        let all_cancelled: std::collections::BTreeSet<_> =
-            changes.iter().filter_map(cancelled).collect();
-
         let mut objects = Vec::new();
-        for change in &changes {
-            let (kind, status) =
-                match (change.cause(), change.effective().is_some_and(|start| start > as_of)) {
-                    (Cause::Cancellation(_), _) => ("cancellation", "done"),
-                    (cause, is_pending) => (
-                        if cause == Cause::Plan { "plan" } else { "import" },
-                        if all_cancelled.contains(&change.id()) {
-                            "cancelled"
-                        } else if is_pending {
-                            "pending"
-                        } else {
-                            "in effect"
-                        },
-                    ),
-                };
+        for (change, status) in &self.when.view(&snapshot, &zone)?.changes()? {
+            let (kind, status, cancels) = match (change.cause(), status) {
+                (Cause::Cancellation(id), _) => ("cancellation", "done".into(), Some(id)),
+                (Cause::Plan, _) => ("plan", status.to_string(), None),
+                _ => ("import", status.to_string(), None),
+            };
             let (counts, sets) = (
                 change.counts(),
                 self.change_sets.then(|| snapshot.change_sets_of(change)).transpose()?,
@@ -55,7 +36,7 @@ impl Changes {
                     json!({ "id": set.id.to_string(), "effective": zone.format(set.effective), "partial_location": address_json(&set.partial_location) })
                 })));
                 objects.push(json!({
-                    "change": change.id(), "kind": kind, "status": status, "title": change.title(), "cancels": cancelled(change),
+                    "change": change.id(), "kind": kind, "status": status, "title": change.title(), "cancels": cancels,
                     "effective": time_json(&zone, change.effective()), "recorded": zone.format(change.recorded()),
                     "added": counts.added, "retired": counts.retired, "changed": counts.changed, "moved": counts.moved, "change_sets": sets,
                 }));

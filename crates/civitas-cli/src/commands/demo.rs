@@ -34,6 +34,9 @@ pub(crate) struct Demo {
     /// The address to listen on
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
+    /// The address of the web console [default: a free port on 127.0.0.1]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", hide_default_value = true)]
+    console: SocketAddr,
 }
 
 /// Returns the database, and when the street is renamed.
@@ -75,8 +78,10 @@ impl Demo {
 
         let mut config = Config::default();
         (config.listen, config.name) = (self.listen, "lost.larch.example".into());
-        let server = Server::start(snapshot, config)
-            .map_err(|error| anyhow::anyhow!("{error}; choose another address with --listen"))?;
+        config.console = Some(self.console);
+        let server = Server::start(snapshot, config).map_err(|error| {
+            anyhow::anyhow!("{error}; choose another address with --listen or --console")
+        })?;
         let mut query = Query::validate(address.clone());
         (query.as_of, query.suggest) = (Some(renamed), true);
         let request = String::from_utf8(query.to_xml())?.lines().skip(1).collect::<String>();
@@ -88,8 +93,9 @@ impl Demo {
         let verdict = |validation: civitas::Validation| {
             validation.invalid().map_or("valid".into(), |element| format!("invalid ({element})"))
         };
+        let console = server.console_url().unwrap_or_default();
         let json = json!({
-            "url": url, "database": database, "curl": curl, "address": address_json(&address), "renamed": renamed,
+            "url": url, "console": console, "database": database, "curl": curl, "address": address_json(&address), "renamed": renamed,
             "valid_today": today.is_valid(), "valid_after": then.is_valid(), "successor": address_json(&successor),
         });
         let text = [
@@ -98,6 +104,7 @@ impl Demo {
             format!("    as of {}  {}; it becomes {successor}\n", &renamed[..10], verdict(then)),
             format!("Serving LoST on {url}. Ask it the same:\n\n{curl}\n"),
             format!("See what carriers are told:\n\ncurl -s {url}/LoST/v1/PlannedChangePoll\n"),
+            format!("Watch it happen on a map:\n\n{console}/#q=12+Maple+Street,+Alder\n"),
             format!("Until you press Ctrl-C, the database is {}", database.display()),
         ];
         server.run_until_signalled(|_| {

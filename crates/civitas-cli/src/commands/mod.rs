@@ -24,6 +24,7 @@ mod cancel;
 mod capacity;
 mod changes;
 mod compact;
+mod completions;
 mod demo;
 mod discover;
 mod export;
@@ -32,8 +33,10 @@ mod generate;
 mod history;
 mod import;
 mod info;
+mod man_pages;
 mod matching;
 mod plan;
+mod publish;
 mod query;
 mod route;
 mod serve;
@@ -55,10 +58,13 @@ commands! {
     compact::Compact,
     export::Export,
     backup::Backup,
+    publish::Publish,
     serve::Serve,
     discover::Discover,
     query::Query,
     follow::Follow,
     generate::Generate,
     capacity::Capacity,
+    completions::Completions,
+    man_pages::ManPages,
 }

@@ -3,7 +3,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use civitas_server::{Config, Server};
+use civitas_server::{Config, Server, Store};
 use serde_json::json;
 
 use crate::arguments::Database;
@@ -12,8 +12,9 @@ use crate::output::{self, Output};
 /// Answer LoST requests and polls, following the database's commits
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  civitas serve county.db --name lost.county.example
+  civitas serve county.db --name lost.county.example --console 127.0.0.1:8081
   civitas serve county.db --config server.toml
+  civitas serve copy.db --replica-of s3://bucket/county
 
 CIVITAS_LOG sets the level of the log: error, warn, info or debug.")]
 pub(crate) struct Serve {
@@ -31,6 +32,12 @@ pub(crate) struct Serve {
     /// Settings for TLS, roles, federation, limits and more; flags override them
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Also serve the web console, which can list addresses, on this address
+    #[arg(long, value_name = "ADDR")]
+    console: Option<SocketAddr>,
+    /// Keep DB a copy of what `civitas publish` puts at this URL
+    #[arg(long, value_name = "URL")]
+    replica_of: Option<String>,
 }
 
 impl Serve {
@@ -39,14 +46,19 @@ impl Serve {
         config.listen = self.listen.unwrap_or(config.listen);
         config.name = self.name.unwrap_or(config.name);
         config.threads = self.threads.or(config.threads);
+        config.console = self.console.or(config.console);
         output::start_logging(out.is_json);
-        Server::start(self.database.read()?.0, config)?.run_until_signalled(|server| {
+        let server = match &self.replica_of {
+            Some(url) => Server::start_replica(&self.database.path, Store::new(url)?, config)?,
+            None => Server::start(self.database.read()?.0, config)?,
+        };
+        server.run_until_signalled(|server| {
+            let (url, console) = (server.url(), server.console_url());
+            let also = console.as_ref().map(|url| format!("\nthe console is at {url}"));
+            let text = || format!("listening on {url}{}", also.unwrap_or_default());
             // A closed stdout is no reason to stop serving.
             _ = out
-                .either(
-                    || json!({ "url": server.url() }),
-                    || format!("listening on {}", server.url()),
-                )
+                .either(|| json!({ "url": url, "console": console }), text)
                 .and_then(|()| out.flush());
         });
         Ok(true)

@@ -9,6 +9,7 @@ mod planning;
 mod pushing;
 mod quality;
 mod reference;
+mod reliability;
 mod saved_files;
 mod serving;
 mod support;

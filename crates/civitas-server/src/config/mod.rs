@@ -60,6 +60,9 @@ table! {
         pub listen: SocketAddr = (Ipv4Addr::LOCALHOST, 8080).into(),
         /// The threads that answer requests. By default, one for each core.
         pub threads: Option<NonZeroUsize> = None,
+        /// The address of the web console, which can list addresses. By default there is none.
+        pub console: Option<SocketAddr> = None,
+        pub(crate) console_hosts: Vec<String> = Vec::new(),
         role: Role = Role::Both,
         counterpart: Option<String> = None,
         validation: Validation = Validation::default(),
@@ -71,6 +74,7 @@ table! {
         pub(crate) federation: Federation = Federation::default(),
         outgoing: Outgoing = Outgoing::default(),
         pub(crate) push: Option<Push> = None,
+        pub(crate) replica: Replica = Replica::default(),
         pub(crate) log: Log = Log::default(),
         /// What the paths in it are relative to.
         #[serde(skip)]
@@ -191,6 +195,12 @@ table! {
         pub per_location: u64 = 16,
         pub total: u64 = 1_000_000,
         pub retry_seconds: Seconds = seconds(30),
+    }
+}
+
+table! {
+    pub(crate) struct Replica {
+        pub interval_seconds: Seconds = seconds(1),
     }
 }
 

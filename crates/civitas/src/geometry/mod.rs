@@ -105,6 +105,11 @@ impl Bounds {
         })
     }
 
+    pub(crate) fn meets(self, other: Self) -> bool {
+        self.min.x.max(other.min.x) <= self.max.x.min(other.max.x)
+            && self.min.y.max(other.min.y) <= self.max.y.min(other.max.y)
+    }
+
     pub(crate) fn contains(self, p: Position) -> bool {
         (self.min.x..=self.max.x).contains(&p.x) && (self.min.y..=self.max.y).contains(&p.y)
     }

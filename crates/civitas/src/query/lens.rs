@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ops::ControlFlow;
 
-use crate::address::{Criteria, ElementSet};
+use crate::address::{Criteria, Element, ElementSet};
 use crate::error::Read;
 use crate::index::{Index, Layer};
 use crate::record::Kind;
@@ -119,8 +119,26 @@ impl<'a> Lens<'a> {
         })
     }
 
+    pub(crate) fn has_live_row(&self, layer: &Layer, block: &Block) -> Read<bool> {
+        for run in layer.segment.stamp_runs(block) {
+            // Unless some have been closed since, rows that share a stamp live and die together.
+            for id in run?.take(if layer.has_closures() { usize::MAX } else { 1 }) {
+                if self.is_live(layer, layer.segment.row(id)?)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
     pub(crate) fn exists(&self, kind: Kind, criteria: &Criteria, tested: ElementSet) -> Read<bool> {
-        Ok(self.each_row(kind, criteria, tested, |_| STOP)?.is_break())
+        let found = self.each_block(kind, criteria, tested, |layer, block| {
+            if tested.last() >= Some(Element::Hno) {
+                return self.each_row_in(layer, &block, criteria, tested, |_| STOP);
+            }
+            if self.has_live_row(layer, &block)? { STOP } else { NEXT }
+        });
+        Ok(found?.is_break())
     }
 
     /// The first instant up to `until` at which `answer` is no longer what it is now.

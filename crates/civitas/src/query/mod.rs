@@ -1,6 +1,8 @@
 //! Questions about one instant of valid time, as known at one instant of recorded time.
 
 mod boundaries;
+mod changes;
+mod completion;
 mod history;
 mod lens;
 mod matching;
@@ -10,9 +12,11 @@ mod suggest;
 mod trial;
 mod validate;
 mod whereabouts;
+mod window;
 
 use chrono::{DateTime, Utc};
 
+pub use changes::{Difference, Status};
 pub use history::Version;
 pub(crate) use lens::{Lens, NEXT, STOP};
 pub use matching::Matches;

@@ -89,8 +89,7 @@ impl<'a> Lens<'a> {
         Ok(match (point, street) {
             (Some(row), _) if points == 1 => Some(Outcome::Unique(row)),
             (None, Some((layer, block))) if !has_neighbour => {
-                let any = self.each_row_in(layer, &block, criteria, ElementSet::EMPTY, |_| STOP)?;
-                any.is_break().then_some(Outcome::Failed(Element::Hno))
+                self.has_live_row(layer, &block)?.then_some(Outcome::Failed(Element::Hno))
             }
             _ => None,
         })
@@ -165,8 +164,12 @@ impl<'a> Candidates<'_, 'a> {
         let mut failed = Element::Country;
         while let Some(last) = tested.last() {
             (failed, tested) = (last, tested.without(last));
-            let any_left = if last >= Element::Hno {
+            let any_left = if tested.last() >= Some(Element::Hno) {
                 self.each_row(tested, |_| STOP)?.is_break()
+            } else if last >= Element::Hno {
+                self.blocks.iter().try_fold(false, |any, (layer, block)| {
+                    Ok(any || self.lens.has_live_row(layer, block)?)
+                })?
             } else {
                 tested.is_empty() || self.lens.exists(self.kind, self.criteria, tested)?
             };

@@ -1,5 +1,7 @@
 //! Counts and finds rows by their stamps alone.
 
+use std::ops::Range;
+
 use super::layout::{Level, Stamp, place, row};
 use super::{Block, Segment};
 use crate::error::Read;
@@ -23,6 +25,23 @@ impl Segment {
         let rows = self.header.rows.rows(&self.file, 0..self.len())?;
         let stamp = |id: u32| rows.at(id as usize).get(row::STAMP) as usize;
         Ok((0..self.len()).filter(|&id| passes.get(stamp(id)) == Some(&true)).collect())
+    }
+
+    /// The stretches of a block's rows that share a stamp, each no longer than is worth looking ahead.
+    pub(crate) fn stamp_runs(&self, block: &Block) -> impl Iterator<Item = Read<Range<u32>>> {
+        let (mut rest, mut reach) = (block.rows.clone(), 1);
+        std::iter::from_fn(move || {
+            let ahead = rest.start..rest.end.min(rest.start.saturating_add(reach));
+            let rows =
+                (!ahead.is_empty()).then(|| self.header.rows.rows(&self.file, ahead.clone()))?;
+            Some(rows.map(|rows| {
+                let mut stamps = rows.column(row::STAMP).take(ahead.len());
+                let first = stamps.next();
+                let len = 1 + stamps.take_while(|stamp| Some(*stamp) == first).count() as u32;
+                (rest.start, reach) = (ahead.start + len, 1024);
+                ahead.start..rest.start
+            }))
+        })
     }
 
     /// How many rows of `block` are live, before any closures by later segments.

@@ -231,20 +231,24 @@ impl<'a> Row<'a> {
         Ok(Attachment { service: part()?, digest: part()?, geometry: part()?, edits: part()? })
     }
 
+    pub(crate) fn geometry(self) -> Read<Geometry> {
+        if self.segment.kind() == Kind::Point {
+            return Ok(self.position()?.map_or(Geometry::None, Geometry::Point));
+        }
+        match self.attachment()?.geometry {
+            [] => Ok(Geometry::None),
+            bytes => self.segment.decode(bytes),
+        }
+    }
+
     pub(crate) fn content(self) -> Read<Content> {
-        let (attributes, geometry) = if self.segment.kind() == Kind::Point {
-            (Attributes::Point, self.position()?.map_or(Geometry::None, Geometry::Point))
-        } else {
-            let attachment = self.attachment()?;
-            let attributes = match self.segment.kind() {
-                Kind::Range => Attributes::Range(self.span()),
-                _ => Attributes::Boundary(self.segment.decode(attachment.service)?),
-            };
-            match attachment.geometry {
-                [] => (attributes, Geometry::None),
-                bytes => (attributes, self.segment.decode(bytes)?),
+        let attributes = match self.segment.kind() {
+            Kind::Point => Attributes::Point,
+            Kind::Range => Attributes::Range(self.span()),
+            Kind::Boundary => {
+                Attributes::Boundary(self.segment.decode(self.attachment()?.service)?)
             }
         };
-        Ok(Content { address: self.address()?, attributes, geometry })
+        Ok(Content { address: self.address()?, attributes, geometry: self.geometry()? })
     }
 }

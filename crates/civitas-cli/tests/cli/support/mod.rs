@@ -136,18 +136,17 @@ impl Sandbox {
 
     /// Starts a command that prints its URL and keeps running.
     pub(crate) fn start(&self, arguments: &str) -> Served {
+        self.start_command(self.command(arguments))
+    }
+
+    pub(crate) fn start_command(&self, mut command: Command) -> Served {
         let log = std::fs::File::options()
             .create(true)
             .append(true)
             .open(self.path("server.log"))
             .unwrap();
-        let mut process = Process(
-            self.command(&format!("{arguments} --json"))
-                .stdout(Stdio::piped())
-                .stderr(log)
-                .spawn()
-                .unwrap(),
-        );
+        let mut process =
+            Process(command.arg("--json").stdout(Stdio::piped()).stderr(log).spawn().unwrap());
         let line = BufReader::new(process.0.stdout.take().unwrap()).lines().next();
         let json: Value = serde_json::from_str(
             &line.unwrap_or_else(|| panic!("{}", self.read("server.log"))).unwrap(),

@@ -1,0 +1,105 @@
+//! Reads what C passes in.
+
+use std::ffi::{CStr, c_char};
+
+use chrono::{DateTime, Utc};
+use civitas::{Address, Element, Snapshot, View};
+
+use crate::status::{Result, bad_argument};
+
+/// One part of an address. An empty value asks for a blank, whereas an absent element is not tested.
+#[repr(C)]
+#[derive(Debug)]
+pub struct CivitasElement {
+    /// Such as `A3`, `RD` or `HNO`, in any case.
+    pub name: *const c_char,
+    /// Its value.
+    pub value: *const c_char,
+}
+
+/// What time to ask about. A null pointer to one means now, from all that is known.
+#[repr(C)]
+#[derive(Debug)]
+pub struct CivitasWhen {
+    /// The time in the world.
+    pub as_of: i64,
+    /// Ignore what was recorded later. `INT64_MAX` ignores nothing.
+    pub known_at: i64,
+}
+
+pub(crate) fn required<T>(argument: Option<T>, name: &str) -> Result<T> {
+    argument.ok_or_else(|| bad_argument(format!("{name} is null")))
+}
+
+/// # Safety
+/// `text` is null, or a C string that lasts for `'a`.
+pub(crate) unsafe fn text<'a>(text: *const c_char, name: &str) -> Result<&'a str> {
+    required((!text.is_null()).then_some(()), name)?;
+    // SAFETY: it is not null, and the caller vouches for the rest.
+    unsafe { CStr::from_ptr(text) }
+        .to_str()
+        .map_err(|_| bad_argument(format!("{name} is not UTF-8")))
+}
+
+/// # Safety
+/// `items` is null, or points to `len` items that last for `'a`.
+pub(crate) unsafe fn slice<'a, T>(items: *const T, len: usize, name: &str) -> Result<&'a [T]> {
+    if len == 0 {
+        return Ok(&[]);
+    }
+    required((!items.is_null()).then_some(()), name)?;
+    // SAFETY: it is not null, and the caller vouches for the rest.
+    Ok(unsafe { std::slice::from_raw_parts(items, len) })
+}
+
+/// An address as C gave it.
+pub(crate) struct Given<'a> {
+    pub address: Address,
+    /// Each name, with its element if it is one.
+    pub names: Vec<(&'a str, Option<Element>)>,
+}
+
+impl Given<'_> {
+    /// # Safety
+    /// As for [`slice`], and each name and value is as for [`text`].
+    pub(crate) unsafe fn read(elements: *const CivitasElement, count: usize) -> Result<Self> {
+        // SAFETY: the caller vouches for the array.
+        let elements = unsafe { slice(elements, count, "the address") }?;
+        let mut given =
+            Self { address: Address::with_capacity(128), names: Vec::with_capacity(count) };
+        for item in elements {
+            // SAFETY: the caller vouches for both strings.
+            let (name, value) =
+                unsafe { (text(item.name, "a name")?, text(item.value, "a value")?) };
+            let element = Element::from_name(name);
+            match element {
+                Some(element) if given.address.elements().contains(element) => {
+                    return Err(bad_argument(format!("{element} is given twice")));
+                }
+                Some(element) => given.address.set(element, value),
+                None => {}
+            }
+            given.names.push((name, element));
+        }
+        Ok(given)
+    }
+
+    /// For calls in which ignoring a name would widen the answer.
+    pub(crate) fn known(self) -> Result<Address> {
+        match self.names.iter().find(|(_, element)| element.is_none()) {
+            Some((name, _)) => Err(bad_argument(format!("{name:?} is not a civic element"))),
+            None => Ok(self.address),
+        }
+    }
+}
+
+pub(crate) fn view<'s>(snapshot: &'s Snapshot, when: Option<&CivitasWhen>) -> View<'s> {
+    let instant = |micros: i64| {
+        let end = if micros < 0 { DateTime::<Utc>::MIN_UTC } else { DateTime::<Utc>::MAX_UTC };
+        DateTime::from_timestamp_micros(micros).unwrap_or(end)
+    };
+    when.map_or_else(
+        || snapshot.now(),
+        |when| snapshot.as_of(instant(when.as_of)).known_at(instant(when.known_at)),
+    )
+}

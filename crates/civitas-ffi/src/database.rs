@@ -1,0 +1,69 @@
+//! Opening, refreshing and closing.
+
+use std::ffi::c_char;
+use std::mem::MaybeUninit;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use arc_swap::{ArcSwap, Guard};
+use civitas::Snapshot;
+
+use crate::arguments::{required, text};
+use crate::status::{CivitasStatus, Result, guarded};
+
+/// An open database. It answers from one commit until it is refreshed.
+#[derive(Debug)]
+pub struct CivitasDatabase {
+    snapshot: ArcSwap<Snapshot>,
+    /// Without it, the slower of two refreshes could put an older commit back.
+    refreshing: Mutex<()>,
+}
+
+pub(crate) fn snapshot(database: Option<&CivitasDatabase>) -> Result<Guard<Arc<Snapshot>>> {
+    Ok(required(database, "the database")?.snapshot.load())
+}
+
+/// Opens the database in a directory. Release `*out` with `civitas_close`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn civitas_open(
+    directory: *const c_char,
+    out: Option<&mut MaybeUninit<Box<CivitasDatabase>>>,
+) -> CivitasStatus {
+    guarded(|| {
+        // SAFETY: the header requires a C string.
+        let (directory, out) =
+            (unsafe { text(directory, "the directory") }?, required(out, "out")?);
+        let snapshot = ArcSwap::from_pointee(Snapshot::open(directory)?);
+        out.write(Box::new(CivitasDatabase { snapshot, refreshing: Mutex::default() }));
+        Ok(())
+    })
+}
+
+/// Verifies the latest commit and moves to it. Calls in progress finish on the old one, which also
+/// stays after a failure. `changed` may be null.
+#[unsafe(no_mangle)]
+pub extern "C" fn civitas_refresh(
+    database: Option<&CivitasDatabase>,
+    changed: Option<&mut MaybeUninit<bool>>,
+) -> CivitasStatus {
+    guarded(|| {
+        let database = required(database, "the database")?;
+        let _turn = database.refreshing.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut latest = Snapshot::clone(&database.snapshot.load());
+        let is_new = latest.refresh()?;
+        if is_new {
+            latest.verify_index()?;
+            database.snapshot.store(Arc::new(latest));
+        }
+        changed.map(|changed| changed.write(is_new));
+        Ok(())
+    })
+}
+
+/// Releases a database, which may be null.
+#[unsafe(no_mangle)]
+pub extern "C" fn civitas_close(database: Option<Box<CivitasDatabase>>) {
+    guarded(|| {
+        drop(database);
+        Ok(())
+    });
+}

@@ -1,0 +1,107 @@
+//! Who serves a location.
+
+use std::ffi::c_char;
+use std::mem::MaybeUninit;
+
+use civitas::{Location, Position, Route, Shape};
+
+use crate::arguments::{CivitasElement, CivitasWhen, Given, required, text, view};
+use crate::database::{CivitasDatabase, snapshot};
+use crate::status::{CivitasStatus, Result, guarded};
+use crate::texts::Texts;
+
+/// Who answers, and how to reach them. Later releases may add members at the end.
+#[repr(C)]
+#[derive(Debug)]
+pub struct CivitasMapping {
+    /// The URN of the boundary's service, which may be broader than the one asked for.
+    pub service: *const c_char,
+    /// Its URIs.
+    pub uris: *const *const c_char,
+    /// How many there are.
+    pub uri_count: usize,
+    /// The number to dial, or null.
+    pub number: *const c_char,
+    /// A name to show, or null.
+    pub display_name: *const c_char,
+    /// Nothing known changes this answer before then. `INT64_MAX` if nothing ever does.
+    pub stable_until: i64,
+}
+
+/// C sees only the first field.
+#[repr(C)]
+struct Owner(CivitasMapping, Vec<*const c_char>, Texts);
+
+fn hand_over(Route { mapping, stable_until, .. }: Route) -> *mut CivitasMapping {
+    let Some(service) = mapping.map(|mapping| mapping.service) else { return std::ptr::null_mut() };
+    let mut texts = Texts::default();
+    let uris = Vec::from_iter(service.uris.iter().map(|uri| texts.keep(uri)));
+    let mapping = CivitasMapping {
+        service: texts.keep(&service.urn),
+        uris: uris.as_ptr(),
+        uri_count: uris.len(),
+        number: texts.keep_or_null(service.number.as_deref()),
+        display_name: texts.keep_or_null(service.display_name.as_deref()),
+        stable_until: stable_until.map_or(i64::MAX, |instant| instant.timestamp_micros()),
+    };
+    Box::into_raw(Box::new(Owner(mapping, uris, texts))).cast()
+}
+
+fn route(
+    database: Option<&CivitasDatabase>,
+    when: Option<&CivitasWhen>,
+    location: &Location,
+    service: &str,
+    out: Option<&mut MaybeUninit<*mut CivitasMapping>>,
+) -> Result<()> {
+    let snapshot = snapshot(database)?;
+    civitas::Service::new(service).check()?;
+    required(out, "out")?.write(hand_over(view(&snapshot, when).route(location, service)?));
+    Ok(())
+}
+
+/// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is routed
+/// from the part that is right. `*out` is null if nobody does; release it with `civitas_free_mapping`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn civitas_route_address(
+    database: Option<&CivitasDatabase>,
+    when: Option<&CivitasWhen>,
+    elements: *const CivitasElement,
+    count: usize,
+    service: *const c_char,
+    out: Option<&mut MaybeUninit<*mut CivitasMapping>>,
+) -> CivitasStatus {
+    guarded(|| {
+        // SAFETY: the header requires `count` elements of C strings, and a C string.
+        let (given, service) =
+            unsafe { (Given::read(elements, count)?, text(service, "service")?) };
+        route(database, when, &given.address.into(), service, out)
+    })
+}
+
+/// The same for a position in degrees, or for a circle if `radius`, in metres, is not 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn civitas_route_point(
+    database: Option<&CivitasDatabase>,
+    when: Option<&CivitasWhen>,
+    latitude: f64,
+    longitude: f64,
+    radius: f64,
+    service: *const c_char,
+    out: Option<&mut MaybeUninit<*mut CivitasMapping>>,
+) -> CivitasStatus {
+    guarded(|| {
+        let shape = Shape::circle(Position::new(latitude, longitude)?, radius)?;
+        // SAFETY: the header requires a C string.
+        route(database, when, &shape.into(), unsafe { text(service, "service") }?, out)
+    })
+}
+
+/// Releases a mapping, which may be null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn civitas_free_mapping(mapping: *mut CivitasMapping) {
+    if !mapping.is_null() {
+        // SAFETY: the header requires a pointer from `hand_over`, which boxed an `Owner`.
+        drop(unsafe { Box::from_raw(mapping.cast::<Owner>()) });
+    }
+}

@@ -1,0 +1,72 @@
+//! LoST and its poll interface, added to an axum application.
+//!
+//! `cargo run --example axum -- county.db 127.0.0.1:8080`
+
+use std::sync::{Arc, RwLock};
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Bytes;
+use axum::extract::State;
+use axum::http::{StatusCode, Uri, header::CONTENT_TYPE};
+use axum::response::IntoResponse;
+use axum::routing::{get, post};
+use chrono::Utc;
+use civitas::Snapshot;
+use civitas_lost::{MEDIA_TYPE, Responder, Settings};
+
+struct Lost {
+    responder: Responder,
+    snapshot: RwLock<Snapshot>,
+}
+
+impl Lost {
+    fn snapshot(&self) -> Snapshot {
+        self.snapshot.read().unwrap().clone()
+    }
+
+    fn refresh(&self) -> civitas::Result<()> {
+        let mut latest = self.snapshot();
+        if latest.refresh()? {
+            latest.verify_index()?;
+            *self.snapshot.write().unwrap() = latest;
+        }
+        Ok(())
+    }
+}
+
+async fn answer(State(lost): State<Arc<Lost>>, request: Bytes) -> impl IntoResponse {
+    let reply = lost.responder.respond(&request, &lost.snapshot(), Utc::now());
+    ([(CONTENT_TYPE, MEDIA_TYPE)], reply.body)
+}
+
+async fn poll(State(lost): State<Arc<Lost>>, uri: Uri) -> Result<impl IntoResponse, StatusCode> {
+    let target = uri.path_and_query().map_or("", |target| target.as_str());
+    let reply = lost.responder.respond_to_get(target, &lost.snapshot(), Utc::now());
+    let reply = reply.or(Err(StatusCode::INTERNAL_SERVER_ERROR))?;
+    let status = StatusCode::from_u16(reply.status).or(Err(StatusCode::INTERNAL_SERVER_ERROR))?;
+    Ok((status, [(CONTENT_TYPE, "application/json")], reply.body))
+}
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let [_, database, address] = &std::env::args().collect::<Vec<_>>()[..] else {
+        return Err("usage: axum DB ADDRESS".into());
+    };
+    let responder = Responder::new(Settings::new("lost.example.org"))?;
+    let lost = Arc::new(Lost { responder, snapshot: RwLock::new(Snapshot::open(database)?) });
+
+    let followed = Arc::clone(&lost);
+    std::thread::spawn(move || {
+        loop {
+            std::thread::sleep(Duration::from_secs(1));
+            followed.refresh().unwrap_or_else(|error| eprintln!("{error}"));
+        }
+    });
+    let app = Router::new()
+        .route("/", get(async || "The rest of the application"))
+        .route("/lost", post(answer))
+        .route("/LoST/{*resource}", get(poll))
+        .with_state(lost);
+    Ok(axum::serve(tokio::net::TcpListener::bind(address).await?, app).await?)
+}

@@ -1,0 +1,129 @@
+//! The read-only web console: its files, and the JSON that they ask for.
+
+mod changes;
+mod check;
+mod map;
+mod question;
+mod shapes;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use http_body_util::Full;
+use hyper::body::{Bytes, Incoming};
+use hyper::header::{self, HeaderValue};
+use hyper::http::uri::Authority;
+use hyper::{Method, Request, Response, StatusCode};
+use serde_json::{Value, json};
+
+use crate::config::Config;
+use crate::shared::Shared;
+use question::{Failure, Question};
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+/// Nothing is loaded from elsewhere, and no text can become markup or script.
+const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; \
+    frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+fn file(path: &str) -> Option<(&'static str, &'static str)> {
+    Some(match path {
+        "/" => ("text/html; charset=utf-8", include_str!("../../console/index.html")),
+        "/style.css" => ("text/css; charset=utf-8", include_str!("../../console/style.css")),
+        "/icon.svg" => ("image/svg+xml", include_str!("../../console/icon.svg")),
+        "/api.js" => (SCRIPT, include_str!("../../console/api.js")),
+        "/dom.js" => (SCRIPT, include_str!("../../console/dom.js")),
+        "/draw.js" => (SCRIPT, include_str!("../../console/draw.js")),
+        "/main.js" => (SCRIPT, include_str!("../../console/main.js")),
+        "/map.js" => (SCRIPT, include_str!("../../console/map.js")),
+        "/panels.js" => (SCRIPT, include_str!("../../console/panels.js")),
+        "/search.js" => (SCRIPT, include_str!("../../console/search.js")),
+        "/state.js" => (SCRIPT, include_str!("../../console/state.js")),
+        "/timeline.js" => (SCRIPT, include_str!("../../console/timeline.js")),
+        _ => return None,
+    })
+}
+
+type Answerer = fn(&Question<'_>) -> Result<Value, Failure>;
+
+fn answerer(path: &str) -> Option<Answerer> {
+    Some(match path.strip_prefix("/api/")? {
+        "overview" => map::overview,
+        "map" => map::window,
+        "complete" => check::complete,
+        "check" => check::verdict,
+        "changes" => changes::list,
+        "change" => changes::effects,
+        "history" => changes::history,
+        _ => return None,
+    })
+}
+
+/// Any web page can point a name of its own at this address, and then read what it serves.
+fn is_own_host(host: &str, config: &Config) -> bool {
+    let Ok(authority) = host.parse::<Authority>() else { return false };
+    let host = authority.host();
+    let mut names = config.console_hosts.iter().map(String::as_str).chain(["localhost"]);
+    host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+        || names.any(|name| name.eq_ignore_ascii_case(host))
+}
+
+fn response(
+    status: StatusCode,
+    kind: &'static str,
+    body: impl Into<Bytes>,
+) -> Response<Full<Bytes>> {
+    let mut response = Response::new(Full::new(body.into()));
+    *response.status_mut() = status;
+    let headers = [
+        (header::CONTENT_TYPE, kind),
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    response
+        .headers_mut()
+        .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
+
+fn refusal(Failure(status, message): Failure) -> Response<Full<Bytes>> {
+    response(status, "application/json", json!({ "error": message }).to_string())
+}
+
+pub(crate) async fn handle(
+    shared: &Arc<Shared>,
+    request: Request<Incoming>,
+) -> Response<Full<Bytes>> {
+    let (uri, refuse) = (request.uri(), |status, why: &str| refusal(Failure(status, why.into())));
+    let named = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
+    if !uri.host().or(named).is_some_and(|host| is_own_host(host, &shared.config)) {
+        return refuse(
+            StatusCode::FORBIDDEN,
+            "use an IP address, or list this name in console_hosts",
+        );
+    }
+    if !matches!(*request.method(), Method::GET | Method::HEAD) {
+        return refuse(StatusCode::METHOD_NOT_ALLOWED, "the console only reads");
+    }
+    let Some(answerer) = answerer(uri.path()) else {
+        return match file(uri.path()) {
+            Some((kind, text)) => response(StatusCode::OK, kind, text),
+            None => refuse(StatusCode::NOT_FOUND, "there is no such page"),
+        };
+    };
+    if shared.load.is_overloaded() {
+        return refuse(StatusCode::SERVICE_UNAVAILABLE, "the server is busy with calls");
+    }
+    let turn = Arc::clone(&shared.console_turn).lock_owned().await;
+    let (shared, query) = (Arc::clone(shared), uri.query().unwrap_or_default().to_owned());
+    let answered = tokio::task::spawn_blocking(move || {
+        let (_turn, snapshot) = (turn, shared.snapshot.load_full());
+        answerer(&Question::new(&query, &snapshot, &shared.responder)?).map(|json| json.to_string())
+    });
+    match answered.await {
+        Ok(Ok(json)) => response(StatusCode::OK, "application/json", json),
+        Ok(Err(failure)) => refusal(failure),
+        Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, "the question could not be answered"),
+    }
+}

@@ -1,0 +1,77 @@
+//! The parameters of one request from the console.
+
+use std::collections::HashMap;
+use std::fmt::Display;
+use std::str::FromStr;
+
+use chrono::{DateTime, Utc};
+use civitas::{Snapshot, View};
+use civitas_import::Zone;
+use civitas_lost::Responder;
+use hyper::StatusCode;
+
+pub(super) struct Failure(pub StatusCode, pub String);
+
+impl Failure {
+    pub(super) fn bad(cause: impl Display) -> Self {
+        Self(StatusCode::BAD_REQUEST, cause.to_string())
+    }
+}
+
+impl From<civitas::Error> for Failure {
+    fn from(error: civitas::Error) -> Self {
+        if let civitas::Error::Invalid(cause) = error {
+            return Self::bad(cause);
+        }
+        tracing::error!(%error, "cannot read the database for the console");
+        Self(StatusCode::INTERNAL_SERVER_ERROR, "the database cannot be read".into())
+    }
+}
+
+pub(super) struct Question<'a> {
+    parameters: HashMap<String, String>,
+    pub snapshot: &'a Snapshot,
+    pub responder: &'a Responder,
+    pub zone: Zone,
+    pub now: DateTime<Utc>,
+    pub known_at: DateTime<Utc>,
+    pub view: View<'a>,
+}
+
+impl<'a> Question<'a> {
+    pub(super) fn new(
+        query: &str,
+        snapshot: &'a Snapshot,
+        responder: &'a Responder,
+    ) -> Result<Self, Failure> {
+        let pairs = url::form_urlencoded::parse(query.as_bytes()).into_owned();
+        let parameters: HashMap<_, _> = pairs.filter(|(_, value)| !value.is_empty()).collect();
+        let (zone, now) = (Zone::named(snapshot.time_zone()).map_err(Failure::bad)?, Utc::now());
+        let time = |name, default| match parameters.get(name) {
+            Some(text) => {
+                zone.parse(text).map_err(|error| Failure::bad(format!("{name}: {error}")))
+            }
+            None => Ok(default),
+        };
+        let known_at = time("known_at", DateTime::<Utc>::MAX_UTC)?;
+        let view = snapshot.as_of(time("as_of", now)?).known_at(known_at);
+        Ok(Self { parameters, snapshot, responder, zone, now, known_at, view })
+    }
+
+    pub(super) fn text(&self, name: &str) -> Option<&str> {
+        self.parameters.get(name).map(String::as_str)
+    }
+
+    pub(super) fn number<T: FromStr>(&self, name: &str) -> Result<T, Failure> {
+        let number = self.text(name).and_then(|text| text.parse().ok());
+        number.ok_or_else(|| Failure::bad(format!("{name} must be a number")))
+    }
+
+    pub(super) fn service(&self) -> &str {
+        self.text("service").unwrap_or("urn:service:sos")
+    }
+
+    pub(super) fn time(&self, instant: impl Into<Option<DateTime<Utc>>>) -> Option<String> {
+        instant.into().map(|instant| self.zone.format(instant))
+    }
+}

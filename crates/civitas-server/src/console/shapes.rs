@@ -1,0 +1,32 @@
+//! The JSON that several answers share. `console/types.d.ts` declares it all.
+
+use civitas::{Address, Position, Record, Region, Service};
+use serde_json::{Value, json};
+
+pub(super) fn position(position: Position) -> [f64; 2] {
+    [position.longitude(), position.latitude()]
+}
+
+pub(super) fn address(address: &Address) -> Value {
+    let values: Value = address.iter().map(|(element, value)| (element.name(), value)).collect();
+    json!({ "text": address.to_string(), "values": values })
+}
+
+pub(super) fn service_name(service: &Service) -> &str {
+    service.display_name.as_ref().or(service.uris.first()).unwrap_or(&service.urn)
+}
+
+pub(super) fn record(record: &Record) -> Value {
+    let text = match (record.span(), record.service(), record.region()) {
+        (Some(span), ..) => format!("{}–{} {}", span.from, span.to, record.address()),
+        (_, Some(service), Some(Region::Area(area))) => {
+            let vertices = area.polygons().iter().flatten().map(Vec::len).sum::<usize>();
+            format!("{}: an area of {vertices} vertices", service_name(service))
+        }
+        (_, Some(service), _) => format!("{}: a list of locations", service_name(service)),
+        _ => record.address().to_string(),
+    };
+    let middle = record.line().and_then(|line| line.get(line.len() / 2)).copied();
+    let at = record.position().or(middle).map(position);
+    json!({ "key": record.key(), "text": text, "position": at })
+}

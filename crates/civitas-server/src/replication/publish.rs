@@ -1,0 +1,100 @@
+//! Uploads what is new, then switches the manifest.
+
+use chrono::{TimeDelta, Utc};
+use civitas::Snapshot;
+use civitas::replication::Manifest;
+
+use super::store::{MANIFESTS, PARTS, Store, manifest_number};
+use crate::error::Result;
+
+/// A younger object may belong to another publisher's upload that is still going on.
+const GRACE: TimeDelta = TimeDelta::hours(24);
+/// Replicas list the manifests at every look, so few are kept.
+const MANIFESTS_KEPT: u64 = 10;
+
+/// What [`Store::publish`] did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Published {
+    /// Whether the manifest changed.
+    pub is_new: bool,
+    /// The parts uploaded.
+    pub parts: u64,
+    /// Their size.
+    pub bytes: u64,
+}
+
+impl Store {
+    /// Makes `snapshot` what the replicas serve, and removes what they no longer need.
+    ///
+    /// # Errors
+    /// If the store has commits that the snapshot lacks, another publisher gets in first, or either
+    /// side cannot be read or written. Replicas see all of it or nothing.
+    pub fn publish(&self, snapshot: &Snapshot) -> Result<Published> {
+        self.switch_to(snapshot, false)
+    }
+
+    /// The same, whatever the store holds, as after restoring a backup. Every part is sent again.
+    ///
+    /// # Errors
+    /// If another publisher gets in first, or either side cannot be read or written.
+    pub fn replace(&self, snapshot: &Snapshot) -> Result<Published> {
+        self.switch_to(snapshot, true)
+    }
+
+    fn switch_to(&self, snapshot: &Snapshot, is_forced: bool) -> Result<Published> {
+        let latest = self.latest()?;
+        let previous = match latest.map(|number| self.manifest(number)) {
+            Some(Err(crate::Error::Engine(civitas::Error::Damaged { .. }))) if is_forced => None,
+            read => read.transpose()?,
+        };
+        let edition = snapshot.edition(previous.as_ref())?;
+        if let Some(previous) = previous.as_ref().filter(|_| !edition.is_sequel() && !is_forced) {
+            return Err(self.failure(format!(
+                "it has commits, up to change {}, that this database lacks; if this one is right, \
+                 as after a restore, add --force",
+                previous.last_change()
+            )));
+        }
+
+        let (stored, mut published) = (self.list(PARTS)?, Published::default());
+        let listed = previous.as_ref().map(Manifest::parts).unwrap_or_default();
+        for (name, bytes) in edition.parts() {
+            let is_there = stored.iter().any(|object| {
+                object.location.filename() == Some(&name) && object.size == bytes.len() as u64
+            });
+            if is_forced || !is_there || !listed.contains(&name) {
+                self.upload(&name, bytes)?;
+                (published.parts, published.bytes) =
+                    (published.parts + 1, published.bytes + bytes.len() as u64);
+            }
+        }
+        if previous.as_ref() == Some(edition.manifest()) {
+            return Ok(published);
+        }
+        let number = latest.map_or(1, |latest| latest + 1);
+        // A number can be free because it is so old that it has been removed.
+        if !self.create_manifest(number, edition.manifest())?
+            || self.latest()? >= Some(number + MANIFESTS_KEPT)
+        {
+            return Err(self.failure("another publisher got in first; publish again"));
+        }
+        if let Err(error) = self.tidy(number, &[listed, edition.manifest().parts()].concat()) {
+            tracing::warn!(%error, "cannot remove what replicas no longer need");
+        }
+        Ok(Published { is_new: true, ..published })
+    }
+
+    fn tidy(&self, latest: u64, needed: &[String]) -> Result<()> {
+        let mut unneeded = self.list(PARTS)?;
+        unneeded.retain(|part| {
+            part.last_modified + GRACE < Utc::now()
+                && matches!(part.location.extension(), Some("segment" | "journal"))
+                && !needed.iter().any(|name| part.location.filename() == Some(name))
+        });
+        let is_old = |number: u64| number.saturating_add(MANIFESTS_KEPT) <= latest;
+        let manifests = self.list(MANIFESTS)?.into_iter();
+        unneeded.extend(manifests.filter(|object| manifest_number(object).is_some_and(is_old)));
+        unneeded.iter().try_for_each(|object| self.delete(object))
+    }
+}

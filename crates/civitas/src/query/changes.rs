@@ -1,0 +1,117 @@
+//! Where each commit stands, and what it did.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use super::View;
+use crate::error::Result;
+use crate::index::{KeyWalk, StoredKey};
+use crate::journal::{Cause, Change};
+use crate::record::{Kind, Record};
+use crate::snapshot::Snapshot;
+use crate::time::Micros;
+
+/// Where a commit stands at one point on both time axes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// None of it has taken effect yet.
+    Pending,
+    /// Some or all of it has. A cancellation always has.
+    InEffect,
+    /// It has been cancelled.
+    Cancelled,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Pending => "pending",
+            Self::InEffect => "in effect",
+            Self::Cancelled => "cancelled",
+        })
+    }
+}
+
+/// What a commit made of one record, at the first time for which it made a difference.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Difference {
+    /// As it would have been without the commit, if it would have existed.
+    pub before: Option<Record>,
+    /// As it is with it.
+    pub after: Option<Record>,
+}
+
+impl View<'_> {
+    /// The commits that are known, oldest first, with where each stands.
+    ///
+    /// # Errors
+    /// If the journal cannot be read.
+    pub fn changes(&self) -> Result<Vec<(Change, Status)>> {
+        let mut changes = self.snapshot.changes()?;
+        changes.retain(|change| change.recorded <= self.known_at);
+        let cancelled =
+            BTreeSet::from_iter(changes.iter().filter_map(|change| match change.cause {
+                Cause::Cancellation(id) => Some(id),
+                _ => None,
+            }));
+        let status = |change: &Change| match change.cause {
+            _ if cancelled.contains(&change.id) => Status::Cancelled,
+            Cause::Import | Cause::Plan if change.effective > self.as_of => Status::Pending,
+            _ => Status::InEffect,
+        };
+        let statuses = Vec::from_iter(changes.iter().map(status));
+        Ok(changes.into_iter().zip(statuses).collect())
+    }
+}
+
+impl Snapshot {
+    /// Up to `limit` of the records that a commit affected, boundaries first. It takes time in
+    /// proportion to the whole database.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn differences(&self, change: &Change, limit: usize) -> Result<Vec<Difference>> {
+        let mut differences = Vec::new();
+        for kind in [Kind::Boundary, Kind::Point, Kind::Range] {
+            let mut keys = BTreeSet::new();
+            for layer in self.0.index.layers(kind) {
+                for id in layer.rows_recorded_or_closed(change.recorded)?.into_iter().take(limit) {
+                    keys.insert(StoredKey(layer.segment.row(id)?.key()?));
+                }
+            }
+            for key in keys {
+                if differences.len() < limit {
+                    differences.extend(self.difference(kind, &key, change.recorded)?);
+                }
+            }
+        }
+        Ok(differences)
+    }
+
+    fn difference(
+        &self,
+        kind: Kind,
+        key: &StoredKey,
+        recorded: Micros,
+    ) -> Result<Option<Difference>> {
+        let (mut instants, mut versions) = (BTreeSet::new(), BTreeMap::new());
+        for (layer, id) in KeyWalk::rows_of(self.0.index.layers(kind), key)? {
+            let row = layer.segment.row(id)?;
+            let stamp = layer.stamp(row)?;
+            instants.extend([stamp.valid.start, stamp.valid.end]);
+            let record =
+                Record { key: key.text().into(), content: row.content()?, period: stamp.valid };
+            versions.insert(stamp, record);
+        }
+        Ok(instants.into_iter().find_map(|as_of| {
+            let [before, after] = [recorded.just_before(), recorded].map(|known_at| {
+                versions.iter().find(|(stamp, _)| stamp.is_live(as_of, known_at)).map(|(_, r)| r)
+            });
+            let differs =
+                before.map(|record| &record.content) != after.map(|record| &record.content);
+            differs.then(|| Difference { before: before.cloned(), after: after.cloned() })
+        }))
+    }
+}

@@ -1,0 +1,193 @@
+"""The console, in headless Chromium. `CIVITAS_SCREENSHOTS` names a directory for pictures."""
+
+import contextlib
+import os
+import shutil
+import urllib.error
+import urllib.request
+
+import pytest
+from conftest import BUILT, cli, compile_county, free_port, listening
+from playwright.sync_api import expect, sync_playwright
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+
+expect.set_options(timeout=30_000)
+
+
+@contextlib.contextmanager
+def serving(database):
+    port = free_port()
+    flags = ["--listen", "127.0.0.1:0", "--console", f"127.0.0.1:{port}"]
+    with listening([BUILT / "civitas", "serve", database, *flags], port) as url:
+        yield url
+
+
+@pytest.fixture(scope="module")
+def console(county):
+    with serving(county) as url:
+        yield url
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        chromium = shutil.which("chromium")
+        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET, LOOPBACK_ONLY])
+
+
+@pytest.fixture
+def page(browser):
+    page, problems = browser.new_page(viewport={"width": 1200, "height": 720}), []
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error.message))
+    page.on("dialog", lambda dialog: problems.append(dialog.message))
+    page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or problems.append(r.url))
+    yield page
+    expect(page.locator("#problem")).to_be_hidden()
+    page.close()
+    assert problems == []
+
+
+def picture(page, name):
+    if directory := os.environ.get("CIVITAS_SCREENSHOTS"):
+        page.wait_for_timeout(400)
+        page.screenshot(path=f"{directory}/{name}.png", full_page=True)
+
+
+def settled(page, expression):
+    """The value once the map has been drawn."""
+    frames = "await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    return page.evaluate(f"async () => {{ {frames}; return {expression}; }}")
+
+
+def colour_beside_the_centre(page):
+    pixel = "map.getContext('2d').getImageData(map.width / 2, map.height / 2 - 30, 1, 1)"
+    return settled(page, f"[...{pixel}.data]")
+
+
+def test_dragging_across_an_annexation_changes_the_verdict_and_the_map(page, console):
+    page.goto(console)
+    expect(page.locator("#legend")).to_contain_text("Birchfield (")
+    picture(page, "overview")
+    page.keyboard.press("/")
+    page.keyboard.type("140 orch")
+    expect(page.get_by_role("listbox").get_by_role("option")).to_have_text(
+        ["140 Orchard Road, Alder, Larch County, VT, US"]
+    )
+    picture(page, "completion")
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Enter")
+    verdict, legend = page.locator("#verdict"), page.locator("#legend")
+    expect(verdict.locator("h2")).to_contain_text("Valid 140 Orchard")
+    expect(verdict).to_contain_text("sip:sos@alder.example")
+    expect(legend).not_to_contain_text("Birchfield (")
+    before = colour_beside_the_centre(page)
+    picture(page, "before")
+
+    box = page.get_by_label("As of", exact=True).bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] * 0.8, box["y"] + box["height"] / 2, steps=20)
+    page.mouse.up()
+    expect(verdict.locator("h2")).to_contain_text("Invalid")
+    expect(verdict).to_contain_text("sip:sos@birchfield.example")
+    expect(verdict.get_by_role("link").nth(1)).to_contain_text("140 Orchard Road, Birchfield")
+    expect(legend).to_contain_text("Birchfield (")
+    assert colour_beside_the_centre(page) != before
+    picture(page, "after")
+    verdict.get_by_text("LoST request and response").click()
+    expect(verdict.locator("pre").last).to_contain_text("<invalid>ca:HNO</invalid>")
+    verdict.locator("pre").first.scroll_into_view_if_needed()
+    picture(page, "lost")
+
+    page.get_by_label("Known at").press("ArrowLeft")
+    expect(verdict.locator("h2")).to_contain_text("Valid 140")
+    expect(page.locator("#changes")).to_contain_text("not yet known")
+    expect(legend).not_to_contain_text("Birchfield (")
+    assert colour_beside_the_centre(page) == before
+
+    page.wait_for_url("**known_at=2024**")
+    page.reload()
+    expect(verdict.locator("h2")).to_contain_text("Valid 140")
+    expect(page.locator("#known-text")).to_have_text("change 2, 2024-01-01")
+
+
+def test_a_change_shows_what_it_affects_and_a_record_its_history(page, console):
+    page.goto(console)
+    page.get_by_role("link", name="Maple Street becomes").press("Enter")
+    change = page.locator("#change")
+    expect(change).to_contain_text("Records affected (14)")
+    expect(change).to_contain_text("ChangeSets (2)")
+    picture(page, "change")
+    change.get_by_role("link", name="12 Sugarbush Lane").click()
+    history = page.locator("#history")
+    expect(history.locator("li")).to_have_count(3)
+    expect(history.locator("[aria-current=true]")).to_contain_text("until 2131-03-01")
+    picture(page, "history")
+    page.get_by_role("button", name="2131-03-01").click()
+    expect(history.locator("[aria-current=true]")).to_contain_text("Sugarbush")
+    page.go_back()
+    expect(history).to_be_hidden()
+
+
+def test_it_fits_a_narrow_window_and_the_map_answers_keys(page, console):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(f"{console}/#q=12+Mapel+St,+Alder")
+    expect(page.locator("#verdict")).to_contain_text("Similar addresses12 Maple Street")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    picture(page, "narrow")
+    expect(page.locator("#legend")).to_contain_text("Alder (")
+    for key in ["+"] * 3 + ["ArrowUp"] * 30:
+        page.locator("#map").press(key)
+    expect(page.locator("#legend")).to_have_text("0 points in view")
+
+
+def test_a_street_named_like_a_tag_stays_text(page, tmp_path):
+    database = compile_county(tmp_path / "db")
+    plan = tmp_path / "plan.toml"
+    step = f"where = {{ RD = 'Orchard' }}\nset = {{ RD = '{HOSTILE}', A3 = '<b>Town' }}"
+    plan.write_text(f"title = '{HOSTILE}'\neffective = 2020-01-01\n[[step]]\n{step}")
+    cli("plan", database, plan)
+    with serving(database) as url:
+        page.goto(f"{url}/#change=4")
+        page.get_by_role("combobox", name="Address").fill("140 <img")
+        page.get_by_role("option", name=HOSTILE).click()
+        page.locator("#verdict").get_by_role("link", name=HOSTILE).click()
+        for section in ["verdict", "history", "change", "changes"]:
+            expect(page.locator(f"#{section}")).to_contain_text(HOSTILE)
+        expect(page.locator("#legend")).to_contain_text("<b>Town")
+        expect(page.locator("img, b")).to_have_count(0)
+
+
+def test_a_state_is_aggregated_and_a_village_is_not(page, tmp_path, reference):
+    vermont = reference / "data/vermont"
+    profile = ["--profile", vermont / "profile.toml"]
+    cli("import", tmp_path / "db", vermont / "statewide-2026.csv.gz", *profile)
+    with serving(tmp_path / "db") as url:
+        with page.expect_response("**/api/map?*") as whole:
+            page.goto(url)
+        scene = whole.value.json()
+        assert scene["total"] == sum(count for *_, count in scene["cells"]) > 260_000
+        assert scene["points"] == [] and len(whole.value.body()) < 100_000
+        picture(page, "state")
+        with page.expect_response("**/api/map?*") as village:
+            page.goto(f"{url}/#at=44.167,-73.254,15")
+        scene = village.value.json()
+        assert scene["cells"] == [] and 100 < len(scene["points"]) == scene["total"]
+        picture(page, "village")
+
+
+def test_it_only_reads_and_only_under_its_own_name(console):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for status, path, options in [
+        (403, "/api/changes", {"headers": {"Host": "rebound.example"}}),
+        (405, "/api/changes", {"method": "POST"}),
+        (400, "/api/changes?as_of=soon", {}),
+        (400, "/api/map?west=NaN&east=1&south=0&north=1&width=1&height=1", {}),
+        (404, "/../Cargo.toml", {}),
+    ]:
+        with pytest.raises(urllib.error.HTTPError, match=str(status)):
+            direct.open(urllib.request.Request(console + path, **options), timeout=30)

@@ -1,0 +1,98 @@
+"""The manual's commands run and print what it says, and its links lead somewhere."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from conftest import BUILT, ROOT, free_port, listening
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "testdata/README.md"]
+FENCE = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+IMPORTED = "civitas import county.db testdata/larch/data --time-zone America/New_York\n"
+PLANNED = IMPORTED + "".join(
+    f"civitas plan county.db testdata/larch/changes/{name}.toml\n" for name in ["rename", "annex"]
+)
+# What each page says that its examples start from. Any other starts from PLANNED.
+GIVEN = {
+    "README.md": "",
+    "importing.md": "",
+    "planning.md": IMPORTED,
+    "following.md": PLANNED + "civitas serve county.db",
+}
+# Building is done once for all the tests, by `.ci/run`.
+BUILDS = re.compile(r"(\w+=\S+ )*(cargo (install|test|build|bench|add) |cargo test$|pip install )")
+
+
+def steps(text):
+    """Each command, with its output if the page shows that."""
+    for language, name, body in FENCE.findall(text):
+        if name:
+            yield f"cat > {name} <<'END'\n{body}END", None
+        elif language == "python":
+            yield f"{sys.executable} - <<'END'\n{body}END", ""
+        elif language == "sh":
+            yield from ((re.sub(r"\s+# .*", "", line), None) for line in body.splitlines())
+        elif language == "console":
+            yield from (step.split("\n", 1) for step in re.split(r"(?m)^\$ ", body)[1:])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_commands(page, tmp_path):
+    for name in ["testdata", "crates"]:
+        (tmp_path / name).symlink_to(ROOT / name)
+    options = {"cwd": tmp_path, "env": os.environ | {"PATH": f"{BUILT}:{os.environ['PATH']}"}}
+    given = [(line, None) for line in GIVEN.get(page.name, PLANNED).splitlines()]
+    url = None
+    with contextlib.ExitStack() as servers:
+        for command, shown in [*given, *steps(page.read_text())]:
+            command = command.replace("cargo run --release --", "civitas")
+            command = command.replace("target/release", str(BUILT))
+            command = command.replace("127.0.0.1:8081", "127.0.0.1:0")
+            if re.match(r"civitas (serve|demo)", command):
+                port = free_port()
+                server = ["sh", "-c", f"exec {command} --listen 127.0.0.1:{port}"]
+                url = servers.enter_context(listening(server, port, **options))
+            elif not BUILDS.match(command):
+                ran = subprocess.run(
+                    ["sh", "-c", command.replace("http://127.0.0.1:8080", url or "unserved")],
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    text=True,
+                    check=False,
+                    timeout=300,
+                    **options,
+                )
+                # A no is status 1, from civitas alone.
+                assert ran.returncode <= command.startswith("civitas"), f"{command}\n{ran.stdout}"
+                assert shown in (None, ran.stdout), command
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", prose(target))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+    for path in re.findall(r"`((?:crates|tools|tests|testdata|packaging)/[\w./-]+)`", prose(page)):
+        assert (ROOT / path).exists(), path
+
+
+def test_every_test_that_a_page_names_exists():
+    sources = "".join(path.read_text() for path in ROOT.glob("crates/**/*.rs"))
+    named = {n for page in PAGES for n in re.findall(r"`[a-z_]+::([a-z_0-9]{20,})`", prose(page))}
+    assert len(named) > 40
+    assert [name for name in named if f"fn {name}(" not in sources] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"\| \[[^]]+\]\(docs/(\w+\.md)\)", (ROOT / "README.md").read_text()))
+    assert listed == {page.name for page in ROOT.glob("docs/*.md")}

@@ -1,0 +1,97 @@
+"""What is Python's own: datetimes, exceptions and threads."""
+
+import sys
+import threading
+import time
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import civitas
+import pytest
+from conftest import LARCH, RENAMED, cli, compile_county
+
+MAPLE = {"A3": "Alder", "RD": "Maple", "HNO": "12"}
+
+
+def test_datetimes_in_any_zone_mean_their_instant(county):
+    database = civitas.Database(county)
+    midnight = datetime(2131, 3, 1, tzinfo=ZoneInfo("America/New_York"))
+    assert database.validate(MAPLE, as_of=midnight - timedelta(microseconds=1))
+    assert database.validate(MAPLE, as_of=midnight).invalid == "RD"
+    assert database.suggest(MAPLE, as_of=midnight)[0]["RD"] == "Sugarbush"
+    [record] = database.match(MAPLE)
+    assert (record.effective, record.expire.isoformat()) == (None, RENAMED)
+    assert record.position == (44.0098, -72.525417)
+    with pytest.raises(ValueError, match="no time zone"):
+        database.validate(MAPLE, as_of=midnight.replace(tzinfo=None))
+
+
+def test_an_unknown_name_is_unchecked_or_refused(county):
+    database = civitas.Database(county)
+    assert database.validate(MAPLE | {"colour": "red"}).unchecked == ["colour"]
+    with pytest.raises(ValueError, match="colour"):
+        database.count({"colour": "red"})
+
+
+def test_bad_input_raises_what_python_would(county, tmp_path):
+    database = civitas.Database(county)
+    for exception, call in [
+        (FileNotFoundError, lambda: civitas.Database(tmp_path)),
+        (TypeError, lambda: database.validate({"HNO": 12})),
+        (TypeError, lambda: database.validate_many([MAPLE, "12 Maple"])),
+        (TypeError, lambda: database.validate(MAPLE, as_of="2031-03-01")),
+        (ValueError, lambda: database.validate({"RD": "a", "rd": "b"})),
+        (ValueError, lambda: database.validate({"RD": "\ud800"})),
+        (ValueError, lambda: database.match({}, kind="houses")),
+        (ValueError, lambda: database.route_point(91, 0)),
+        (ValueError, lambda: database.route(MAPLE, service="fire")),
+        (ValueError, lambda: civitas.Responder("nodot")),
+        (civitas.UnknownCursorError, lambda: database.poll("f" * 32)),
+    ]:
+        with pytest.raises(exception):
+            call()
+
+
+def test_refreshing_is_explicit_and_refuses_damage(tmp_path):
+    path, later = tmp_path / "db", datetime(2132, 1, 1, tzinfo=UTC)
+    cli("import", path, LARCH / "data")
+    database = civitas.Database(path)
+    cli("plan", path, LARCH / "changes/rename.toml")
+    assert database.validate(MAPLE, as_of=later)
+    with pytest.raises(civitas.CursorAheadError):
+        database.poll(civitas.Database(path).poll()[0].id)
+    assert [database.refresh(), database.refresh(), database.last_change] == [True, False, 2]
+    assert not database.validate(MAPLE, as_of=later)
+
+    cli("plan", path, LARCH / "changes/annex.toml")
+    newest = max(path.glob("*.segment"))
+    newest.write_bytes(newest.read_bytes().replace(b"\0\0\0\0", b"\0\0\0\1", 1))
+    with pytest.raises(civitas.DamagedError, match=newest.name):
+        database.refresh()
+    assert database.last_change == 2
+
+
+def test_a_batch_agrees_with_single_calls_and_lets_other_threads_run(tmp_path):
+    database = civitas.Database(compile_county(tmp_path / "db"))
+    addresses = [MAPLE | {"HNO": str(number % 40)} for number in range(100_000)]
+    ticks, is_done, interval = [], False, sys.getswitchinterval()
+
+    def tick():
+        while not is_done:
+            ticks.append(None)
+            time.sleep(0.001)
+
+    # The other thread now runs only while this one has let go of the interpreter.
+    sys.setswitchinterval(1000)
+    thread = threading.Thread(target=tick)
+    try:
+        thread.start()
+        before = len(ticks)
+        verdicts = database.validate_many(addresses)
+        assert len(ticks) > before
+    finally:
+        is_done = True
+        sys.setswitchinterval(interval)
+        thread.join()
+    assert verdicts[:40] == [database.validate(address) for address in addresses[:40]]
+    assert {bool(verdict) for verdict in verdicts} == {True, False}
