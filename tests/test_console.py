@@ -14,7 +14,7 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=20_000)
 
 
 @contextlib.contextmanager
@@ -63,8 +63,8 @@ def settled(page, expression):
     return page.evaluate(f"async () => {{ {frames}; return {expression}; }}")
 
 
-def colour_beside_the_centre(page):
-    pixel = "map.getContext('2d').getImageData(map.width / 2, map.height / 2 - 30, 1, 1)"
+def colour_north_of_orchard_road(page):
+    pixel = "map.getContext('2d').getImageData(map.width * 0.48, map.height * 0.23, 1, 1)"
     return settled(page, f"[...{pixel}.data]")
 
 
@@ -83,8 +83,8 @@ def test_dragging_across_an_annexation_changes_the_verdict_and_the_map(page, con
     verdict, legend = page.locator("#verdict"), page.locator("#legend")
     expect(verdict.locator("h2")).to_contain_text("Valid 140 Orchard")
     expect(verdict).to_contain_text("sip:sos@alder.example")
-    expect(legend).not_to_contain_text("Birchfield (")
-    before = colour_beside_the_centre(page)
+    expect(legend).to_contain_text("Alder (47)Birchfield (36)")
+    before = colour_north_of_orchard_road(page)
     picture(page, "before")
 
     box = page.get_by_label("As of", exact=True).bounding_box()
@@ -95,8 +95,8 @@ def test_dragging_across_an_annexation_changes_the_verdict_and_the_map(page, con
     expect(verdict.locator("h2")).to_contain_text("Invalid")
     expect(verdict).to_contain_text("sip:sos@birchfield.example")
     expect(verdict.get_by_role("link").nth(1)).to_contain_text("140 Orchard Road, Birchfield")
-    expect(legend).to_contain_text("Birchfield (")
-    assert colour_beside_the_centre(page) != before
+    expect(legend).to_contain_text("Alder (39)Birchfield (44)")
+    assert colour_north_of_orchard_road(page) != before
     picture(page, "after")
     verdict.get_by_text("LoST request and response").click()
     expect(verdict.locator("pre").last).to_contain_text("<invalid>ca:HNO</invalid>")
@@ -106,8 +106,8 @@ def test_dragging_across_an_annexation_changes_the_verdict_and_the_map(page, con
     page.get_by_label("Known at").press("ArrowLeft")
     expect(verdict.locator("h2")).to_contain_text("Valid 140")
     expect(page.locator("#changes")).to_contain_text("not yet known")
-    expect(legend).not_to_contain_text("Birchfield (")
-    assert colour_beside_the_centre(page) == before
+    expect(legend).to_contain_text("Alder (47)Birchfield (36)")
+    assert colour_north_of_orchard_road(page) == before
 
     page.wait_for_url("**known_at=2024**")
     page.reload()

@@ -96,3 +96,24 @@ def test_every_test_that_a_page_names_exists():
 def test_the_readme_lists_every_page():
     listed = set(re.findall(r"\| \[[^]]+\]\(docs/(\w+\.md)\)", (ROOT / "README.md").read_text()))
     assert listed == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_completions_and_man_pages_cover_every_command(tmp_path):
+    run = subprocess.check_output
+    commands = re.findall(r"(?m)^  ([a-z-]+)  ", run([BUILT / "civitas", "--help"], text=True))
+    run([BUILT / "civitas", "man-pages", tmp_path])
+    assert {f"civitas-{name}.1" for name in commands if name != "help"} < set(os.listdir(tmp_path))
+    script = run([BUILT / "civitas", "completions", "bash"], text=True)
+    script += (
+        'COMP_WORDS=(civitas ""); COMP_CWORD=1; _civitas civitas "" civitas; echo ${COMPREPLY[*]}'
+    )
+    assert len(commands) > 20 and set(commands) < set(
+        run(["bash"], input=script, text=True).split()
+    )
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = (ROOT / "packaging/civitas.service").read_text().replace("/usr/local/bin", str(BUILT))
+    (tmp_path / "civitas.service").write_text(unit)
+    verify = ["systemd-analyze", "verify", tmp_path / "civitas.service"]
+    assert subprocess.check_output(verify, stderr=subprocess.STDOUT) == b""

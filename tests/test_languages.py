@@ -8,7 +8,7 @@ from datetime import datetime
 
 import civitas
 import pytest
-from conftest import BUILT, REQUEST, RENAMED, ROOT, cli, free_port, listening
+from conftest import BUILT, RENAMED, REQUEST, ROOT, cli, free_port, listening
 
 FFI = ROOT / "crates/civitas-ffi"
 VALGRIND = ["valgrind", "--quiet", "--error-exitcode=9", "--leak-check=full"]

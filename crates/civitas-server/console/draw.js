@@ -5,6 +5,8 @@ const HUES = [210, 32, 160, 320, 55, 265, 185, 5, 95, 235];
 /** @type {Map<string, Map<string, number>>} */
 const hues = new Map();
 const MAX_LABELS = 250;
+/** With more points than this in view, their numbers would hide them. */
+const MAX_NUMBERS = 60;
 
 /**
  * @param {"town" | "boundary"} kind
@@ -104,7 +106,7 @@ function labelsOf({ points, roads }, toScreen) {
     const [x, y] = toScreen([(one[0] + other[0]) / 2, (one[1] + other[1]) / 2]);
     labels.push([name, [x, y + 20]]);
   }
-  for (const { number, position } of points) {
+  for (const { number, position } of points.length > MAX_NUMBERS ? [] : points) {
     const [x, y] = toScreen(position);
     labels.push([number ?? "", [x, y - 7]]);
   }
@@ -141,7 +143,7 @@ export function draw(pen, toScreen, scene, rings) {
   for (const [longitude, latitude, count] of scene.cells) {
     const [[x, y], side] = [
       toScreen([longitude, latitude]),
-      Math.min(9, 1.5 + Math.log2(count) * 0.6),
+      Math.min(7, 1.2 + Math.log2(count) * 0.55),
     ];
     pen.globalAlpha = Math.min(1, 0.35 + Math.log10(count) / 4);
     pen.fillRect(x - side / 2, y - side / 2, side, side);

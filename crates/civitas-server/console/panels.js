@@ -144,11 +144,8 @@ export function showHistory(versions, key) {
  * @param {Change} change
  * @returns {Child[]}
  */
-function standing({ status, effective, recorded }) {
-  return [
-    badge(status),
-    ` · effective ${effective ? when(effective) : "always"} · recorded ${when(recorded)}`,
-  ];
+function standing({ id, status, effective }) {
+  return [badge(status), ` · change ${id} · effective ${effective ? when(effective) : "always"}`];
 }
 
 /** @param {Effects | null} effects */
@@ -184,6 +181,7 @@ export function showChange(effects) {
     make("h2", {}, change.title),
     close,
     make("p", { class: "faint" }, ...standing(change)),
+    make("p", { class: "faint" }, `recorded ${when(change.recorded)}`),
     make("p", {}, counts.map(([name, count]) => `${count.toLocaleString()} ${name}`).join(", ")),
     change.effective &&
       make(

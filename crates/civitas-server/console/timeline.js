@@ -102,6 +102,7 @@ export function showTimeline(listing, asked) {
   fill(marks, ...buttons);
   asOf.max = `${(stops.length - 1) * STEPS}`;
   asOf.ariaValueText = when(listing.as_of);
+  knownAt.disabled = commits.length < 2;
   knownAt.max = `${Math.max(0, commits.length - 1)}`;
 
   const last = commits.findLastIndex((change) => change.status !== "not yet known");

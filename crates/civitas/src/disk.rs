@@ -38,6 +38,13 @@ pub(crate) fn remove(path: &Path) -> Result<()> {
     }
 }
 
+/// Removes a file only once no other can be left beside it, even by a crash.
+pub(crate) fn remove_if_alone(path: &Path) -> Result<()> {
+    sync_parent(path)?;
+    let entries = fs::read_dir(path.with_file_name(".")).at(path)?;
+    if entries.count() == 1 { remove(path) } else { Ok(()) }
+}
+
 fn sync_parent(path: &Path) -> Result<()> {
     let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
     let parent = parent.unwrap_or(Path::new("."));

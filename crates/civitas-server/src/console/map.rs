@@ -12,7 +12,7 @@ use super::shapes;
 const MAX_POINTS: usize = 2500;
 const MAX_ROADS: usize = 6000;
 const MAX_BOUNDARIES: usize = 20_000;
-const CELL_PIXELS: f64 = 9.0;
+const CELL_PIXELS: f64 = 7.0;
 
 fn world() -> Result<[Position; 2], Failure> {
     Ok([Position::new(-90.0, -180.0)?, Position::new(90.0, 180.0)?])

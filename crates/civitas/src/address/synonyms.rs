@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 
 use super::{Element, ElementSet};
 
-type Groups = foldhash::HashMap<&'static [u8], &'static str>;
+/// Each word, packed, with its group. Sorted, since valgrind takes a static hash table for a leak.
+type Groups = Vec<(u128, &'static str)>;
 
 const DIRECTIONS: &str = "north n,south s,east e,west w,northeast ne,northwest nw,southeast se,\
     southwest sw";
@@ -40,8 +41,17 @@ const STREET_TYPES: &str = "alley aly ally,annex anx anex,arcade arc,avenue ave 
     union un,unions uns,valley vly,valleys vlys,viaduct via,view vw,views vws,village vlg,\
     villages vlgs,ville vl,vista vis,walk,wall,way wy,ways,well wl,wells wls";
 
+/// A word in lower case as one number, if it is short enough to be listed.
+fn packed(word: &[u8]) -> Option<u128> {
+    let pack = |bits, byte: &u8| bits << 8 | u128::from(byte.to_ascii_lowercase());
+    (word.len() < 16).then(|| word.iter().fold(1, pack))
+}
+
 fn groups(list: &'static str) -> Groups {
-    list.split(',').flat_map(|group| group.split(' ').map(move |w| (w.as_bytes(), group))).collect()
+    let words = list.split(',').flat_map(|group| group.split(' ').map(move |word| (word, group)));
+    let mut groups = Groups::from_iter(words.filter_map(|(w, g)| Some((packed(w.as_bytes())?, g))));
+    groups.sort_unstable();
+    groups
 }
 
 /// Every folded spelling of `word` in `element`, itself included. Nothing if it is not listed.
@@ -54,12 +64,9 @@ fn group_of(element: Element, word: &[u8]) -> Option<&'static str> {
     static BY_DIRECTION: LazyLock<Groups> = LazyLock::new(|| groups(DIRECTIONS));
     static BY_TYPE: LazyLock<Groups> = LazyLock::new(|| groups(STREET_TYPES));
 
-    let mut buffer = [0; 16];
-    let folded = buffer.get_mut(..word.len())?;
-    folded.copy_from_slice(word);
-    folded.make_ascii_lowercase();
     let is_direction = matches!(element, Element::Prd | Element::Pod);
-    if is_direction { &BY_DIRECTION } else { &BY_TYPE }.get(&*folded).copied()
+    let groups = if is_direction { &BY_DIRECTION } else { &BY_TYPE };
+    Some(groups[groups.binary_search_by_key(&packed(word)?, |(word, _)| *word).ok()?].1)
 }
 
 #[cfg(test)]
@@ -69,7 +76,9 @@ mod tests {
     #[test]
     fn no_word_has_two_meanings() {
         for list in [DIRECTIONS, STREET_TYPES] {
-            assert_eq!(groups(list).len(), list.split([',', ' ']).count());
+            let mut groups = groups(list);
+            groups.dedup_by_key(|(word, _)| *word);
+            assert_eq!(groups.len(), list.split([',', ' ']).count());
         }
     }
 

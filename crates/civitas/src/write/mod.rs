@@ -125,10 +125,10 @@ impl Writer {
     }
 
     /// Undoes [`create`](Self::create), leaving the directory empty, unless something has been
-    /// committed since.
+    /// committed since or other files are there.
     pub fn discard_if_empty(self) {
         if self.head.commits == 0 && !self.is_in_doubt {
-            _ = disk::remove(&self.directory().join(crate::journal::FILE));
+            _ = disk::remove_if_alone(&self.directory().join(crate::journal::FILE));
         }
     }
 

@@ -49,14 +49,15 @@ fn after_a_restore_no_change_set_id_is_used_again() {
     let sandbox = Sandbox::larch();
     sandbox.commit_numbered(2);
     sandbox.ok("backup db restored");
+    let kept = sandbox.json("changes db --change-sets")[1]["change_sets"].as_array().unwrap().len();
     sandbox.ok("plan db larch/changes/rename.toml");
     sandbox.ok("plan restored larch/changes/annex.toml");
     let servers = ["db", "restored"].map(|database| sandbox.serve(database, ""));
     let [lost, new]: [Vec<String>; 2] = servers
         .each_ref()
         .map(|server| serde_json::from_str(&get(&server.url, POLL).body).unwrap());
-    assert!(lost[0] == new[0] && lost.len() > 1 && new.len() > 1);
-    for id in &lost[1..] {
+    assert!(lost[..kept] == new[..kept] && lost.len() > kept && new.len() > kept);
+    for id in &lost[kept..] {
         assert!(!new.contains(id));
         assert_eq!(get(&servers[1].url, &format!("{POLL}?changeSetId={id}")).status(), 404);
     }

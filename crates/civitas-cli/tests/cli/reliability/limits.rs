@@ -40,7 +40,7 @@ fn a_request_past_any_limit_is_refused_and_the_server_carries_on() {
     let vias =
         format!("<path>{}</path>", many(20_000, &|n| format!(r#"<via source="a{n}.example"/>"#)));
     for (request, cause) in [
-        (find("", MAPLE, &"<a>".repeat(300_000)), "32"),
+        (find("", MAPLE, &"<a>".repeat(150_000)), "32"),
         (find("", MAPLE, &"<a/>".repeat(250_000)), "nodes"),
         (find(&many(80_000, &|n| format!("a{n}='' ")), MAPLE, ""), "64"),
         (find("", &many(40_000, &|n| format!("x{n}=1 ")), ""), "100 elements"),
@@ -81,7 +81,7 @@ fn a_file_past_any_limit_is_refused_with_the_cause() {
         ring.join(",")
     );
     sandbox
-        .write("bomb.csv.gz", endless(header, "\n", 4000))
+        .write("bomb.csv.gz", endless(header, &(" ".repeat(1 << 18) + ",,\n"), 800))
         .write("nested.csv.gz", gzip([gzip([gzip([gzip([header])])])]))
         .write("row.csv", format!("{header}\"{}", "x".repeat(65 << 20)))
         .write("value.csv", format!("{header}Alder,{},1", "x".repeat(1001)))
