@@ -99,7 +99,7 @@ def test_dragging_across_an_annexation_changes_the_verdict_and_the_map(page, con
     assert colour_north_of_orchard_road(page) != before
     picture(page, "after")
     verdict.get_by_text("LoST request and response").click()
-    expect(verdict.locator("pre").last).to_contain_text("<invalid>ca:HNO</invalid>")
+    expect(verdict.locator("pre").last).to_contain_text("<invalid>ca:RD</invalid>")
     verdict.locator("pre").first.scroll_into_view_if_needed()
     picture(page, "lost")
 

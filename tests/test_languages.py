@@ -31,7 +31,7 @@ def test_the_c_example_runs_without_a_leak(county, tmp_path, linking):
     arguments = [county, "2131-07-02", "A3=Alder", "RD=Orchard", "HNO=140"]
     assert subprocess.check_output([*VALGRIND, program, *arguments], text=True).splitlines() == [
         "valid, served by sip:sos@alder.example",
-        "invalid HNO, served by sip:sos@birchfield.example",
+        "invalid RD, served by sip:sos@birchfield.example",
     ]
 
 
