@@ -112,7 +112,7 @@ def test_dragging_across_an_annexation_changes_the_verdict_and_the_map(page, con
     page.wait_for_url("**known_at=2024**")
     page.reload()
     expect(verdict.locator("h2")).to_contain_text("Valid 140")
-    expect(page.locator("#known-text")).to_have_text("change 2, 2024-01-01")
+    expect(page.locator("#known-text")).to_contain_text("change 2, 2024-01-01Maple Street")
 
 
 def test_a_change_shows_what_it_affects_and_a_record_its_history(page, console):

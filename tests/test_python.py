@@ -29,8 +29,10 @@ def test_datetimes_in_any_zone_mean_their_instant(county):
 def test_an_unknown_name_is_unchecked_or_refused(county):
     database = civitas.Database(county)
     assert database.validate(MAPLE | {"colour": "red"}).unchecked == ["colour"]
-    with pytest.raises(ValueError, match="colour"):
-        database.count({"colour": "red"})
+    for call in [database.count, database.match, database.route, database.suggest]:
+        with pytest.raises(ValueError, match="colour"):
+            call(MAPLE | {"colour": "red"})
+    assert database.route(MAPLE, service="urn:service:sos.gas").substitute == "urn:service:sos"
 
 
 def test_bad_input_raises_what_python_would(county, tmp_path):
@@ -69,6 +71,9 @@ def test_refreshing_is_explicit_and_refuses_damage(tmp_path):
     with pytest.raises(civitas.DamagedError, match=newest.name):
         database.refresh()
     assert database.last_change == 2
+    database.verify()
+    with pytest.raises(civitas.DamagedError):
+        civitas.Database(path).verify()
 
 
 def test_a_batch_agrees_with_single_calls_and_lets_other_threads_run(tmp_path):
@@ -95,3 +100,15 @@ def test_a_batch_agrees_with_single_calls_and_lets_other_threads_run(tmp_path):
         thread.join()
     assert verdicts[:40] == [database.validate(address) for address in addresses[:40]]
     assert {bool(verdict) for verdict in verdicts} == {True, False}
+
+
+def test_refreshing_follows_a_restore_and_ignores_the_working_directory(tmp_path, monkeypatch):
+    cli("import", tmp_path / "db", LARCH / "data")
+    monkeypatch.chdir(tmp_path)
+    database = civitas.Database("db")
+    monkeypatch.chdir("/")
+    cli("plan", tmp_path / "db", LARCH / "changes/rename.toml")
+    assert database.refresh() and database.last_change == 2
+    (tmp_path / "db").rename(tmp_path / "old")
+    compile_county(tmp_path / "db")
+    assert database.refresh() and database.last_change == 3

@@ -1,6 +1,6 @@
 //! Runs one workload against Civitas and its peers, checks that they agree, and prints the ratios.
 //!
-//! `--no-postgresql` and `--no-compile` leave out the slow parts.
+//! `--no-postgresql`, `--no-peers` and `--no-compile` leave out the slow parts.
 
 use anyhow::{Result, bail, ensure};
 use civitas::Snapshot;
@@ -19,9 +19,11 @@ fn main() -> Result<()> {
     }
     let (snapshot, sample) = (dataset.snapshot()?, workload::sample(&dataset)?);
     let after_commits = dataset.snapshot_after_commits(&sample)?;
-    let mut peers: Vec<Box<dyn Peer>> =
-        vec![Box::new(HashMap::load(&dataset)?), Box::new(Sqlite::open(&dataset)?)];
-    if is_wanted("postgresql") {
+    let mut peers: Vec<Box<dyn Peer>> = Vec::new();
+    if is_wanted("peers") {
+        peers = vec![Box::new(HashMap::load(&dataset)?), Box::new(Sqlite::open(&dataset)?)];
+    }
+    if is_wanted("peers") && is_wanted("postgresql") {
         peers.push(Box::new(Postgresql::load(&dataset)?));
     }
 

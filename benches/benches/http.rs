@@ -42,7 +42,7 @@ fn main() -> Result<()> {
     (config.listen, config.threads) = ("127.0.0.1:0".parse()?, 1.try_into().ok());
     let server = Server::start(dataset.snapshot()?, config)?;
     let answer = post(server.address(), &requests[0])?;
-    ensure!(answer.contains("<locationValidation>"), "the address was not validated: {answer}");
+    ensure!(answer.contains("<valid>"), "the address was not validated: {answer}");
     let nginx = Nginx::start(scratch.path(), answer.len())?;
     ensure!(
         post(nginx.address, &requests[0])?.len() == answer.len(),

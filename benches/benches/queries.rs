@@ -33,8 +33,10 @@ fn main() -> Result<()> {
         "first match",
         cycling(&sample, |address| view.matches(Kind::Point, address).unwrap().next()),
     );
-    criterion
-        .bench_function("history", cycling(&sample, |address| view.history_at(address).unwrap()));
+    criterion.bench_function(
+        "history",
+        cycling(&sample, |address| view.history_matching(address).unwrap()),
+    );
     let misspelled = Vec::from_iter(sample.iter().take(1000).map(misspelled));
     criterion.bench_function(
         "suggest",

@@ -75,6 +75,7 @@ static void misuse(CivitasDatabase *database) {
   REFUSED(civitas_validate(database, NULL, bad + 3, 1, CIVITAS_LENIENT, &verdict), "null");
   REFUSED(civitas_validate(database, NULL, bad, 1, 7, &verdict), "policy");
   REFUSED(civitas_count(database, NULL, bad + 4, 1, CIVITAS_POINTS, &count), "civic element");
+  REFUSED(civitas_route_address(database, NULL, bad + 4, 1, SOS, &mapping), "civic element");
   REFUSED(civitas_match(database, NULL, NULL, 0, CIVITAS_POINTS, NULL, NULL), "null");
   REFUSED(civitas_route_point(database, NULL, NAN, 0, 0, SOS, &mapping), "latitude");
   REFUSED(civitas_new_responder("nodot", CIVITAS_STRICT, &responder), "server name");
@@ -93,6 +94,8 @@ int main(int argc, char **argv) {
   CivitasDatabase *database;
   CivitasMapping *mapping;
   OK(civitas_open(argv[1], &database));
+  OK(civitas_verify(database));
+  assert(strchr(civitas_version(), '.'));
 
   for (char line[1000]; fgets(line, sizeof line, stdin); printf("\n")) {
     CivitasElement address[20];

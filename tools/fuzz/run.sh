@@ -12,7 +12,7 @@ for parser in "${parsers[@]}"; do
   corpus=target/fuzz/corpus/$parser cases=tools/fuzz/cases/$parser
   mkdir -p "$corpus"
   # Without a sanitizer it runs on stable Rust. The parsers have no unsafe code to sanitize.
-  CIVITAS_PARSER=$parser CARGO_PROFILE_RELEASE_LTO=false cargo fuzz run --fuzz-dir tools/fuzz \
+  CIVITAS_PARSER=$parser CARGO_PROFILE_RELEASE_OPT_LEVEL=1 cargo fuzz run --fuzz-dir tools/fuzz \
     --target-dir target/fuzz --sanitizer none --codegen-units 16 --features libfuzzer parsers \
     "$corpus" "$cases" -- -max_total_time="$seconds" -timeout=10 -artifact_prefix="$cases/"
 done

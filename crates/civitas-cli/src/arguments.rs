@@ -58,7 +58,7 @@ pub(crate) fn time(flag: &str, text: Option<&str>, zone: &Zone) -> Result<Option
 
 #[derive(Args)]
 pub(crate) struct When {
-    /// The time to ask about, such as 2031-03-01 [default: now]
+    /// The time to ask about, such as 2031-03-01, if not now
     #[arg(long, value_name = "T")]
     pub as_of: Option<String>,
     /// Answer from what the database knew at this time [default: everything]
@@ -81,6 +81,23 @@ impl When {
         let known_at = time("known-at", self.known_at.as_deref(), zone)?;
         Ok(known_at.map_or(view, |instant| view.known_at(instant)))
     }
+}
+
+/// The same for a server, whose zone is not known here.
+pub(crate) fn remote_time(text: Option<&str>) -> Result<Option<DateTime<Utc>>> {
+    let instant = time("as-of", text, &Zone::default())?;
+    let elsewhere = text.and_then(|text| Zone::named("Etc/GMT+5").ok()?.parse(text).ok());
+    if elsewhere.is_some() && elsewhere != instant {
+        tell(
+            "note: --as-of has no offset, so it is taken as UTC, which may not be the server's zone",
+        );
+    }
+    Ok(instant)
+}
+
+/// An address to listen on.
+pub(crate) fn socket(text: &str) -> Result<SocketAddr> {
+    text.parse().ok().context("write IP:PORT, such as 127.0.0.1:8080")
 }
 
 /// An address as typed, with any names that are not civic elements.

@@ -129,6 +129,7 @@ impl Client {
     ///
     /// # Errors
     /// If it is not delivered with a 2xx status.
+    #[doc(hidden)]
     pub async fn notify(&self, url: &str, body: Vec<u8>) -> Result<()> {
         self.transport(Purpose::Validation).send(url, Some(body)).await.map(drop)
     }

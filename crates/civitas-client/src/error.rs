@@ -46,7 +46,10 @@ pub enum Error {
     #[error("{0} did not answer in time")]
     Timeout(String),
     /// The server answered with an HTTP status other than success.
-    #[error("{url} answered with HTTP status {status}")]
+    #[error(
+        "{url} answered with HTTP status {status}{}",
+        if matches!(status, 404 | 405) { "; check that it is a LoST server's address" } else { "" }
+    )]
     #[non_exhaustive]
     Status {
         /// The URL.

@@ -66,6 +66,7 @@ impl std::fmt::Debug for Options {
     deprecated,
     reason = "ring lacks post-quantum key exchange, and builds with only a C compiler"
 )]
+#[doc(hidden)]
 pub fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }

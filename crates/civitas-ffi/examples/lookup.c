@@ -43,6 +43,6 @@ int main(int argc, char **argv) {
   CivitasDatabase *database;
   check(civitas_open(argv[1], &database));
   report(database, NULL, address, count);
-  report(database, &(CivitasWhen){timegm(&day) * INT64_C(1000000), INT64_MAX}, address, count);
+  report(database, &(CivitasWhen){.as_of = timegm(&day) * INT64_C(1000000)}, address, count);
   civitas_close(database);
 }

@@ -70,6 +70,7 @@ typedef struct CivitasElement {
 } CivitasElement;
 
 // A notice that addresses in a partial location may be answered differently from a time on.
+// Later releases may add members at the end.
 typedef struct CivitasChangeSet {
   // Its id, which serves as a cursor.
   const char *id;
@@ -81,11 +82,11 @@ typedef struct CivitasChangeSet {
   size_t count;
 } CivitasChangeSet;
 
-// What time to ask about. A null pointer to one means now, from all that is known.
+// What time to ask about. A null pointer to one is the same as zeros.
 typedef struct CivitasWhen {
-  // The time in the world.
+  // The time in the world, or 0 for now.
   int64_t as_of;
-  // Ignore what was recorded later. `INT64_MAX` ignores nothing.
+  // Ignore what was recorded later. 0 ignores nothing.
   int64_t known_at;
 } CivitasWhen;
 
@@ -123,7 +124,7 @@ typedef struct CivitasRecord {
 
 // Who answers, and how to reach them. Later releases may add members at the end.
 typedef struct CivitasMapping {
-  // The URN of the boundary's service, which may be broader than the one asked for.
+  // The URN that the boundary has.
   const char *service;
   // Its URIs.
   const char *const *uris;
@@ -133,6 +134,8 @@ typedef struct CivitasMapping {
   const char *number;
   // A name to show, or null.
   const char *display_name;
+  // The broader service that answered, if the one asked for does not exist there. Otherwise null.
+  const char *substitute;
   // Nothing known changes this answer before then. `INT64_MAX` if nothing ever does.
   int64_t stable_until;
 } CivitasMapping;
@@ -143,6 +146,12 @@ extern "C" {
 
 // Opens the database in a directory. Release `*out` with `civitas_close`.
 enum CivitasStatus civitas_open(const char *directory, struct CivitasDatabase **out);
+
+// Checks every byte now. Otherwise each is checked when a call first needs it.
+enum CivitasStatus civitas_verify(const struct CivitasDatabase *database);
+
+// The library's version, such as `0.1.0`.
+const char *civitas_version(void);
 
 // Verifies the latest commit and moves to it. Calls in progress finish on the old one, which also
 // stays after a failure. `changed` may be null.

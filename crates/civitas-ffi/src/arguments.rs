@@ -17,13 +17,13 @@ pub struct CivitasElement {
     pub value: *const c_char,
 }
 
-/// What time to ask about. A null pointer to one means now, from all that is known.
+/// What time to ask about. A null pointer to one is the same as zeros.
 #[repr(C)]
 #[derive(Debug)]
 pub struct CivitasWhen {
-    /// The time in the world.
+    /// The time in the world, or 0 for now.
     pub as_of: i64,
-    /// Ignore what was recorded later. `INT64_MAX` ignores nothing.
+    /// Ignore what was recorded later. 0 ignores nothing.
     pub known_at: i64,
 }
 
@@ -96,10 +96,9 @@ impl Given<'_> {
 pub(crate) fn view<'s>(snapshot: &'s Snapshot, when: Option<&CivitasWhen>) -> View<'s> {
     let instant = |micros: i64| {
         let end = if micros < 0 { DateTime::<Utc>::MIN_UTC } else { DateTime::<Utc>::MAX_UTC };
-        DateTime::from_timestamp_micros(micros).unwrap_or(end)
+        (micros != 0).then(|| DateTime::from_timestamp_micros(micros).unwrap_or(end))
     };
-    when.map_or_else(
-        || snapshot.now(),
-        |when| snapshot.as_of(instant(when.as_of)).known_at(instant(when.known_at)),
-    )
+    let [as_of, known_at] = when.map_or([0, 0], |when| [when.as_of, when.known_at]).map(instant);
+    let view = as_of.map_or_else(|| snapshot.now(), |instant| snapshot.as_of(instant));
+    known_at.map_or(view, |instant| view.known_at(instant))
 }

@@ -38,6 +38,18 @@ pub unsafe extern "C" fn civitas_open(
     })
 }
 
+/// Checks every byte now. Otherwise each is checked when a call first needs it.
+#[unsafe(no_mangle)]
+pub extern "C" fn civitas_verify(database: Option<&CivitasDatabase>) -> CivitasStatus {
+    guarded(|| Ok(snapshot(database)?.verify()?))
+}
+
+/// The library's version, such as `0.1.0`.
+#[unsafe(no_mangle)]
+pub extern "C" fn civitas_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
+
 /// Verifies the latest commit and moves to it. Calls in progress finish on the old one, which also
 /// stays after a failure. `changed` may be null.
 #[unsafe(no_mangle)]

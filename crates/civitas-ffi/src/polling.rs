@@ -11,6 +11,7 @@ use crate::status::{CivitasStatus, Failure, guarded};
 use crate::texts::Texts;
 
 /// A notice that addresses in a partial location may be answered differently from a time on.
+/// Later releases may add members at the end.
 #[repr(C)]
 #[derive(Debug)]
 pub struct CivitasChangeSet {

@@ -14,7 +14,7 @@ use crate::texts::Texts;
 #[repr(C)]
 #[derive(Debug)]
 pub struct CivitasMapping {
-    /// The URN of the boundary's service, which may be broader than the one asked for.
+    /// The URN that the boundary has.
     pub service: *const c_char,
     /// Its URIs.
     pub uris: *const *const c_char,
@@ -24,6 +24,8 @@ pub struct CivitasMapping {
     pub number: *const c_char,
     /// A name to show, or null.
     pub display_name: *const c_char,
+    /// The broader service that answered, if the one asked for does not exist there. Otherwise null.
+    pub substitute: *const c_char,
     /// Nothing known changes this answer before then. `INT64_MAX` if nothing ever does.
     pub stable_until: i64,
 }
@@ -32,7 +34,7 @@ pub struct CivitasMapping {
 #[repr(C)]
 struct Owner(CivitasMapping, Vec<*const c_char>, Texts);
 
-fn hand_over(Route { mapping, stable_until, .. }: Route) -> *mut CivitasMapping {
+fn hand_over(Route { mapping, substitute, stable_until, .. }: Route) -> *mut CivitasMapping {
     let Some(service) = mapping.map(|mapping| mapping.service) else { return std::ptr::null_mut() };
     let mut texts = Texts::default();
     let uris = Vec::from_iter(service.uris.iter().map(|uri| texts.keep(uri)));
@@ -42,6 +44,7 @@ fn hand_over(Route { mapping, stable_until, .. }: Route) -> *mut CivitasMapping 
         uri_count: uris.len(),
         number: texts.keep_or_null(service.number.as_deref()),
         display_name: texts.keep_or_null(service.display_name.as_deref()),
+        substitute: texts.keep_or_null(substitute.as_deref()),
         stable_until: stable_until.map_or(i64::MAX, |instant| instant.timestamp_micros()),
     };
     Box::into_raw(Box::new(Owner(mapping, uris, texts))).cast()
@@ -75,7 +78,7 @@ pub unsafe extern "C" fn civitas_route_address(
         // SAFETY: the header requires `count` elements of C strings, and a C string.
         let (given, service) =
             unsafe { (Given::read(elements, count)?, text(service, "service")?) };
-        route(database, when, &given.address.into(), service, out)
+        route(database, when, &given.known()?.into(), service, out)
     })
 }
 

@@ -28,6 +28,7 @@ pub struct ListRow {
 
 /// A cell for a CSV file that a spreadsheet may open: a formula is marked as text, and a number is
 /// left a number.
+#[doc(hidden)]
 pub fn spreadsheet_safe(cell: &str) -> Cow<'_, str> {
     if cell.parse::<f64>().is_ok_and(f64::is_finite) { cell.into() } else { as_text(cell) }
 }

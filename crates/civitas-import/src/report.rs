@@ -140,7 +140,10 @@ impl Report {
     }
 
     pub(crate) fn place(&self, tag: u64) -> Place {
-        self.layers[(tag >> 40) as usize].place.row((tag & ((1 << 40) - 1)) >> 1)
+        match self.layers.get((tag >> 40) as usize) {
+            Some(layer) => layer.place.row((tag & ((1 << 40) - 1)) >> 1),
+            None => Place::file("a record added from elsewhere"),
+        }
     }
 
     /// How a finding about one row refers to another.

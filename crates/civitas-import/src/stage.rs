@@ -55,7 +55,8 @@ struct Staging<'a, D> {
 
 impl Reader {
     /// Adds the records in some files and directories to an import. Together they are the whole of
-    /// their sources. A bad row is reported, and leaves its record as it was.
+    /// their sources. A bad row is reported, and leaves its record as it was. The report can name
+    /// the right rows only if this one call is all that fills the import.
     ///
     /// # Errors
     /// If a file is unreadable or could be misread, or has rows and none is usable.
@@ -217,7 +218,8 @@ impl Audit {
                 (report.place(tag), message)
             });
         }
-        report.kept = report.rows - report.rejected - report.duplicates - report.expired;
+        report.kept =
+            report.rows.saturating_sub(report.rejected + report.duplicates + report.expired);
         let is_stored = |tag: u64| issues.binary_search_by_key(&tag, |issue| issue.tag).is_err();
         quality.finish(&mut report, &is_stored, stored)?;
         let order = |finding: &crate::Finding| {

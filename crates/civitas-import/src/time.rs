@@ -22,6 +22,7 @@ const MONTHS: [&str; 12] = [
 
 /// Which comes first in a date such as `01/02/2031`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize)]
+#[non_exhaustive]
 pub enum DateOrder {
     /// The month: 2 January.
     #[serde(rename = "mdy")]

@@ -15,7 +15,7 @@ mod settings;
 mod xml;
 
 pub use exception::{Exception, ExceptionKind};
-pub use poll::{JsonReply, OPENAPI, Resource};
+pub use poll::{JsonReply, Resource};
 pub use query::{Query, Whereabouts, location_invalidated};
 pub use request::{Request, RequestKind, is_server_name};
 pub use responder::{Circumstances, Outcome, Reply, Responder};

@@ -8,7 +8,7 @@ use crate::responder::Responder;
 use crate::xml;
 
 /// The OpenAPI description of the interface, in JSON.
-pub const OPENAPI: &str = include_str!("openapi.json");
+const OPENAPI: &str = include_str!("openapi.json");
 
 /// One of the interface's resources.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +20,7 @@ pub enum Resource {
     PlannedChangePoll,
     /// One ChangeSet.
     GetChangeSet,
-    /// [`OPENAPI`].
+    /// The OpenAPI description.
     OpenApi,
 }
 

@@ -97,6 +97,7 @@ fn token(text: &str, what: &str) -> Result<String, Exception> {
 }
 
 /// Whether `name` can name a LoST server: labels with dots between them, and no scheme or port.
+#[doc(hidden)]
 pub fn is_server_name(name: &str) -> bool {
     let is_label = |label: &str| {
         !label.is_empty() && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-')

@@ -57,10 +57,9 @@ pub(crate) fn parse(text: &str) -> Result<Document<'_>, Exception> {
         }
         error => BadRequest.because(format!("the XML is malformed: {error}")),
     })?;
-    if document
-        .descendants()
-        .any(|node| !node.has_children() && node.ancestors().nth(MAX_DEPTH + 1).is_some())
-    {
+    let is_too_deep =
+        |node: Node<'_, '_>| !node.has_children() && node.ancestors().nth(MAX_DEPTH + 1).is_some();
+    if document.descendants().len() > MAX_DEPTH && document.descendants().any(is_too_deep) {
         return Err(BadRequest.because(format!("elements are nested more than {MAX_DEPTH} deep")));
     }
     Ok(document)

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use civitas::{Address, Element, Kind, Policy, Snapshot, View};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDateTime, PyDict, PyString, PyTzInfo};
 
@@ -17,7 +17,9 @@ impl Given {
     pub(crate) fn read(values: &Bound<'_, PyDict>) -> PyResult<Self> {
         let mut given = Self { address: Address::with_capacity(128), unknown: Vec::new() };
         for (name, value) in values {
-            let (name, value) = (name.cast_into::<PyString>()?, value.cast_into::<PyString>()?);
+            let name = name.cast_into::<PyString>()?;
+            let not_text = |_| PyTypeError::new_err(format!("the value of {name} must be a str"));
+            let value = value.cast_into::<PyString>().map_err(not_text)?;
             let name = name.to_cow()?;
             match Element::from_name(&name) {
                 Some(element) if given.address.elements().contains(element) => {

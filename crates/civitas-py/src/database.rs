@@ -59,6 +59,11 @@ impl Database {
         py.detach(refresh).map_err(raise)
     }
 
+    /// Checks every byte now. Otherwise each is checked when a call first needs it.
+    fn verify(&self, py: Python<'_>) -> PyResult<()> {
+        py.detach(|| self.snapshot().verify()).map_err(raise)
+    }
+
     /// The id of the commit that it answers from.
     #[getter]
     fn last_change(&self) -> u32 {
@@ -110,9 +115,9 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-        let (py, given, snapshot) = (address.py(), Given::read(address)?, self.snapshot());
+        let (py, given, snapshot) = (address.py(), Given::read(address)?.known()?, self.snapshot());
         let view = view(&snapshot, as_of, known_at);
-        let found = py.detach(|| view.suggest(&given.address, policy(strict), limit));
+        let found = py.detach(|| view.suggest(&given, policy(strict), limit));
         found.map_err(raise)?.addresses.iter().map(|address| to_dict(py, address)).collect()
     }
 
@@ -159,7 +164,7 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Option<Mapping>> {
-        let location = Given::read(address)?.address.into();
+        let location = Given::read(address)?.known()?.into();
         route(view(&self.snapshot(), as_of, known_at), &location, service)
     }
 

@@ -1,5 +1,7 @@
 //! LoST for a server that has its own HTTP.
 
+use std::borrow::Cow;
+
 use chrono::Utc;
 use civitas_lost::Settings;
 use pyo3::exceptions::PyValueError;
@@ -25,8 +27,13 @@ impl Responder {
     }
 
     /// Answers the body of a POST, to be sent with status 200 as `application/lost+xml`.
-    fn respond(&self, py: Python<'_>, database: &Database, request: &[u8]) -> PyResult<Vec<u8>> {
-        let reply = py.detach(|| self.0.respond(request, &database.snapshot(), Utc::now()));
+    fn respond(
+        &self,
+        py: Python<'_>,
+        database: &Database,
+        request: Cow<'_, [u8]>,
+    ) -> PyResult<Vec<u8>> {
+        let reply = py.detach(|| self.0.respond(&request, &database.snapshot(), Utc::now()));
         reply.failure.map_or(Ok(reply.body), |cause| Err(DamagedError::new_err(cause)))
     }
 

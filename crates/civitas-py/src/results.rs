@@ -9,6 +9,12 @@ pub(crate) fn to_dict<'py>(py: Python<'py>, address: &Address) -> PyResult<Bound
     address.iter().map(|(element, value)| (element.name(), value)).into_py_dict(py)
 }
 
+/// Python has only the years 1 to 9999.
+fn bounded(instant: DateTime<Utc>) -> DateTime<Utc> {
+    let [first, last] = [-62_135_596_800, 253_402_300_799].map(DateTime::from_timestamp_secs);
+    first.zip(last).map_or(instant, |(first, last)| instant.clamp(first, last))
+}
+
 /// The verdict on an address, which is true if it is valid.
 #[pyclass(module = "civitas", frozen, eq)]
 #[derive(PartialEq)]
@@ -94,13 +100,13 @@ impl Record {
     /// When this version became valid, unless it always was.
     #[getter]
     fn effective(&self) -> Option<DateTime<Utc>> {
-        self.0.record().effective()
+        self.0.record().effective().map(bounded)
     }
 
     /// When it stops being valid, if it does.
     #[getter]
     fn expire(&self) -> Option<DateTime<Utc>> {
-        self.0.record().expire()
+        self.0.record().expire().map(bounded)
     }
 
     fn __repr__(&self) -> String {
@@ -112,7 +118,7 @@ impl Record {
 #[pyclass(module = "civitas", frozen, eq, get_all)]
 #[derive(PartialEq)]
 pub(crate) struct Mapping {
-    /// The URN of the boundary's service, which may be broader than the one asked for.
+    /// The URN that the boundary has.
     service: String,
     /// Its URIs.
     uris: Vec<String>,
@@ -120,14 +126,23 @@ pub(crate) struct Mapping {
     number: Option<String>,
     /// A name to show.
     display_name: Option<String>,
+    /// The broader service that answered, if the one asked for does not exist there.
+    substitute: Option<String>,
     /// Nothing known changes this answer before then. `None` if nothing ever does.
     stable_until: Option<DateTime<Utc>>,
 }
 
 impl Mapping {
-    pub(crate) fn of(Route { mapping, stable_until, .. }: Route) -> Option<Self> {
+    pub(crate) fn of(Route { mapping, substitute, stable_until, .. }: Route) -> Option<Self> {
         let civitas::Service { urn, uris, number, display_name, .. } = mapping?.service;
-        Some(Self { service: urn, uris, number, display_name, stable_until })
+        Some(Self {
+            service: urn,
+            uris,
+            number,
+            display_name,
+            substitute,
+            stable_until: stable_until.map(bounded),
+        })
     }
 }
 
@@ -154,7 +169,7 @@ impl ChangeSet {
     /// When the change takes effect.
     #[getter]
     fn effective(&self) -> DateTime<Utc> {
-        self.0.effective
+        bounded(self.0.effective)
     }
 
     /// The elements and values that the affected addresses have.

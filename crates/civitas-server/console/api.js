@@ -7,7 +7,7 @@ const problems = new Map();
  * @param {string} route
  * @param {string} message Empty once the route works again.
  */
-function report(route, message) {
+export function report(route, message) {
   problems.set(route, message);
   const banner = byId("problem", HTMLElement);
   banner.textContent = [...problems.values()].find(Boolean) ?? "";

@@ -5,6 +5,8 @@ const HUES = [210, 32, 160, 320, 55, 265, 185, 5, 95, 235];
 /** @type {Map<string, Map<string, number>>} */
 const hues = new Map();
 const MAX_LABELS = 250;
+/** More names than this go on the map instead. */
+export const IN_LEGEND = 4;
 /** With more points than this in view, their numbers would hide them. */
 const MAX_NUMBERS = 60;
 
@@ -15,7 +17,10 @@ const MAX_NUMBERS = 60;
  */
 export function colour(kind, name) {
   const known = hues.get(kind) ?? new Map();
-  hues.set(kind, known.set(name, known.get(name) ?? HUES[known.size % HUES.length]));
+  hues.set(
+    kind,
+    known.set(name, known.get(name) ?? HUES[known.size] ?? (known.size * 137.5) % 360),
+  );
   return `hsl(${known.get(name)} ${kind === "town" ? "75% 36%" : "60% 86%"})`;
 }
 
@@ -49,6 +54,41 @@ function pathOf({ lines }, toScreen) {
     line.map(toScreen).forEach(([x, y], place) => (place ? path.lineTo(x, y) : path.moveTo(x, y)));
   }
   return path;
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {Outline} outline
+ * @param {ToScreen} toScreen
+ * @returns {[string, Place]} Its name, in the middle of the part that is in view.
+ */
+function centred(pen, { name, lines }, toScreen) {
+  const pixels = lines.flat().map(toScreen);
+  /** @type {(all: number[], size: number) => number} */
+  const middle = (all, size) =>
+    (Math.max(
+      0,
+      all.reduce((a, b) => Math.min(a, b)),
+    ) +
+      Math.min(
+        size,
+        all.reduce((a, b) => Math.max(a, b)),
+      )) /
+    2;
+  const { clientWidth, clientHeight } = pen.canvas;
+  return [
+    name,
+    [
+      middle(
+        pixels.map(([x]) => x),
+        clientWidth,
+      ),
+      middle(
+        pixels.map(([, y]) => y),
+        clientHeight,
+      ),
+    ],
+  ];
 }
 
 /**
@@ -161,6 +201,11 @@ export function draw(pen, toScreen, scene, rings) {
       pen.stroke();
     }
   }
+  if (scene.boundaries.length > IN_LEGEND && scene.boundaries.length <= MAX_LABELS)
+    write(
+      pen,
+      scene.boundaries.map((boundary) => centred(pen, boundary, toScreen)),
+    );
   if (scene.total <= MAX_LABELS && scene.roads.length <= MAX_LABELS)
     write(pen, labelsOf(scene, toScreen));
 }

@@ -1,6 +1,6 @@
 // Asks the server whatever the state calls for, and hands the answers to the views.
 
-import { asker } from "./api.js";
+import { asker, report } from "./api.js";
 import { byId, make } from "./dom.js";
 import { highlight, setExtent } from "./map.js";
 import { showChange, showChanges, showHistory, showVerdict } from "./panels.js";
@@ -74,6 +74,9 @@ function update(state, previous) {
   const { q, address, service, as_of, known_at, record, change } = state;
   for (const section of /** @type {Section[]} */ (Object.keys(RINGS))) {
     if (!subjectsOf(state)[section] && subjectsOf(previous)[section]) {
+      if (byId(section, HTMLElement).contains(document.activeElement))
+        byId("panel", HTMLElement).focus();
+      report(section === "verdict" ? "check" : section, "");
       [byId(section, HTMLElement).hidden, framed[section], opening] = [true, "", opening + 1];
       highlight(RINGS[section], [], false);
     }

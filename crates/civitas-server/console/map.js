@@ -2,11 +2,10 @@
 
 import { asker } from "./api.js";
 import { asking, byId, fill, make } from "./dom.js";
-import { colour, draw, project, unproject } from "./draw.js";
+import { IN_LEGEND, colour, draw, project, unproject } from "./draw.js";
 import { adjust, current, go, watch } from "./state.js";
 
 const [LEAST_SCALE, STREET_SCALE, GREATEST_SCALE] = [2 ** 9, 2 ** 23, 2 ** 29];
-const IN_LEGEND = 4;
 
 const canvas = byId("map", HTMLCanvasElement);
 /** @type {Camera} */

@@ -64,8 +64,13 @@ export function showVerdict(verdict) {
     make(
       "tr",
       {},
-      make("th", { scope: "row" }, `${name} `, make("small", {}, meaning)),
-      make("td", {}, value ?? ""),
+      make(
+        "th",
+        { scope: "row" },
+        `${name} `,
+        !meaning.startsWith(name) && make("small", {}, meaning),
+      ),
+      make("td", {}, value === "" ? make("small", {}, "blank") : value),
       make("td", {}, badge(status)),
     ),
   );
@@ -192,8 +197,19 @@ export function showChange(effects) {
         " and ",
         link({ as_of: change.effective }, "after"),
       ),
-    ...listed(`ChangeSets (${share(sets.length, change_set_count)})`, sets),
-    ...listed(`Records affected (${share(affected.length, total)})`, affected),
+    Object.assign(
+      make(
+        "details",
+        {},
+        make("summary", {}, `ChangeSets (${share(sets.length, change_set_count)})`),
+        make("ul", {}, ...sets.map((set) => make("li", {}, ...set))),
+      ),
+      { open: sets.length <= 10 },
+    ),
+    ...listed(
+      `Records affected (${affected.length < total ? "a sample, " : ""}${share(affected.length, total)})`,
+      affected,
+    ),
   );
 }
 
@@ -207,5 +223,9 @@ export function showChanges(changes) {
       make("small", {}, ...standing(change)),
     ),
   );
-  fill(byId("changes", HTMLElement), make("h2", {}, "Changes"), make("ul", {}, ...rows.reverse()));
+  fill(
+    byId("changes", HTMLElement),
+    make("h2", {}, "Changes"),
+    rows.length ? make("ul", {}, ...rows.reverse()) : "Nothing is here yet. Run civitas import.",
+  );
 }

@@ -72,5 +72,7 @@ addEventListener("keydown", (event) => {
   }
 });
 watch((state, previous) => {
-  if (state.q !== previous.q) input.value = state.q;
+  if (state.q === previous.q) return;
+  [input.value, completions] = [state.q, []];
+  close();
 });

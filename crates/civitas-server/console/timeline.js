@@ -109,7 +109,9 @@ export function showTimeline(listing, asked) {
   const known = asked.known_at
     ? `change ${commits[last]?.id ?? 0}, ${commits[last]?.recorded.slice(0, 10) ?? ""}`
     : "the latest";
-  byId("known-text", HTMLElement).textContent = knownAt.ariaValueText = known;
+  const title = asked.known_at && commits[last]?.title;
+  fill(byId("known-text", HTMLElement), known, title ? make("small", { title }, title) : null);
+  knownAt.ariaValueText = `${known} ${title ?? ""}`;
   // An answer to an earlier question must not pull back a control that has moved on.
   if (asked.as_of === current().as_of && asked.known_at === current().known_at) {
     asOf.value = `${stepAt(listing.as_of)}`;

@@ -12,7 +12,9 @@ pub enum Error {
     #[error("{0}")]
     Config(String),
     /// The address cannot be listened on.
-    #[error("cannot listen on {address}: {cause}")]
+    #[error(
+        "cannot listen on {address}: {cause}; choose another address with --listen or --console"
+    )]
     #[non_exhaustive]
     Listen {
         /// The address.

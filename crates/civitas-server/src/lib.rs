@@ -24,8 +24,8 @@ mod tls;
 
 use std::net::SocketAddr;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use civitas::Snapshot;
@@ -40,7 +40,7 @@ pub use replication::{Published, Store};
 
 use error::In;
 use listener::Site;
-use replication::{Follower, Standing};
+use replication::Following;
 use shared::Shared;
 
 const BACKLOG: u32 = 4096;
@@ -48,15 +48,16 @@ const BACKLOG: u32 = 4096;
 const BLOCKING_THREADS: usize = 8;
 
 /// A running server, with threads of its own. Dropping it lets the requests in flight finish and
-/// then stops it, so it must not be dropped inside an async runtime.
+/// then stops it.
+///
+/// # Panics
+/// Starting, running and dropping it block, and panic inside an async runtime.
 pub struct Server {
     address: SocketAddr,
     console: Option<SocketAddr>,
     shared: Arc<Shared>,
     stop: watch::Sender<()>,
     running: Option<(Runtime, JoinHandle<()>)>,
-    /// Dropping it stops a replica from following its store.
-    following: Option<mpsc::Sender<()>>,
 }
 
 impl Server {
@@ -80,16 +81,11 @@ impl Server {
         config: Config,
     ) -> Result<Self> {
         let interval = config.replica.interval_seconds.0;
-        let (follower, snapshot) = Follower::start(directory.as_ref(), store)?;
-        let mut server = Self::launch(snapshot, config, Some(Arc::clone(&follower.standing)))?;
-        let (following, running) = mpsc::channel();
-        let thread = std::thread::Builder::new().name("civitas-replica".into());
-        thread.spawn(move || follower.run(interval, &running)).within("threads")?;
-        server.following = Some(following);
-        Ok(server)
+        let (following, snapshot) = Following::start(directory.as_ref(), store, interval)?;
+        Self::launch(snapshot, config, Some(following))
     }
 
-    fn launch(snapshot: Snapshot, config: Config, replica: Option<Arc<Standing>>) -> Result<Self> {
+    fn launch(snapshot: Snapshot, config: Config, replica: Option<Following>) -> Result<Self> {
         let tls = config.tls.as_ref().map(|tls| tls::acceptor(&config, tls)).transpose()?;
         let mut builder = runtime::Builder::new_multi_thread();
         config.threads.into_iter().for_each(|threads| _ = builder.worker_threads(threads.get()));
@@ -120,7 +116,7 @@ impl Server {
         console_listener.map(|listener| serve(Site::Console, listener));
         let serving = serve(Site::Lost, listener);
         let running = Some((runtime, serving));
-        Ok(Self { address, console, shared, stop, running, following: None })
+        Ok(Self { address, console, shared, stop, running })
     }
 
     /// The address that it listens on.

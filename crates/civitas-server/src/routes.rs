@@ -157,7 +157,7 @@ fn get(shared: &Shared, request: &Request<Incoming>, peer: &Peer) -> Handled {
             shared.metrics.connections.set(shared.load.open_connections() as i64);
             shared.metrics.overloaded.set(shared.load.is_overloaded().into());
             shared.metrics.last_change.set(shared.snapshot.load().last_change().into());
-            if let Some(standing) = &shared.replica {
+            if let Some(standing) = shared.replica.as_ref().map(|following| &following.standing) {
                 shared.metrics.replica_lag.set(standing.lag_seconds());
                 shared.metrics.published_change.set(standing.published.load(Relaxed).into());
             }

@@ -13,7 +13,7 @@ use crate::config::Config;
 use crate::error::{In, Result};
 use crate::metrics::Metrics;
 use crate::push::Notifier;
-use crate::replication::Standing;
+use crate::replication::Following;
 
 pub(crate) struct Shared {
     pub config: Config,
@@ -31,14 +31,14 @@ pub(crate) struct Shared {
     pub notifier: Option<Notifier>,
     /// The console scans for its maps, so it gets one thread at a time.
     pub console_turn: Arc<tokio::sync::Mutex<()>>,
-    pub replica: Option<Arc<Standing>>,
+    pub replica: Option<Following>,
 }
 
 impl Shared {
     pub(crate) fn new(
         config: Config,
         snapshot: Snapshot,
-        replica: Option<Arc<Standing>>,
+        replica: Option<Following>,
     ) -> Result<Self> {
         let mut settings = config.settings()?;
         settings.is_replica = replica.is_some();

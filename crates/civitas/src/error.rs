@@ -27,7 +27,7 @@ pub enum Error {
     #[error("{} is not a Civitas database; importing a file creates one", .0.display())]
     NotADatabase(PathBuf),
     /// A database cannot be created where other files are.
-    #[error("{} exists and is not an empty directory", .0.display())]
+    #[error("{} exists and is not an empty directory; choose another, or clear it", .0.display())]
     Occupied(PathBuf),
     /// A file does not hold the bytes that were written to it.
     #[error("{} is damaged ({detail}); restore it from a backup", path.display())]

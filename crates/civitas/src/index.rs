@@ -1,5 +1,6 @@
 //! The live segments, and which of their rows later segments have closed.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -55,8 +56,11 @@ impl Layer {
         self.segment.reference().id
     }
 
-    pub(crate) fn has_closures(&self) -> bool {
-        !self.closers.is_empty()
+    /// The end of some or all of the first of `rows` that were closed by `known_at`.
+    pub(crate) fn end_of_closed(&self, rows: Range<u32>, known_at: Micros) -> Read<u32> {
+        self.closers.iter().try_fold(rows.start, |end, (closer, place)| {
+            closer.closures(*place).end_of_run(end..rows.end, known_at)
+        })
     }
 
     /// The row's stamp, with its closure if it has one.

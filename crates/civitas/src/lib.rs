@@ -41,6 +41,7 @@ mod model;
 mod publish;
 mod query;
 mod record;
+#[doc(hidden)]
 pub mod replication;
 mod segment;
 mod snapshot;
@@ -49,6 +50,8 @@ mod time;
 mod write;
 
 pub use address::{Address, AddressIter, Element, ElementSet, Namespace};
+/// The crate whose `DateTime<Utc>` this API uses.
+pub use chrono;
 pub use error::{Error, Result};
 pub use geometry::{Area, Position, Shape};
 pub use journal::{Cause, Change, Counts, Source};
@@ -66,3 +69,10 @@ pub use write::{
 
 /// The version of the on-disk format that this release writes.
 pub const FORMAT_VERSION: u32 = 1;
+
+const _: fn() = || {
+    fn is_shareable<T: Send + Sync>() {}
+    fn is_sendable<T: Send>() {}
+    is_shareable::<(Snapshot, View<'_>, Writer, Import, Plan, Error)>();
+    is_sendable::<(Matches<'_>, Draft<'_>)>();
+};

@@ -60,10 +60,15 @@ impl Snapshot {
     }
 
     /// Moves to the latest commit, and says whether that is a different one. Clones stay as they are.
+    /// If another database has taken the directory's place, it moves to that.
     ///
     /// # Errors
     /// As for [`open`](Self::open). The snapshot is then unchanged.
     pub fn refresh(&mut self) -> Result<bool> {
+        if self.0.journal.is_replaced() {
+            *self = Self::open(self.0.journal.directory())?;
+            return Ok(true);
+        }
         let head = self.0.journal.head()?;
         let is_new = head != self.0.head;
         if is_new {

@@ -65,12 +65,12 @@ fn query(directory: &Path, fixture: &Fixture) -> civitas::Result<()> {
     for instant in [fixture.now, "2132-01-01T00:00:00Z".parse().unwrap()] {
         let view = snapshot.as_of(instant);
         for address in &addresses {
-            view.complete(address, Policy::Strict)?;
+            view.complete_address(address, Policy::Strict)?;
             view.suggest(address, Policy::Lenient, 3)?;
             view.revalidate_after(address, Policy::Lenient, Default::default())?;
             view.count(Kind::Point, address)?;
         }
-        view.history_at(&addresses[0])?;
+        view.history_matching(&addresses[0])?;
         view.route(&Shape::circle(centre, 900.0)?.into(), "urn:service:sos")?;
         view.services(None)?;
         for kind in [Kind::Point, Kind::Range, Kind::Boundary] {

@@ -9,8 +9,10 @@ use crate::progress::showing;
 
 /// Make a consistent, verified copy of a database, which may be in use
 ///
-/// The copy is a database like any other. To restore it, stop the server and serve the copy.
+/// The copy is a database like any other. To restore it, put it in the old one's place.
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas backup county.db /mnt/backups/monday.db")]
 pub(crate) struct Backup {
     #[command(flatten)]
     database: Database,

@@ -6,6 +6,8 @@ use crate::output::Output;
 
 /// Cancel a change that has not yet taken effect
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas cancel county.db 2 --dry-run")]
 pub(crate) struct Cancel {
     #[command(flatten)]
     database: Database,

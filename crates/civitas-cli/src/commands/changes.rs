@@ -7,6 +7,8 @@ use crate::output::{Output, address_json, pairs, time_json};
 
 /// List the imports, plans and cancellations, and whether each has taken effect
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas changes county.db --change-sets")]
 pub(crate) struct Changes {
     #[command(flatten)]
     database: Database,

@@ -7,6 +7,8 @@ use crate::progress::showing;
 
 /// Merge a database's segments, keeping all history
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas compact county.db")]
 pub(crate) struct Compact {
     #[command(flatten)]
     database: Database,

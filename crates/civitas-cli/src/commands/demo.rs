@@ -10,6 +10,7 @@ use civitas_lost::{MEDIA_TYPE, Query};
 use civitas_server::{Config, Server};
 use serde_json::json;
 
+use crate::arguments;
 use crate::output::{Output, address_json};
 
 macro_rules! embedded {
@@ -30,12 +31,14 @@ const DISTANT_YEAR: &str = "2131-";
 
 /// Build a small fictional county, show a planned renaming, and serve it
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas demo --listen 127.0.0.1:9000 --console 127.0.0.1:9001")]
 pub(crate) struct Demo {
     /// The address to listen on
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    #[arg(long, value_name = "ADDR", value_parser = arguments::socket, default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
     /// The address of the web console [default: a free port on 127.0.0.1]
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", hide_default_value = true)]
+    #[arg(long, value_name = "ADDR", value_parser = arguments::socket, default_value = "127.0.0.1:0", hide_default_value = true)]
     console: SocketAddr,
 }
 
@@ -79,9 +82,7 @@ impl Demo {
         let mut config = Config::default();
         (config.listen, config.name) = (self.listen, "lost.larch.example".into());
         config.console = Some(self.console);
-        let server = Server::start(snapshot, config).map_err(|error| {
-            anyhow::anyhow!("{error}; choose another address with --listen or --console")
-        })?;
+        let server = Server::start(snapshot, config)?;
         let mut query = Query::validate(address.clone());
         (query.as_of, query.suggest) = (Some(renamed), true);
         let request = String::from_utf8(query.to_xml())?.lines().skip(1).collect::<String>();

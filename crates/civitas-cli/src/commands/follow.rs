@@ -15,11 +15,11 @@ use crate::output::{self, Output, address_json, merged, tell};
 /// Follow a server's planned changes, and keep a work list for a carrier's records
 ///
 /// The work list is also kept in DIR/worklist.jsonl. With --once the whole of it is printed, and
-/// otherwise each entry as it comes or goes.
+/// otherwise each entry as it comes or goes. Times without a zone are UTC.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas follow lost.county.example --records subscribers.csv --state follow/ --once
-  civitas follow lost.county.example --records subscribers.csv --state follow/ --as-of 2031-03-01")]
+  civitas follow lost.county.example --records subscribers.csv --state follow/ --as-of 2131-03-01")]
 pub(crate) struct Follow {
     /// A URL, or a name to discover
     server: String,
@@ -117,7 +117,7 @@ impl Follow {
 
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         output::start_logging(false);
-        let as_of = arguments::time("as-of", self.as_of.as_deref(), &Zone::default())?;
+        let as_of = arguments::remote_time(self.as_of.as_deref())?;
         let (mut modified, records) = (self.modified(), self.read_records()?);
         let mut count = records.len();
         let mut follower =

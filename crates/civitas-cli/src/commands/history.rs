@@ -4,11 +4,11 @@ use civitas::Version;
 use serde_json::json;
 
 use crate::arguments::{Database, Typed, When};
-use crate::output::{Output, merged, record_json, record_text, time_json};
+use crate::output::{Output, merged, record_json, record_text, tell, time_json};
 
 /// Show the past and planned versions of a record, or of those that have had an address
 ///
-/// With --as-of, versions that begin later are left out.
+/// It shows planned versions too, unless --as-of leaves out those that begin later.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas history county.db --key 270270
@@ -16,7 +16,7 @@ use crate::output::{Output, merged, record_json, record_text, time_json};
 pub(crate) struct History {
     #[command(flatten)]
     database: Database,
-    /// An address or part of one
+    /// An address or part of one, as elements or on one line
     #[arg(value_name = "EL=VALUE", required_unless_present = "key")]
     address: Vec<String>,
     /// A record's key
@@ -35,9 +35,14 @@ impl History {
         let view = self.when.view_or(DateTime::<Utc>::MAX_UTC, &snapshot, &zone)?;
         let mut versions = match &self.key {
             Some(key) => view.history(key)?,
-            None => view.history_at(&Typed::pairs(&self.address)?.known()?)?,
+            None => view.history_matching(
+                &Typed::pairs_or_line(&self.address, &snapshot.now())?.known()?,
+            )?,
         };
         versions.retain(|version| self.superseded || version.superseded().is_none());
+        if versions.is_empty() {
+            tell("no record has had that key or those values");
+        }
         if out.is_json {
             let object = |version: &Version| {
                 merged(

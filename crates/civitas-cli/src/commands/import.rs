@@ -50,6 +50,11 @@ pub(crate) struct Import {
     committing: Committing,
 }
 
+/// Files of one export can differ in the columns that a profile's comments list as unused.
+fn settings(profile: &str) -> Vec<&str> {
+    profile.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).collect()
+}
+
 impl Import {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let path = &self.database.path;
@@ -135,7 +140,7 @@ impl Import {
     fn show(&self, report: &Report) -> Result<()> {
         report.notes.iter().for_each(|note| tell(format_args!("note: {note}")));
         let mut guessed: Vec<_> = report.layers.iter().filter(|layer| layer.is_guessed()).collect();
-        guessed.dedup_by_key(|layer| &layer.profile);
+        guessed.dedup_by_key(|layer| settings(&layer.profile));
         for layer in guessed {
             tell(format_args!(
                 "note: {}: its schema is not a known one. Check this mapping; --save-profile keeps it.\n\n{}",
@@ -160,7 +165,10 @@ impl Import {
                 .for_each(|finding| tell(format_args!("  {}: {}", finding.place, finding.message)));
         }
         if let Some((path, layer)) = self.save_profile.as_ref().zip(report.layers.first()) {
-            let is_single = report.layers.iter().all(|other| other.profile == layer.profile);
+            let is_single = report
+                .layers
+                .iter()
+                .all(|other| settings(&other.profile) == settings(&layer.profile));
             ensure!(
                 is_single,
                 "the files need different profiles; save one at a time, with --layer if need be"

@@ -7,6 +7,8 @@ use crate::output::{Output, time_json};
 
 /// Describe a database
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas info county.db --as-of 2131-07-01")]
 pub(crate) struct Info {
     #[command(flatten)]
     database: Database,

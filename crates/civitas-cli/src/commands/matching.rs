@@ -9,12 +9,12 @@ use crate::output::{Output, merged, record_json, record_text};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas match county.db A3=Alder RD=Maple
-  civitas match county.db --count PC=05901 --as-of 2031-07-01
+  civitas match county.db --count PC=05901 --as-of 2131-07-01
   civitas match county.db A3=Alder HNO=      (those with no number)")]
 pub(crate) struct Match {
     #[command(flatten)]
     database: Database,
-    /// A partial location; with none, everything matches
+    /// A partial location, as elements or on one line; with none, everything matches
     #[arg(value_name = "EL=VALUE")]
     partial: Vec<String>,
     /// Print only how many there are
@@ -30,8 +30,8 @@ pub(crate) struct Match {
 impl Match {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
-        let (view, partial) =
-            (self.when.view(&snapshot, &zone)?, Typed::pairs(&self.partial)?.known()?);
+        let view = self.when.view(&snapshot, &zone)?;
+        let partial = Typed::pairs_or_line(&self.partial, &view)?.known()?;
         let mut count = 0;
         for kind in self.kind.map_or(vec![Kind::Point, Kind::Range], |kind| vec![kind.into()]) {
             if self.count {

@@ -9,7 +9,10 @@ use crate::output::{Output, tell};
 
 /// Schedule a renaming, annexation, renumbering, new subdivision or retirement
 #[derive(clap::Args)]
-#[command(after_help = r#"A change file:
+#[command(after_help = r#"Example:
+  civitas plan county.db rename.toml --dry-run
+
+A change file:
   title = "Maple Street becomes Sugarbush Lane"
   effective = 2031-03-01T00:00:00-05:00
 

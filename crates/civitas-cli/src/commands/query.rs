@@ -13,7 +13,7 @@ use crate::output::{Output, address_json, region_text, tell, time_json};
 /// A civic address is validated and routed. Times without a zone are UTC.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2031-03-01
+  civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2131-03-01
   civitas query http://127.0.0.1:8080 --point 44.01,-72.52
   civitas query http://127.0.0.1:8080 --list --service urn:service:sos")]
 pub(crate) struct Query {
@@ -78,7 +78,12 @@ impl Query {
         (query.service, query.key) =
             (self.service.clone().or(query.service), self.boundary.clone());
         (query.validate, query.suggest, query.recursive) = (validates, validates, self.recursive);
-        query.as_of = arguments::time("as-of", self.as_of.as_deref(), &Zone::default())?;
+        query.as_of = arguments::remote_time(self.as_of.as_deref())?;
+        if query.as_of.is_some_and(|instant| instant < Utc::now())
+            && self.as_of.as_deref() != Some("now")
+        {
+            tell("note: --as-of is past, and LoST answers that as it would now");
+        }
         Ok(query)
     }
 

@@ -1,4 +1,4 @@
-use anyhow::Result;
+use anyhow::{Context, Result};
 use civitas::{Location, Position, Shape};
 use serde_json::json;
 
@@ -33,7 +33,9 @@ impl Route {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
-        civitas::Service::new(&self.service).check()?;
+        civitas::Service::new(&self.service)
+            .check()
+            .context("--service takes a URN such as urn:service:sos.fire")?;
         let location: Location = match self.point {
             Some(centre) => Shape::circle(centre, self.radius.unwrap_or(0.0))?.into(),
             None => Typed::pairs_or_line(&self.address, &view)?.known()?.into(),

@@ -6,7 +6,7 @@ use anyhow::Result;
 use civitas_server::{Config, Server, Store};
 use serde_json::json;
 
-use crate::arguments::Database;
+use crate::arguments::{self, Database};
 use crate::output::{self, Output};
 
 /// Answer LoST requests and polls, following the database's commits
@@ -21,9 +21,9 @@ pub(crate) struct Serve {
     #[command(flatten)]
     database: Database,
     /// The address to listen on [default: 127.0.0.1:8080]
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = arguments::socket)]
     listen: Option<SocketAddr>,
-    /// The server's name in responses [default: lost.example.org]
+    /// The server's DNS name, for its responses [default: lost.example.org]
     #[arg(long, value_name = "AUS")]
     name: Option<String>,
     /// The threads that answer requests [default: one for each core]
@@ -33,7 +33,7 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// Also serve the web console, which can list addresses, on this address
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = arguments::socket)]
     console: Option<SocketAddr>,
     /// Keep DB a copy of what `civitas publish` puts at this URL
     #[arg(long, value_name = "URL")]

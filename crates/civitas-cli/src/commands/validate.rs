@@ -14,7 +14,7 @@ use crate::progress::showing;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas validate county.db A3=Alder RD=Maple STS=St HNO=12
-  civitas validate county.db '12 Maple St, Alder, VT' --as-of 2031-03-01
+  civitas validate county.db '12 Maple St, Alder, VT' --as-of 2131-03-01
   civitas validate county.db --file subscribers.csv > checked.csv")]
 pub(crate) struct Validate {
     #[command(flatten)]
@@ -100,7 +100,7 @@ impl Validate {
         });
         let checked = self.check(&view, &address)?;
         let Checked { validation, suggestions } = &checked;
-        let complete = view.complete(&address, self.policy())?;
+        let complete = view.complete_address(&address, self.policy())?;
         let next_change =
             view.next_change(&address, self.policy(), chrono::DateTime::<chrono::Utc>::MAX_UTC)?;
         if out.is_json {
@@ -134,8 +134,11 @@ impl Validate {
             .transpose()?;
         for (place, suggestion) in suggestions.addresses.iter().enumerate() {
             let successor = if validation.is_valid() { "becomes" } else { "same site" };
+            let blanks = suggestion.iter().filter(|(_, value)| value.is_empty());
+            let blanks =
+                String::from_iter(blanks.map(|(element, _)| format!(" (with {element}=)")));
             out.line(format_args!(
-                "  {:<11}{suggestion}",
+                "  {:<11}{suggestion}{blanks}",
                 if place < suggestions.successors { successor } else { "similar" }
             ))?;
         }

@@ -7,6 +7,8 @@ use crate::progress::showing;
 
 /// Check every byte of a database against its checksums
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas verify county.db")]
 pub(crate) struct Verify {
     #[command(flatten)]
     database: Database,

@@ -85,14 +85,16 @@ pub(super) fn oddity(Coord { x, y }: Coord, crs: &Crs, address: &Address) -> Opt
         );
     }
     let country = address.get(Element::Country);
-    let is_american = country.map_or(address.get(Element::A1).is_some_and(parse::is_state), |c| {
-        ["US", "CA"].contains(&c)
-    });
-    let is_european = country.is_some_and(|country| EUROPE.split(' ').any(|code| code == country));
+    let is_american = || match country {
+        Some(country) => ["US", "CA"].contains(&country),
+        None => address.get(Element::A1).is_some_and(parse::is_state),
+    };
+    let is_european =
+        || country.is_some_and(|country| EUROPE.split(' ').any(|code| code == country));
     let is_swapped = y.abs() > 90.0 && x.abs() <= 90.0
         || y < -60.0
-        || is_american && y < -50.0
-        || is_european && y < 27.0 && x > 34.0;
+        || y < -50.0 && is_american()
+        || y < 27.0 && x > 34.0 && is_european();
     is_swapped.then_some(
         "have latitude and longitude swapped; exchange the columns, or name them in a profile",
     )

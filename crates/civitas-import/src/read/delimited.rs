@@ -5,12 +5,10 @@ use std::io::{self, Read};
 
 use csv::StringRecord;
 
-use super::{Layer, Row, Sink, header};
+use super::{Layer, MAX_ROW_BYTES, Row, Sink, check_size, header};
 use crate::error::{Place, Result};
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
-/// A polygon in WKT can take megabytes.
-const MAX_ROW_BYTES: u64 = 64 << 20;
 
 fn reader<R: Read>(input: R, separator: u8) -> csv::Reader<R> {
     csv::ReaderBuilder::new()
@@ -37,12 +35,12 @@ fn separator(start: &[u8]) -> u8 {
 }
 
 /// Stops a row that never ends from filling memory.
-struct RowLimit<'a, R>(R, &'a Cell<u64>);
+struct RowLimit<'a, R>(R, &'a Cell<usize>);
 
 impl<R: Read> Read for RowLimit<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.0.read(buffer)?;
-        self.1.set(self.1.get() + len as u64);
+        self.1.set(self.1.get() + len);
         if self.1.get() > MAX_ROW_BYTES {
             return Err(io::Error::other(format!(
                 "a row is longer than {} MiB; is a quote left open?",
@@ -74,6 +72,9 @@ pub(super) fn read(start: &[u8], input: impl Read, place: &Place, sink: &mut Sin
                 // The reader has passed the row's line feed, unless a carriage return ended it first.
                 let passed = reader.position().line() - inner;
                 let number = (passed - u64::from(!has_returns)).max(line).max(count);
+                if let Err(cause) = check_size(&cells) {
+                    return Some(Err(place.row(number).error(cause)));
+                }
                 if swallows_rows(&cells, inner, separator) {
                     return Some(Err(place
                         .row(number)

@@ -1,6 +1,6 @@
 //! Finds the header of a table that people have written above, and passes on the rows below it.
 
-use super::{Layer, Row, Sink};
+use super::{Layer, MAX_ROW_BYTES, Row, Sink};
 use crate::error::Result;
 use crate::schema;
 
@@ -19,7 +19,13 @@ pub(super) fn read_table(
     let is_blank =
         |row: &Row| row.cells.iter().all(|cell| cell.trim().is_empty() || cell == "\u{1a}");
     let mut rows = rows.by_ref().filter(|row| !row.as_ref().is_ok_and(is_blank));
-    let mut top = rows.by_ref().take(SEARCHED).collect::<Result<Vec<_>>>()?;
+    let mut top = Vec::<Row>::new();
+    while top.len() < SEARCHED
+        && top.iter().map(Row::bytes).sum::<usize>() < MAX_ROW_BYTES
+        && let Some(row) = rows.next()
+    {
+        top.push(row?);
+    }
     // A title fills a cell or two. The header is the first row that is nearly as full as any, or
     // before that the first with several known names.
     let fullest = top.iter().map(filled).max().unwrap_or(0);

@@ -1,6 +1,7 @@
 //! GeoJSON, its line-delimited forms, Esri JSON, and arrays of plain objects. Features are taken
 //! one at a time, so a collection can be larger than memory.
 
+use std::cell::Cell;
 use std::fmt;
 use std::io::{self, Read};
 
@@ -11,7 +12,14 @@ use serde_json::{Map, Value};
 use super::{Layer, Row, Sink};
 use crate::error::{Error, Place, Result};
 
+/// A feature is parsed whole. These leave room for the largest boundary, and bound the memory.
+const MAX_BYTES: usize = 128 << 20;
+const MAX_VALUES: usize = 6_500_000;
+const MAX_PROPERTIES: usize = 2048;
+
 struct Reader<'a> {
+    /// The bytes and values read since the last feature.
+    unfinished: &'a Cell<[usize; 2]>,
     sink: &'a mut Sink,
     layer: Layer,
     has_begun: bool,
@@ -21,20 +29,28 @@ struct Reader<'a> {
     failure: Option<Error>,
 }
 
-/// RFC 8142 puts a record separator before each feature.
-struct WithoutSeparators<R>(R);
+struct Input<'a, R>(R, &'a Cell<[usize; 2]>);
 
-impl<R: Read> Read for WithoutSeparators<R> {
+impl<R: Read> Read for Input<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.0.read(buffer)?;
+        let (len, [bytes, values]) = (self.0.read(buffer)?, self.1.get());
+        // RFC 8142 puts a record separator before each feature.
         buffer[..len].iter_mut().filter(|byte| **byte == 0x1e).for_each(|byte| *byte = b' ');
+        let more = buffer[..len].iter().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count();
+        self.1.set([bytes + len, values + more]);
+        if bytes > MAX_BYTES || values > MAX_VALUES {
+            let limits = format!("{} MiB or {MAX_VALUES} values", MAX_BYTES >> 20);
+            return Err(io::Error::other(format!("a feature has more than {limits}")));
+        }
         Ok(len)
     }
 }
 
 pub(super) fn read(input: impl Read, place: &Place, sink: &mut Sink) -> Result<()> {
     let layer = Layer { place: place.clone(), is_sparse: true, ..Layer::default() };
+    let unfinished = &Cell::default();
     let mut reader = Reader {
+        unfinished,
         sink,
         layer,
         has_begun: false,
@@ -43,7 +59,7 @@ pub(super) fn read(input: impl Read, place: &Place, sink: &mut Sink) -> Result<(
         failure: None,
     };
     let mut json =
-        serde_json::Deserializer::from_reader(io::BufReader::new(WithoutSeparators(input)));
+        serde_json::Deserializer::from_reader(io::BufReader::new(Input(input, unfinished)));
     // `end` fails, consuming nothing, while there is another value to read.
     while json.end().is_err() {
         if let Err(error) = (&mut reader).deserialize(&mut json) {
@@ -81,6 +97,12 @@ impl Reader<'_> {
         self.count += 1;
         let pushed = self.begin().and_then(|()| {
             let row = self.row(feature);
+            self.unfinished.take();
+            if self.columns.len() > MAX_PROPERTIES {
+                let cause =
+                    format!("the features have more than {MAX_PROPERTIES} different properties");
+                return Err(self.layer.place.row(row.number).error(cause));
+            }
             self.sink.push(row)
         });
         pushed.map_err(|error| E::custom(self.failure.insert(error)))
@@ -106,7 +128,7 @@ impl Reader<'_> {
             None => feature,
         };
         let mut cells = vec![String::new(); self.columns.len()];
-        for (name, value) in properties {
+        for (name, value) in properties.into_iter().take(MAX_PROPERTIES + 1) {
             let column = self.columns.get(&name).copied().unwrap_or_else(|| {
                 self.sink.columns.push(name.trim().to_owned());
                 cells.push(String::new());

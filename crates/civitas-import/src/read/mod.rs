@@ -19,6 +19,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
 use csv::StringRecord;
+use geo::CoordsIter;
 
 pub(crate) use text::{encoding_named, read_to_string};
 
@@ -26,6 +27,10 @@ use crate::error::{Error, Place, Result};
 
 /// The rows in a batch. A layer's first batch is the sample from which its schema is recognised.
 const BATCH: usize = 4096;
+/// A polygon in WKT can take megabytes. A batch ends at half this size.
+const MAX_ROW_BYTES: usize = 64 << 20;
+/// As many as a spreadsheet has.
+const MAX_CELLS: usize = 16_384;
 
 /// How far reading has got. Another thread may look at it.
 #[derive(Debug, Default)]
@@ -75,6 +80,23 @@ pub(crate) struct Row {
     pub fault: Option<String>,
 }
 
+impl Row {
+    fn bytes(&self) -> usize {
+        let vertices = self.geometry.as_ref().map_or(0, |geometry| geometry.coords_count());
+        self.cells.as_slice().len() + self.cells.len() * size_of::<usize>() + vertices * 16
+    }
+}
+
+fn check_size(cells: &StringRecord) -> Result<(), String> {
+    if cells.len() > MAX_CELLS {
+        return Err(format!("a row has more than {MAX_CELLS} cells"));
+    }
+    if cells.as_slice().len() > MAX_ROW_BYTES {
+        return Err(format!("a row is longer than {} MiB", MAX_ROW_BYTES >> 20));
+    }
+    Ok(())
+}
+
 pub(crate) enum Event {
     Note(Place, String),
     Layer(Layer),
@@ -88,6 +110,7 @@ struct Sink {
     options: Options,
     columns: Vec<String>,
     rows: Vec<Row>,
+    bytes: usize,
     /// The current layer has had no batch yet.
     is_fresh: bool,
 }
@@ -108,14 +131,20 @@ impl Sink {
     }
 
     fn push(&mut self, row: Row) -> Result<()> {
+        self.bytes += row.bytes();
         self.rows.push(row);
-        if self.rows.len() == BATCH { self.flush() } else { Ok(()) }
+        if self.rows.len() == BATCH || self.bytes > MAX_ROW_BYTES / 2 {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     fn flush(&mut self) -> Result<()> {
         if !std::mem::take(&mut self.is_fresh) && self.rows.is_empty() {
             return Ok(());
         }
+        self.bytes = 0;
         let rows = std::mem::replace(&mut self.rows, Vec::with_capacity(BATCH));
         self.options.progress.rows.fetch_add(rows.len() as u64, Ordering::Relaxed);
         self.send(Event::Rows(self.columns.clone(), rows))
@@ -134,6 +163,7 @@ pub(crate) fn read<T>(
         options: options.clone(),
         columns: Vec::new(),
         rows: Vec::new(),
+        bytes: 0,
         is_fresh: false,
     };
     std::thread::scope(|scope| {

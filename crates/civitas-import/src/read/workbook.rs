@@ -4,7 +4,7 @@ use std::path::Path;
 
 use calamine::{DataRef, Reader, Xlsx};
 
-use super::{Layer, Row, Sink, header};
+use super::{Layer, MAX_CELLS, Row, Sink, check_size, header};
 use crate::error::{At, Place, Result};
 
 pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
@@ -21,8 +21,10 @@ pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
                 let next = Row { number: u64::from(number) + 1, ..Row::default() };
                 let finished =
                     (next.number != row.number).then(|| std::mem::replace(&mut row, next));
-                (row.cells.len()..column as usize).for_each(|_| row.cells.push_field(""));
+                (row.cells.len()..MAX_CELLS.min(column as usize))
+                    .for_each(|_| row.cells.push_field(""));
                 row.cells.push_field(&text(cell.get_value()));
+                check_size(&row.cells).at(&place.row(row.number))?;
                 if finished.is_some() {
                     return Ok(finished);
                 }

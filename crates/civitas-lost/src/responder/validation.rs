@@ -36,7 +36,7 @@ impl Exchange<'_> {
             validation,
             revalidate_after: revalidate_after.map_or("NO-EXPIRATION".into(), tidy),
             complete: if parts.wants_complete {
-                view.complete(address, settings.policy)?
+                view.complete_address(address, settings.policy)?
             } else {
                 None
             },

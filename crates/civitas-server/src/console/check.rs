@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Element, Kind};
+use civitas::{Address, Kind, Policy};
 use civitas_lost::Query;
 use serde_json::{Value, json};
 
@@ -24,11 +24,9 @@ fn address(question: &Question<'_>) -> Result<Option<Address>, Failure> {
         return Ok(civitas_import::parse_address(line, &question.view)?);
     };
     let values: BTreeMap<String, String> = serde_json::from_str(picked).map_err(Failure::bad)?;
-    let element = |(name, value): (String, String)| match Element::from_name(&name) {
-        Some(element) => Ok((element, value)),
-        None => Err(Failure::bad(format!("{name:?} is not a civic element"))),
-    };
-    values.into_iter().map(element).collect::<Result<_, _>>().map(Some)
+    let pairs = values.into_iter().map(|(name, value)| Ok((name.parse()?, value)));
+    let address = pairs.collect::<civitas::Result<_>>()?;
+    Ok(Some(question.view.with_blanks(address, question.responder.settings().policy)?))
 }
 
 pub(super) fn verdict(question: &Question<'_>) -> Result<Value, Failure> {
@@ -46,7 +44,16 @@ pub(super) fn verdict(question: &Question<'_>) -> Result<Value, Failure> {
         let (name, meaning, value) = (element.name(), element.meaning(), address.get(element));
         json!({ "name": name, "meaning": meaning, "value": value, "status": status })
     });
-    let suggestions = view.suggest(&address, settings.policy, LISTED)?;
+    let mut suggestions = view.suggest(&address, settings.policy, LISTED)?;
+    // The line may only be unfinished.
+    if !validation.is_valid() && question.text("address").is_none() && suggestions.successors == 0 {
+        let mut completions = view.completions(question.text("q").unwrap_or_default(), 3)?;
+        completions.retain(|found| {
+            view.validate(found, Policy::Lenient).is_ok_and(|verdict| verdict.is_valid())
+                && !suggestions.addresses.iter().any(|other| other.is_within(found))
+        });
+        suggestions.addresses.splice(..0, completions);
+    }
     let mapping = view.route(&address.clone().into(), question.service())?.mapping;
     let mapping = mapping.map(|mapping| {
         json!({ "name": shapes::service_name(&mapping.service), "uris": mapping.service.uris, "key": mapping.key })

@@ -104,7 +104,7 @@ impl Notifier {
                     .filter(|(element, _)| validation.valid().contains(*element))
                     .collect()
             };
-            let site = view.complete(address, policy)?.unwrap_or_else(checked);
+            let site = view.complete_address(address, policy)?.unwrap_or_else(checked);
             let client = peer.certificate.map_or(peer.address.to_string(), |hash| {
                 hash.map(|byte| format!("{byte:02x}")).concat()
             });

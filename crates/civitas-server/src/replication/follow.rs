@@ -4,21 +4,24 @@
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU32, Ordering::Relaxed};
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
 use chrono::Utc;
 use civitas::Snapshot;
 use civitas::replication::Replica;
+use object_store::ObjectMeta;
 
 use super::store::Store;
-use crate::error::Result;
+use crate::error::{Error, In, Result};
 
 /// A part that is damaged in the store would otherwise be downloaded without a pause.
 const LONGEST_WAIT: u32 = 8;
 
+/// How long a replica that has something to serve waits for its store at the start.
+const PATIENCE: Duration = Duration::from_secs(2);
+
 /// How far behind a replica is.
-#[derive(Default)]
 pub(crate) struct Standing {
     /// When the store was last seen to have nothing newer, in milliseconds since 1970.
     confirmed: AtomicI64,
@@ -32,61 +35,81 @@ impl Standing {
     }
 }
 
-pub(crate) struct Follower {
+/// Dropping it stops the following.
+pub(crate) struct Following {
+    pub standing: Arc<Standing>,
+    _running: Sender<()>,
+}
+
+impl Following {
+    /// Catches up if it soon can, and otherwise makes do with what the directory has.
+    pub(crate) fn start(
+        directory: &Path,
+        store: Store,
+        interval: Duration,
+    ) -> Result<(Self, Snapshot)> {
+        let replica = Replica::open(directory)?;
+        let own =
+            Snapshot::open(directory).and_then(|snapshot| snapshot.verify().map(|()| snapshot));
+        let recorded = own.as_ref().ok().and_then(Snapshot::last_recorded).unwrap_or_default();
+        let standing = Arc::new(Standing {
+            confirmed: recorded.timestamp_millis().into(),
+            published: own.as_ref().map_or(0, Snapshot::last_change).into(),
+        });
+        let follower = Follower { store, replica, applied: None, standing: Arc::clone(&standing) };
+        let ((_running, stopped), (report, first)) = (mpsc::channel(), mpsc::channel());
+        let thread = std::thread::Builder::new().name("civitas-replica".into());
+        thread.spawn(move || follower.run(interval, &stopped, &report)).within("threads")?;
+
+        let caught_up = first.recv_timeout(if own.is_ok() { PATIENCE } else { Duration::MAX });
+        let snapshot = match (caught_up, own) {
+            (Ok(Ok(())), _) => Snapshot::open(directory)?,
+            (_, Ok(snapshot)) => snapshot,
+            (Ok(Err(error)), Err(civitas::Error::NotADatabase(_))) => return Err(error),
+            (Ok(Err(error)), Err(own)) => return Err(Error::Store(format!("{error}; and {own}"))),
+            (Err(_), Err(own)) => return Err(own.into()),
+        };
+        Ok((Self { standing, _running }, snapshot))
+    }
+}
+
+struct Follower {
     store: Store,
     replica: Replica,
-    applied: Option<u64>,
-    pub standing: Arc<Standing>,
+    /// Not only its number, which a store that is made anew gives out again.
+    applied: Option<(u64, ObjectMeta)>,
+    standing: Arc<Standing>,
 }
 
 impl Follower {
-    /// Catches up if it can, and otherwise makes do with what the directory has.
-    pub(crate) fn start(directory: &Path, store: Store) -> Result<(Self, Snapshot)> {
-        let replica = Replica::open(directory)?;
-        let mut follower = Self { store, replica, applied: None, standing: Arc::default() };
-        let snapshot = match (follower.catch_up(), Snapshot::open(directory)) {
-            (Ok(()), opened) => opened?,
-            (Err(error), Err(_)) => return Err(error),
-            (Err(error), Ok(snapshot)) => {
-                tracing::warn!(%error, "cannot catch up; serving what this replica already has");
-                let recorded = snapshot.last_recorded().unwrap_or_default();
-                follower.standing.confirmed.store(recorded.timestamp_millis(), Relaxed);
-                follower.standing.published.fetch_max(snapshot.last_change(), Relaxed);
-                snapshot
-            }
-        };
-        Ok((follower, snapshot))
-    }
-
     fn catch_up(&mut self) -> Result<()> {
         let (store, asked) = (&self.store, Utc::now());
-        let number = store.latest()?.ok_or_else(|| store.failure("nothing is published there"))?;
-        if self.applied != Some(number) {
-            let manifest = store.manifest(number)?;
+        let empty = || store.failure("nothing is published there; run `civitas publish` first");
+        let latest = store.latest()?.ok_or_else(empty)?;
+        if self.applied.as_ref() != Some(&latest) {
+            let manifest = store.manifest(latest.0)?;
             self.standing.published.store(manifest.last_change(), Relaxed);
             self.replica.update(&manifest, |name, out| store.download(name, out))?;
-            self.applied = Some(number);
+            self.applied = Some(latest);
         }
         self.standing.confirmed.store(asked.timestamp_millis(), Relaxed);
         Ok(())
     }
 
-    /// Returns once the other end of `running` is dropped.
-    pub(crate) fn run(mut self, interval: Duration, running: &Receiver<()>) {
+    fn run(mut self, interval: Duration, stopped: &Receiver<()>, report: &Sender<Result<()>>) {
         let mut wait = 1;
-        while running.recv_timeout(interval * wait) == Err(RecvTimeoutError::Timeout) {
-            match (self.catch_up(), wait) {
-                (Ok(()), 1) => {}
-                (Ok(()), _) => {
-                    tracing::info!("following the store again");
-                    wait = 1;
-                }
-                (Err(error), _) => {
-                    if wait < LONGEST_WAIT {
-                        tracing::error!(%error, "cannot catch up; still serving the last good commit");
-                    }
-                    wait = LONGEST_WAIT.min(wait * 2);
-                }
+        loop {
+            let outcome = self.catch_up();
+            match &outcome {
+                Ok(()) if wait > 1 => tracing::info!("following the store again"),
+                Err(error) if wait < LONGEST_WAIT => tracing::error!(%error, "cannot catch up"),
+                _ => {}
+            }
+            wait = if outcome.is_ok() { 1 } else { LONGEST_WAIT.min(wait * 2) };
+            // Only the first is listened to.
+            _ = report.send(outcome);
+            if stopped.recv_timeout(interval * wait) != Err(RecvTimeoutError::Timeout) {
+                return;
             }
         }
     }

@@ -43,18 +43,26 @@ impl Store {
     }
 
     fn switch_to(&self, snapshot: &Snapshot, is_forced: bool) -> Result<Published> {
-        let latest = self.latest()?;
+        self.check_directory()?;
+        let latest = self.latest()?.map(|(number, _)| number);
         let previous = match latest.map(|number| self.manifest(number)) {
             Some(Err(crate::Error::Engine(civitas::Error::Damaged { .. }))) if is_forced => None,
             read => read.transpose()?,
         };
-        let edition = snapshot.edition(previous.as_ref())?;
-        if let Some(previous) = previous.as_ref().filter(|_| !edition.is_sequel() && !is_forced) {
-            return Err(self.failure(format!(
-                "it has commits, up to change {}, that this database lacks; if this one is right, \
-                 as after a restore, add --force",
-                previous.last_change()
-            )));
+        let mut edition = snapshot.edition(previous.as_ref())?;
+        match &previous {
+            _ if is_forced => edition.force(),
+            Some(previous) if !previous.is_related_to(edition.manifest()) => {
+                return Err(self.failure("another database is published there; check the URL"));
+            }
+            Some(previous) if !edition.is_sequel() => {
+                return Err(self.failure(format!(
+                    "it has commits, up to change {}, that this database lacks; if this one is \
+                     right, as after a restore, add --force",
+                    previous.last_change()
+                )));
+            }
+            _ => {}
         }
 
         let (stored, mut published) = (self.list(PARTS)?, Published::default());
@@ -75,7 +83,7 @@ impl Store {
         let number = latest.map_or(1, |latest| latest + 1);
         // A number can be free because it is so old that it has been removed.
         if !self.create_manifest(number, edition.manifest())?
-            || self.latest()? >= Some(number + MANIFESTS_KEPT)
+            || self.latest()?.is_some_and(|(latest, _)| latest >= number + MANIFESTS_KEPT)
         {
             return Err(self.failure("another publisher got in first; publish again"));
         }

@@ -5,6 +5,7 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use civitas::replication::Manifest;
@@ -34,12 +35,15 @@ const CREDENTIALS: [&[&str]; 6] = [
     &["AWS_SKIP_SIGNATURE"],
 ];
 
-/// Where a database is published for its replicas. Its calls block, so they must not be made inside
-/// an async runtime.
+/// Where a database is published for its replicas.
+///
+/// # Panics
+/// Its calls block, and panic inside an async runtime.
 pub struct Store {
     url: String,
     objects: Box<dyn ObjectStore>,
     root: Path,
+    directory: Option<PathBuf>,
     runtime: Runtime,
 }
 
@@ -73,29 +77,44 @@ fn s3(url: &str) -> Result<AmazonS3> {
 
 impl Store {
     /// Takes `s3://BUCKET/PREFIX`, a `file:` URL or a directory's path. S3's endpoint, region and
-    /// credentials come from the usual `AWS_` variables.
+    /// credentials come from the usual `AWS_` variables. For S3 it makes ring the process's rustls
+    /// provider, unless there is one already.
     ///
     /// # Errors
     /// If the URL is unusable or has no credentials. The store is not contacted yet.
     pub fn new(url: &str) -> Result<Self> {
-        let directory = |path: &std::path::Path| -> Result<(Box<dyn ObjectStore>, Path)> {
-            let root = Path::from_absolute_path(resolved(path).within(url)?).within(url)?;
-            Ok((Box::new(LocalFileSystem::new().with_fsync(true)), root))
-        };
-        let (objects, root) = match Url::parse(url) {
-            Ok(parsed) if parsed.scheme() == "s3" => {
-                (Box::new(s3(url)?) as _, Path::from_url_path(parsed.path()).within(url)?)
-            }
+        let directory = match Url::parse(url) {
+            Ok(parsed) if parsed.scheme() == "s3" => None,
             Ok(parsed) if parsed.scheme() == "file" => {
-                directory(&parsed.to_file_path().or(Err("it names no local path")).within(url)?)?
+                Some(parsed.to_file_path().or(Err("it names no local path")).within(url)?)
             }
             _ if url.contains("://") => {
                 return Err("expected s3://BUCKET/PREFIX or a directory").within(url);
             }
-            _ => directory(url.as_ref())?,
+            _ => Some(url.into()),
+        };
+        let directory = directory.as_deref().map(resolved).transpose().within(url)?;
+        let (objects, root): (Box<dyn ObjectStore>, _) = match &directory {
+            Some(path) => {
+                (Box::new(LocalFileSystem::new().with_fsync(true)), Path::from_absolute_path(path))
+            }
+            None => (Box::new(s3(url)?), Path::from_url_path(Url::parse(url).within(url)?.path())),
         };
         let runtime = runtime::Builder::new_current_thread().enable_all().build().within(url)?;
-        Ok(Self { url: url.into(), objects, root, runtime })
+        Ok(Self { url: url.into(), objects, root: root.within(url)?, directory, runtime })
+    }
+
+    /// Creating a whole path would hide that a share is not mounted.
+    pub(super) fn check_directory(&self) -> Result<()> {
+        match &self.directory {
+            Some(path) if path.parent().is_some_and(|parent| !parent.is_dir()) => {
+                Err(self.failure("the directory above it does not exist"))
+            }
+            Some(path) if civitas::Snapshot::open(path).is_ok() => {
+                Err(self.failure("it is a database; a store needs a directory of its own"))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn failure(&self, cause: impl fmt::Display) -> Error {
@@ -122,9 +141,11 @@ impl Store {
         self.run(self.objects.delete(&object.location))
     }
 
-    /// The number of the manifest that counts.
-    pub(super) fn latest(&self) -> Result<Option<u64>> {
-        Ok(self.list(MANIFESTS)?.iter().filter_map(manifest_number).max())
+    /// The manifest that counts, with its number.
+    pub(super) fn latest(&self) -> Result<Option<(u64, ObjectMeta)>> {
+        let manifests = self.list(MANIFESTS)?.into_iter();
+        let numbered = manifests.filter_map(|object| Some((manifest_number(&object)?, object)));
+        Ok(numbered.max_by_key(|(number, _)| *number))
     }
 
     pub(super) fn manifest(&self, number: u64) -> Result<Manifest> {
@@ -179,7 +200,7 @@ pub(super) fn manifest_number(object: &ObjectMeta) -> Option<u64> {
 }
 
 /// An absolute path with no `..`, which an object's may not have. Its end need not exist.
-fn resolved(path: &std::path::Path) -> io::Result<std::path::PathBuf> {
+fn resolved(path: &std::path::Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
     match (path.canonicalize(), path.parent().zip(path.file_name())) {
         (Err(_), Some((parent, name))) => Ok(resolved(parent)?.join(name)),

@@ -1,6 +1,9 @@
 //! The civic elements of RFC 5139, RFC 6848 and NENA CLDXF.
 
 use std::fmt;
+use std::str::FromStr;
+
+use crate::error::Error;
 
 /// The XML namespace that an element belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -44,7 +47,7 @@ impl Namespace {
 macro_rules! elements {
     ($($variant:ident $namespace:ident $name:literal $meaning:literal,)+) => {
         /// One part of a civic address (a CAtype). Elements sort in the order in which they are
-        /// validated, that of NENA-INF-027 section 2.5.3.
+        /// validated. For these, that is the order of NENA-INF-027 section 2.5.3.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
         pub enum Element {
@@ -135,6 +138,7 @@ impl Element {
 
     /// Whether `word` is a street type or direction that this element usually holds, in full or
     /// abbreviated. Always false for other elements.
+    #[doc(hidden)]
     pub fn is_standard_word(self, word: &str) -> bool {
         super::synonyms::of(self, word.as_bytes()).next().is_some()
     }
@@ -158,5 +162,15 @@ impl Element {
 impl fmt::Display for Element {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
+    }
+}
+
+/// As [`from_name`](Self::from_name).
+impl FromStr for Element {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::from_name(name)
+            .ok_or_else(|| Error::invalid(format!("{name:?} is not a civic element")))
     }
 }

@@ -42,7 +42,7 @@ impl Address {
 
     /// An address with no elements, and room for this many bytes of values.
     pub fn with_capacity(bytes: usize) -> Self {
-        Self { elements: ElementSet::EMPTY, values: String::with_capacity(bytes) }
+        Self { elements: ElementSet::EMPTY, values: String::with_capacity(bytes.min(1 << 16)) }
     }
 
     /// The elements that have a value, empty or not.
@@ -209,8 +209,14 @@ impl<'a> IntoIterator for &'a Address {
 impl<S: AsRef<str>> FromIterator<(Element, S)> for Address {
     fn from_iter<I: IntoIterator<Item = (Element, S)>>(values: I) -> Self {
         let mut address = Self::with_capacity(64);
-        values.into_iter().for_each(|(element, value)| address.set(element, value.as_ref()));
+        address.extend(values);
         address
+    }
+}
+
+impl<S: AsRef<str>> Extend<(Element, S)> for Address {
+    fn extend<I: IntoIterator<Item = (Element, S)>>(&mut self, values: I) {
+        values.into_iter().for_each(|(element, value)| self.set(element, value.as_ref()));
     }
 }
 

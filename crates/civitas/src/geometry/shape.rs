@@ -88,6 +88,7 @@ impl Shape {
     }
 
     /// The share of the shape that lies in `area`, from 0 to 1.
+    #[doc(hidden)]
     pub fn share_in(&self, area: &Area) -> f64 {
         let share = self
             .area

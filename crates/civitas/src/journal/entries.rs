@@ -24,8 +24,6 @@ pub(crate) struct Head {
     pub plans: u32,
     pub cancellations: u32,
     pub batches: u32,
-    /// In a replica, the batches of an abandoned history, whose ids will never arrive.
-    pub abandoned_batches: u32,
 }
 
 codec_struct!(Head {
@@ -39,7 +37,6 @@ codec_struct!(Head {
     plans,
     cancellations,
     batches,
-    abandoned_batches,
 });
 
 impl Head {
@@ -160,7 +157,8 @@ impl Change {
 /// The ChangeSets that one commit published for one instant.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Batch {
-    /// Random, so that a database restored from a backup never issues an id twice.
+    /// The second of its recording, then random bits, so that a database restored from a backup
+    /// never issues an id twice.
     pub nonce: u64,
     pub len: u16,
     pub effective: Micros,

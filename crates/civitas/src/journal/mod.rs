@@ -3,6 +3,7 @@
 mod entries;
 
 use std::fs;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -21,7 +22,7 @@ pub(crate) const FILE: &str = "journal.redb";
 const UNFINISHED_FILE: &str = "journal.new";
 const CACHE_BYTES: usize = 8 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Table {
     /// Key 0: the format version. Every release will be able to read this one.
     Format,
@@ -67,7 +68,7 @@ impl Table {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Entry {
     pub table: Table,
     pub key: u64,
@@ -85,11 +86,33 @@ impl Entry {
 enum Handle {
     Reader(redb::ReadOnlyDatabase),
     Writer(redb::Database),
+    Closed,
 }
 
 pub(crate) struct Journal {
+    /// Absolute, since a daemon changes its working directory.
     directory: PathBuf,
     handle: Handle,
+    identity: Option<(u64, u64)>,
+}
+
+/// Closing reads pages too.
+impl Drop for Journal {
+    fn drop(&mut self) {
+        let handle = std::mem::replace(&mut self.handle, Handle::Closed);
+        _ = catch_unwind(AssertUnwindSafe(|| drop(handle)));
+    }
+}
+
+/// Tells a file from another that has taken its name.
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()))
+    }
+    #[cfg(not(unix))]
+    None
 }
 
 fn builder() -> redb::Builder {
@@ -116,6 +139,16 @@ fn guarded<T>(directory: &Path, call: impl FnOnce() -> Result<T, redb::Error>) -
 }
 
 impl Journal {
+    fn new(directory: &Path, handle: Handle) -> Result<Self> {
+        let identity = identity(&directory.join(FILE));
+        Ok(Self { directory: std::path::absolute(directory).at(directory)?, handle, identity })
+    }
+
+    /// Whether the directory now holds another journal, as after a restore.
+    pub(crate) fn is_replaced(&self) -> bool {
+        identity(&self.directory.join(FILE)) != self.identity
+    }
+
     pub(crate) fn exists(directory: &Path) -> bool {
         directory.join(FILE).exists()
     }
@@ -136,7 +169,7 @@ impl Journal {
             disk::remove(&unfinished)?;
             return Err(Error::Occupied(directory.to_owned()));
         }
-        let journal = Self { directory: directory.to_owned(), handle: Handle::Writer(database) };
+        let journal = Self::new(directory, Handle::Writer(database))?;
         let format = Entry::new(Table::Format, 0u64, &FORMAT_VERSION);
         journal.commit(std::iter::once(Ok(format)).chain(entries))?;
         disk::rename(&unfinished, &directory.join(FILE))?;
@@ -161,7 +194,7 @@ impl Journal {
     pub(crate) fn open_for_writing(directory: &Path) -> Result<Self> {
         let path = Self::find(directory)?;
         let database = guarded(directory, || Ok(builder().open(path)?))?;
-        Self { directory: directory.to_owned(), handle: Handle::Writer(database) }.checked()
+        Self::new(directory, Handle::Writer(database))?.checked()
     }
 
     pub(crate) fn open_for_reading(directory: &Path) -> Result<Self> {
@@ -172,8 +205,7 @@ impl Journal {
                 opened => Ok(Some(opened?)),
             })?;
             if let Some(database) = opened {
-                let handle = Handle::Reader(database);
-                return Self { directory: directory.to_owned(), handle }.checked();
+                return Self::new(directory, Handle::Reader(database))?.checked();
             }
             // A writer crashed, and redb recovers only when it is opened for writing.
             match Self::open_for_writing(directory) {
@@ -212,23 +244,45 @@ impl Journal {
     }
 
     pub(crate) fn head(&self) -> Result<Head> {
-        self.read()?.get(Table::Head, 0u64)
+        let reading = self.read()?;
+        let head: Head = reading.get(Table::Head, 0u64)?;
+        // A damaged pointer can lead to a freed page, where an older head still has its checksum.
+        match reading.entry(Table::Commits, head.commits.into()) {
+            Ok(_) => Err(reading.damage(Table::Head, 0)),
+            Err(_) => Ok(head),
+        }
     }
 
     pub(crate) fn read(&self) -> Result<Reading<'_>> {
         let transaction = guarded(&self.directory, || match &self.handle {
             Handle::Reader(database) => Ok(database.begin_read()?),
             Handle::Writer(database) => Ok(database.begin_read()?),
+            Handle::Closed => unreachable!("it is closed only as it is dropped"),
         })?;
         Ok(Reading { directory: &self.directory, transaction })
     }
 
     /// Writes all of `entries` durably, or none.
     pub(crate) fn commit(&self, entries: impl Iterator<Item = Result<Entry>>) -> Result<()> {
+        self.replace_commits(0..0, entries)
+    }
+
+    /// The same, once the commits with some keys are forgotten.
+    pub(crate) fn replace_commits(
+        &self,
+        forgotten: Range<u32>,
+        entries: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<()> {
         let Handle::Writer(database) = &self.handle else {
             unreachable!("only a writer's journal is committed to");
         };
         let transaction = guarded(&self.directory, || Ok(database.begin_write()?))?;
+        for key in forgotten {
+            guarded(&self.directory, || {
+                transaction.open_table(Table::Commits.definition())?.remove(u64::from(key))?;
+                Ok(())
+            })?;
+        }
         for entry in entries {
             let Entry { table, key, mut value } = entry?;
             value.extend(table.checksum(key, &value));

@@ -82,13 +82,20 @@ pub enum Poll {
     CursorAhead,
 }
 
+const RANDOM_BITS: u32 = 30;
+
+fn earliest_nonce(recorded: Micros) -> u64 {
+    ((recorded.0 / 1_000_000).max(0) as u64).min(u64::MAX >> RANDOM_BITS) << RANDOM_BITS
+}
+
 /// The journal entries for a commit's ChangeSets, which `head` is made to count.
 pub(crate) fn log(
     journal: &Journal,
     head: &mut Head,
     announcements: &[Announcement],
-    nonce: u64,
+    random: u64,
 ) -> Result<Vec<Entry>> {
+    let nonce = earliest_nonce(head.last_recorded) | random >> (64 - RANDOM_BITS);
     let (reading, first) = (journal.read()?, head.batches);
     let (mut batches, mut entries) = (Vec::<Batch>::new(), Vec::new());
     for Announcement { effective, partial_locations } in announcements {
@@ -163,8 +170,10 @@ impl Snapshot {
         if let Some(cursor) = cursor
             && self.batch_of(&reading, cursor)?.is_none()
         {
-            let is_ahead =
-                self.is_ours(cursor) && cursor.batch >= head.batches.max(head.abandoned_batches);
+            // One that is older than our last commit, and not ours, is from an abandoned history.
+            let is_ahead = self.is_ours(cursor)
+                && cursor.batch >= head.batches
+                && cursor.nonce >= earliest_nonce(head.last_recorded);
             return Ok(if is_ahead { Poll::CursorAhead } else { Poll::UnknownCursor });
         }
         let mut ids = Vec::new();

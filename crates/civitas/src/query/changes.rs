@@ -36,11 +36,25 @@ impl fmt::Display for Status {
 /// What a commit made of one record, at the first time for which it made a difference.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Difference {
     /// As it would have been without the commit, if it would have existed.
     pub before: Option<Record>,
     /// As it is with it.
     pub after: Option<Record>,
+}
+
+impl Difference {
+    fn is_move(&self) -> bool {
+        let both = self.before.as_ref().zip(self.after.as_ref());
+        both.is_some_and(|(before, after)| !before.content.differs_beyond_position(&after.content))
+    }
+}
+
+/// Up to `limit` items from all through a list.
+fn evenly<T>(items: &[T], limit: usize) -> impl Iterator<Item = &T> {
+    let kept = items.len().min(limit);
+    (0..kept).map(move |place| &items[place * items.len() / kept])
 }
 
 impl View<'_> {
@@ -67,27 +81,30 @@ impl View<'_> {
 }
 
 impl Snapshot {
-    /// Up to `limit` of the records that a commit affected, boundaries first. It takes time in
-    /// proportion to the whole database.
+    /// Up to `limit` of the records that a commit affected, from all through them, with mere moves
+    /// last. It takes time in proportion to the whole database.
     ///
     /// # Errors
     /// If it touches damaged bytes.
+    #[doc(hidden)]
     pub fn differences(&self, change: &Change, limit: usize) -> Result<Vec<Difference>> {
         let mut differences = Vec::new();
         for kind in [Kind::Boundary, Kind::Point, Kind::Range] {
             let mut keys = BTreeSet::new();
             for layer in self.0.index.layers(kind) {
-                for id in layer.rows_recorded_or_closed(change.recorded)?.into_iter().take(limit) {
+                let rows = layer.rows_recorded_or_closed(change.recorded)?;
+                for &id in evenly(&rows, limit.saturating_mul(4)) {
                     keys.insert(StoredKey(layer.segment.row(id)?.key()?));
                 }
             }
             for key in keys {
-                if differences.len() < limit {
-                    differences.extend(self.difference(kind, &key, change.recorded)?);
-                }
+                differences.extend(self.difference(kind, &key, change.recorded)?);
             }
         }
-        Ok(differences)
+        let (moves, others): (Vec<_>, Vec<_>) =
+            differences.into_iter().partition(Difference::is_move);
+        let spare = limit.saturating_sub(others.len());
+        Ok(evenly(&others, limit).chain(evenly(&moves, spare)).cloned().collect())
     }
 
     fn difference(

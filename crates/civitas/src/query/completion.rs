@@ -1,12 +1,12 @@
 //! Completes the start of an address from the dictionary of street names.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use fst::Automaton;
-use fst::automaton::Str;
+use fst::automaton::{Str, Subsequence};
 
-use super::View;
 use super::lens::{Lens, NEXT, STOP};
+use super::{Policy, View};
 use crate::address::{Address, Criteria, Element, ElementSet, text};
 use crate::error::{Read, Result};
 use crate::record::Kind;
@@ -19,42 +19,88 @@ const MAX_STREETS: usize = 5000;
 const MAX_LEADING_WORDS: usize = 2;
 
 fn words(folded: &str) -> impl Iterator<Item = &str> {
-    folded.split([' ', ',']).filter(|word| !word.is_empty())
+    folded.split([' ', ',', '.', '-']).filter(|word| !word.is_empty())
 }
 
-/// Whether each typed word begins, or abbreviates, some word of the street or its place.
-fn fits(street: &Address, typed: &[&str]) -> bool {
-    let folded = street.folded();
+/// Whether each typed word begins, or abbreviates, some word of an address.
+fn fits(address: &Address, typed: &[&str]) -> bool {
+    let folded = address.folded();
+    let stored = || folded.iter().filter(|(e, _)| *e < Element::Hno || *e == Element::Pc);
     typed.iter().all(|typed| {
-        folded.iter().any(|(element, value)| {
-            words(value).any(|word| word.starts_with(typed))
-                || text::same_value(element, value, typed, true)
-        })
+        let abbreviates =
+            |word| [Element::Prd, Element::Sts].map(|e| text::same_value(e, word, typed, true));
+        let mut stored = stored().flat_map(|(_, value)| words(value));
+        stored.any(|word| word.starts_with(typed) || abbreviates(word).contains(&true))
     })
 }
 
-impl Lens<'_> {
-    /// Visits live streets whose folded names start with `prefix`, until `budget` runs out.
-    fn each_street_starting(
-        &self,
-        prefix: &str,
-        budget: &mut usize,
-        mut visit: impl FnMut(Address),
-    ) -> Read<()> {
-        let (named, none) = (ElementSet::of(&[Element::Rd]), ElementSet::EMPTY);
+/// The ways to take a number off the front: `51a main`, and `51 a main` with and without a suffix.
+fn readings<'w>(typed: &'w [&'w str]) -> Vec<(Address, &'w [&'w str])> {
+    let digits =
+        typed.first().map_or(0, |first| first.bytes().take_while(u8::is_ascii_digit).count());
+    let ([first, rest @ ..], 1..) = (typed, digits) else { return vec![(Address::new(), typed)] };
+    let numbered = |suffix: &str| {
+        let parts = [(Element::Hno, &first[..digits]), (Element::Hns, &suffix.to_uppercase())];
+        parts.into_iter().filter(|(_, value)| !value.is_empty()).collect()
+    };
+    let mut readings = Vec::new();
+    if let ([suffix, street @ ..], true) = (rest, digits == first.len())
+        && (suffix.len() == 1 || suffix.contains('/'))
+    {
+        readings.push((numbered(suffix), street));
+    }
+    readings.extend([(numbered(&first[digits..]), rest), (Address::new(), typed)]);
+    readings
+}
+
+struct Search<'l, 'a> {
+    lens: &'l Lens<'a>,
+    typed: &'l [&'l str],
+    budget: usize,
+    /// By folded address, each with the order of the attempt that found it.
+    streets: BTreeMap<Address, (usize, Address)>,
+}
+
+impl Search<'_, '_> {
+    fn run(&mut self) -> Read<()> {
+        let typed = self.typed;
+        // The longest name first, since a short word such as `n` begins too many.
+        let spans = (0..typed.len().min(MAX_LEADING_WORDS + 1))
+            .flat_map(|start| (start + 1..=typed.len()).rev().map(move |end| start..end));
+        for span in spans.clone() {
+            let name = typed[span.clone()].join(" ");
+            match span.end < typed.len() && Element::Prd.is_standard_word(&name) {
+                true => self.try_names(Str::new(&name), span.start)?,
+                false => self.try_names(Str::new(&name).starts_with(), span.start)?,
+            }
+        }
+        // The words may be from the middle of a name: `route 17` for `VT Route 17`.
+        for span in spans {
+            if self.streets.is_empty() {
+                self.try_names(Subsequence::new(&typed[span].join(" ")), 0)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn try_names(&mut self, wanted: impl Automaton, order: usize) -> Read<()> {
+        let (lens, named) = (self.lens, ElementSet::of(&[Element::Rd]));
         for kind in [Kind::Point, Kind::Range] {
-            let mut names = std::collections::BTreeSet::new();
-            for layer in self.layers(kind) {
-                let starting = Str::new(prefix).starts_with();
-                names.extend(layer.segment.values(Element::Rd, starting, MAX_NAMES)?);
+            let mut names = BTreeSet::new();
+            for layer in lens.layers(kind) {
+                names.extend(layer.segment.values(Element::Rd, &wanted, MAX_NAMES)?);
             }
             for name in names {
                 let criteria = Criteria::new([(Element::Rd, name.as_str())], true);
-                _ = self.each_block(kind, &criteria, named, |layer, block| {
-                    let Some(left) = budget.checked_sub(1) else { return STOP };
-                    *budget = left;
-                    _ = self.each_row_in(layer, &block, &criteria, none, |row| {
-                        visit(row.address()?.only(ElementSet::PLACE | ElementSet::STREET));
+                _ = lens.each_block(kind, &criteria, named, |layer, block| {
+                    let Some(left) = self.budget.checked_sub(1) else { return STOP };
+                    self.budget = left;
+                    _ = lens.each_row_in(layer, &block, &criteria, ElementSet::EMPTY, |row| {
+                        let address = row.address()?;
+                        if fits(&address, self.typed) {
+                            let street = address.only(ElementSet::PLACE | ElementSet::STREET);
+                            self.streets.entry(street.folded()).or_insert((order, street));
+                        }
                         STOP
                     })?;
                     NEXT
@@ -67,43 +113,32 @@ impl Lens<'_> {
 
 impl View<'_> {
     /// Up to `limit` streets that what someone has typed so far, such as `12 n ma`, could be the
-    /// start of. Each has the typed number, and those on which that is valid come first.
+    /// start of. Each has the typed number. Streets that lack it are given only if all of them do.
     ///
     /// # Errors
     /// If it touches damaged bytes.
+    #[doc(hidden)]
     pub fn completions(&self, typed: &str, limit: usize) -> Result<Vec<Address>> {
         let (lens, folded) = (self.lens(), text::fold(typed));
-        let all = Vec::from_iter(words(&folded).take(MAX_WORDS));
-        let (number, typed) = match all.as_slice() {
-            [first, rest @ ..]
-                if !rest.is_empty() && text::house_number(first.as_bytes()).is_some() =>
-            {
-                (Some(*first), rest)
+        let (typed, mut ranked) = (Vec::from_iter(words(&folded).take(MAX_WORDS)), Vec::new());
+        for (reading, (number, typed)) in readings(&typed).into_iter().enumerate() {
+            let mut search =
+                Search { lens: &lens, typed, budget: MAX_STREETS, streets: BTreeMap::new() };
+            search.run()?;
+            for (order, mut address) in search.streets.into_values() {
+                address.apply(&number);
+                let invalid = lens.validate(&Policy::Lenient.criteria(&address))?.invalid();
+                let is_missing = invalid.is_some_and(|element| number.get(element).is_some());
+                let doubt = is_missing.then(|| number.elements().len());
+                ranked.push((doubt, reading, order, address.value(Element::Rd).len(), address));
             }
-            all => (None, all),
-        };
-        let (mut streets, mut budget) = (BTreeMap::new(), MAX_STREETS);
-        for start in 0..typed.len().min(MAX_LEADING_WORDS + 1) {
-            // The longest name first, since a short word such as `n` begins too many.
-            for end in (start + 1..=typed.len()).rev() {
-                if end < typed.len() && end == 1 && Element::Prd.is_standard_word(typed[0]) {
-                    continue;
-                }
-                lens.each_street_starting(&typed[start..end].join(" "), &mut budget, |street| {
-                    if fits(&street, typed) {
-                        streets.entry(street.folded()).or_insert((start, street));
-                    }
-                })?;
+            if ranked.iter().any(|(doubt, ..)| doubt.is_none()) {
+                break;
             }
-        }
-        let mut ranked = Vec::new();
-        for (start, mut address) in streets.into_values() {
-            number.inspect(|number| address.set(Element::Hno, number));
-            let is_invalid = number.is_some()
-                && lens.validate(&Criteria::new(&address, true))?.invalid() == Some(Element::Hno);
-            ranked.push((is_invalid, start, address.value(Element::Rd).len(), address));
         }
         ranked.sort();
-        Ok(ranked.into_iter().take(limit).map(|(.., address)| address).collect())
+        let best = ranked.first().map(|(doubt, ..)| *doubt);
+        let kept = ranked.into_iter().take_while(|(doubt, ..)| Some(*doubt) == best);
+        Ok(kept.take(limit).map(|(.., address)| address).collect())
     }
 }

@@ -135,7 +135,7 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    pub fn history_at<'v>(
+    pub fn history_matching<'v>(
         &self,
         partial: impl IntoIterator<Item = (Element, &'v str)>,
     ) -> Result<Vec<Version>> {

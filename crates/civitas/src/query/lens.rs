@@ -120,13 +120,17 @@ impl<'a> Lens<'a> {
     }
 
     pub(crate) fn has_live_row(&self, layer: &Layer, block: &Block) -> Read<bool> {
-        for run in layer.segment.stamp_runs(block) {
-            // Unless some have been closed since, rows that share a stamp live and die together.
-            for id in run?.take(if layer.has_closures() { usize::MAX } else { 1 }) {
-                if self.is_live(layer, layer.segment.row(id)?)? {
-                    return Ok(true);
-                }
+        let mut rest = block.rows.clone();
+        while !rest.is_empty() {
+            let row = layer.segment.row(rest.start)?;
+            if self.is_live(layer, row)? {
+                return Ok(true);
             }
+            // Whole streets and towns die together, by one stamp or by one commit's closures.
+            rest.start = match layer.end_of_closed(rest.clone(), self.known_at)? {
+                end if end > rest.start => end,
+                _ => layer.segment.end_of_stamp(rest.clone())?,
+            };
         }
         Ok(false)
     }

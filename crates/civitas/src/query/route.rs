@@ -200,6 +200,7 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
+    #[doc(hidden)]
     pub fn has_boundaries(&self) -> Result<bool> {
         let anything = crate::address::Criteria::new([], true);
         Ok(self.lens().exists(Kind::Boundary, &anything, anything.submitted())?)

@@ -275,6 +275,24 @@ fn without_type_or_direction(name: &str) -> impl Iterator<Item = String> {
 }
 
 impl View<'_> {
+    /// A stored address, with the blanks that tell it from its neighbours: 23 from 23A.
+    #[doc(hidden)]
+    pub fn with_blanks(&self, address: Address, policy: Policy) -> Result<Address> {
+        let (lens, mut fuller) = (self.lens(), address.clone());
+        loop {
+            let judged = lens.judge(&policy.criteria(&fuller))?;
+            match (judged.validation.invalid(), judged.trial.outcome) {
+                (None, _) => return Ok(fuller),
+                (_, Outcome::Ambiguous(element))
+                    if element != Element::Hno && fuller.get(element).is_none() =>
+                {
+                    fuller.set(element, "");
+                }
+                _ => return Ok(address),
+            }
+        }
+    }
+
     /// Up to `limit` stored addresses that `location` may have been meant for.
     ///
     /// If its record has been given another address, that comes first. A valid location gets only
@@ -304,6 +322,8 @@ impl View<'_> {
         }
         let omitted = addresses.len().min(MAX_FOUND).saturating_sub(limit);
         addresses.truncate(limit);
+        let addresses = addresses.into_iter().map(|address| self.with_blanks(address, policy));
+        let addresses = addresses.collect::<Result<_>>()?;
         Ok(Suggestions { addresses, successors, omitted })
     }
 }

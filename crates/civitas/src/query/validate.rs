@@ -196,7 +196,7 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    pub fn complete(&self, location: &Address, policy: Policy) -> Result<Option<Address>> {
+    pub fn complete_address(&self, location: &Address, policy: Policy) -> Result<Option<Address>> {
         let lens = self.lens();
         let Judgement { validation, trial } = lens.judge(&policy.criteria(location))?;
         let (true, Outcome::Unique(row)) = (validation.is_valid(), trial.outcome) else {

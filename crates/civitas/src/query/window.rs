@@ -31,6 +31,7 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
+    #[doc(hidden)]
     pub fn each_position_in(
         &self,
         corners: [Position; 2],
@@ -54,6 +55,7 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
+    #[doc(hidden)]
     pub fn records_in(
         &self,
         corners: [Position; 2],

@@ -47,6 +47,7 @@ codec_struct!(Span { side, from, to, parity, may_validate });
 
 impl Side {
     /// What is added to a road's key to give the key of this side's range.
+    #[doc(hidden)]
     pub const fn key_suffix(self) -> &'static str {
         match self {
             Self::Left => ":L",

@@ -8,6 +8,7 @@ use crate::copy::counted_entries;
 use crate::error::Result;
 use crate::journal::Head;
 use crate::snapshot::Snapshot;
+use crate::time::Micros;
 
 /// A snapshot as a [`Manifest`] and its parts.
 pub struct Edition<'s> {
@@ -22,23 +23,23 @@ impl Snapshot {
     ///
     /// # Errors
     /// If the database is damaged.
+    #[doc(hidden)]
     pub fn edition(&self, previous: Option<&Manifest>) -> Result<Edition<'_>> {
         self.verify_index()?;
         let reading = self.0.journal.read()?;
         let journal_up_to = |head: &Head| {
             counted_entries(&reading, head).collect::<Result<Vec<_>>>().map(|all| all.to_bytes())
         };
-        let (mut head, journal) = (self.0.head.clone(), journal_up_to(&self.0.head)?);
-        let mut is_sequel = true;
-        if let Some(Manifest { head: earlier, journal_digest }) = previous {
-            // The journal has just been read whole, so an entry that is missing was never ours.
-            is_sequel = earlier.id == head.id
-                && earlier.commits <= head.commits
-                && journal_up_to(earlier).is_ok_and(|ours| digest(&ours) == *journal_digest);
-            let abandoned = if is_sequel { 0 } else { earlier.batches };
-            head.abandoned_batches = earlier.abandoned_batches.max(abandoned);
-        }
-        let manifest = Manifest { head, journal_digest: digest(&journal) };
+        let (head, journal) = (self.0.head.clone(), journal_up_to(&self.0.head)?);
+        // The journal has just been read whole, so an entry that is missing was never ours.
+        let is_sequel =
+            previous.is_none_or(|Manifest { head: earlier, journal_digest, .. }| {
+                earlier.id == head.id
+                    && earlier.commits <= head.commits
+                    && journal_up_to(earlier).is_ok_and(|ours| digest(&ours) == *journal_digest)
+            });
+        let forced = previous.map_or(Micros::DAWN, |previous| previous.forced);
+        let manifest = Manifest { head, journal_digest: digest(&journal), forced };
         Ok(Edition { snapshot: self, manifest, journal, is_sequel })
     }
 }
@@ -53,6 +54,11 @@ impl Edition<'_> {
     /// older copy, or one that was restored from a backup.
     pub fn is_sequel(&self) -> bool {
         self.is_sequel
+    }
+
+    /// Lets replicas give up, for this edition, whatever they have that was recorded before now.
+    pub fn force(&mut self) {
+        self.manifest.forced = Micros::now();
     }
 
     /// Each part's name and bytes.

@@ -9,6 +9,7 @@ use crate::codec::{Codec, codec_struct};
 use crate::error::{Error, Result};
 use crate::journal::Head;
 use crate::segment::SegmentRef;
+use crate::time::Micros;
 
 const MAGIC: &[u8; 8] = b"CIVITAS\x1b";
 
@@ -18,9 +19,11 @@ pub struct Manifest {
     pub(super) head: Head,
     /// Of the part that holds the journal's other entries.
     pub(super) journal_digest: Vec<u8>,
+    /// When an operator last replaced what was published. Replicas may give up commits before then.
+    pub(super) forced: Micros,
 }
 
-codec_struct!(Manifest { head, journal_digest });
+codec_struct!(Manifest { head, journal_digest, forced });
 
 pub(super) fn digest(journal: &[u8]) -> Vec<u8> {
     Sha256::digest(journal).to_vec()
@@ -30,6 +33,11 @@ impl Manifest {
     /// The id of the edition's last commit.
     pub fn last_change(&self) -> u32 {
         self.head.commits
+    }
+
+    /// Whether both are of one database, or of copies of it.
+    pub fn is_related_to(&self, other: &Self) -> bool {
+        self.head.id == other.head.id
     }
 
     /// The names of the parts, in ASCII letters, digits, `-` and `.`. One name has one content.

@@ -1,5 +1,6 @@
 //! The follower's side.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
@@ -7,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use super::manifest::{Manifest, digest};
 use crate::codec::Codec;
+use crate::copy::counted_entries;
 use crate::disk;
 use crate::error::{AtPath, Error, Result};
 use crate::journal::{self, Entry, Journal, Table};
@@ -15,7 +17,6 @@ use crate::snapshot::Snapshot;
 
 /// An empty file. Without it, a mistyped path could overwrite a database that is no copy.
 const MARKER: &str = "replica";
-const DOWNLOAD: &str = "download.new";
 
 /// The right to keep a directory the same as some origin. [`Snapshot`]s of it read as usual, and a
 /// [`Writer`](crate::Writer) refuses it.
@@ -60,7 +61,8 @@ impl Replica {
     /// is missing or damaged here, and every byte of it is verified.
     ///
     /// # Errors
-    /// If `fetch` fails, a part is damaged or the disk is full. Readers see no change then.
+    /// If `fetch` fails, a part is damaged, the disk is full, or commits would be lost and the
+    /// edition was not [forced](super::Edition::force). Readers see no change then.
     pub fn update(
         &mut self,
         manifest: &Manifest,
@@ -72,50 +74,68 @@ impl Replica {
             .then(|| Vec::<Entry>::from_bytes(&bytes))
             .flatten()
             .ok_or_else(|| Error::damaged(&name, "it does not match the manifest"))?;
+        let held = self.held(manifest, &entries)?;
+        entries.retain(|entry| !held.entries.contains(entry));
         entries.push(Entry::new(Table::Head, 0u64, &manifest.head));
 
+        // Another history can give the same id to other contents, so nothing takes its place until
+        // all of it is here. What has arrived is kept for the next try.
+        let mut arrived = Vec::new();
         for &segment in &manifest.head.segments {
-            let path = self.directory.join(SegmentRef::file_name(segment.id));
-            if !self.verified.contains(&segment) && verify(&path, segment).is_err() {
-                self.download(&manifest.segment_name(segment), segment, &mut fetch)?;
-                self.verified.retain(|other| other.id != segment.id);
-                disk::rename(&self.directory.join(DOWNLOAD), &path)?;
+            let name = manifest.segment_name(segment);
+            let [path, download] = [SegmentRef::file_name(segment.id), name.clone()]
+                .map(|name| self.directory.join(name));
+            if self.verified.contains(&segment) || verify(&path, segment).is_ok() {
+                continue;
             }
+            if verify(&download, segment).is_err() {
+                let fetched = disk::write_file(&download, |file| fetch(&name, file));
+                fetched
+                    .and_then(|()| verify(&download, segment))
+                    .inspect_err(|_| _ = disk::remove(&download))?;
+            }
+            arrived.push((download, path));
         }
-        self.commit(entries)?;
+        self.verified.clear();
+        arrived.iter().try_for_each(|(download, path)| disk::rename(download, path))?;
+        let entries = entries.into_iter().map(Ok);
+        match held.journal {
+            Some(journal) => {
+                journal.replace_commits(manifest.head.commits..held.commits, entries)?
+            }
+            None => drop(Journal::create(&self.directory, entries)?),
+        }
         self.verified.clone_from(&manifest.head.segments);
         disk::remove_other_segments(&self.directory, &manifest.head.segments);
         Ok(())
     }
 
-    fn download(
-        &self,
-        name: &str,
-        segment: SegmentRef,
-        fetch: &mut impl FnMut(&str, &mut dyn Write) -> io::Result<()>,
-    ) -> Result<()> {
-        let path = self.directory.join(DOWNLOAD);
-        let downloaded =
-            disk::write_file(&path, |file| fetch(name, file)).and_then(|()| verify(&path, segment));
-        downloaded.map_err(|error| {
-            _ = disk::remove(&path);
-            match error {
-                Error::Damaged { detail, .. } => Error::damaged(Path::new(name), detail),
-                other => other,
-            }
-        })
-    }
-
-    fn commit(&self, mut entries: Vec<Entry>) -> Result<()> {
+    /// What the directory has now, provided that `manifest` may follow it.
+    fn held(&self, manifest: &Manifest, offered: &[Entry]) -> Result<Held> {
         if !Journal::exists(&self.directory) {
-            return Journal::create(&self.directory, entries.into_iter().map(Ok)).map(drop);
+            return Ok(Held::default());
         }
         let journal = Journal::open_for_writing(&self.directory)?;
-        let held = journal.read()?;
-        entries.retain(|entry| held.entry(entry.table, entry.key).ok().as_ref() != Some(entry));
-        drop(held);
-        journal.commit(entries.into_iter().map(Ok))
+        let head = journal.head()?;
+        let entries = counted_entries(&journal.read()?, &head).collect::<Result<HashSet<_>>>()?;
+        let kept = offered.iter().filter(|entry| entries.contains(entry)).count();
+        let is_sequel = head.id == manifest.head.id && kept == entries.len();
+        if !is_sequel && manifest.forced <= head.last_recorded {
+            return Err(Error::invalid(format!(
+                "{} has commits that the published database lacks; if that is meant, publish it \
+                 again with --force",
+                self.directory.display()
+            )));
+        }
+        Ok(Held { journal: Some(journal), commits: head.commits, entries })
     }
+}
+
+#[derive(Default)]
+struct Held {
+    journal: Option<Journal>,
+    commits: u32,
+    entries: HashSet<Entry>,
 }
 
 fn verify(path: &Path, segment: SegmentRef) -> Result<()> {

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Segment;
+use super::layout::ArchivedClosureEntry;
 use crate::error::Read;
 use crate::time::Micros;
 
@@ -11,6 +12,7 @@ use crate::time::Micros;
 pub(super) struct Stretches {
     shift: u32,
     bits: Vec<u64>,
+    latest: Micros,
 }
 
 impl Stretches {
@@ -64,25 +66,55 @@ impl<'a> Closures<'a> {
         let wanted = entries.len().max(1) as u64 * Stretches::BITS_FOR_EACH_CLOSURE;
         let shift = (u64::from(last) / wanted).checked_ilog2().unwrap_or(0);
         let mut bits = vec![0; (last >> shift) as usize / 64 + 1];
+        let mut latest = Micros::DAWN;
         for entry in entries {
-            let bit = (self.get(entry)?.0.min(last) >> shift) as usize;
+            let (row, at) = self.get(entry)?;
+            let bit = (row.min(last) >> shift) as usize;
+            latest = latest.max(at);
             bits[bit / 64] |= 1 << (bit % 64);
         }
-        Ok(cell.get_or_init(|| Stretches { shift, bits }))
+        Ok(cell.get_or_init(|| Stretches { shift, bits, latest }))
+    }
+
+    #[inline]
+    fn stretches(self) -> Read<&'a Stretches> {
+        let cell = &self.segment.stretches[self.target];
+        cell.get().map_or_else(|| self.find_stretches(cell), Ok)
+    }
+
+    /// The entries from the first that could be among `rows`.
+    #[inline]
+    fn entries_from(self, rows: &Range<u32>) -> Read<Range<u32>> {
+        if !self.stretches()?.any_of(rows) {
+            return Ok(0..0);
+        }
+        let (Segment { header, file, .. }, entries) = (self.segment, self.entries());
+        let is_before = |closure: &ArchivedClosureEntry| closure.row < u64::from(rows.start);
+        Ok(header.closures.partition_point(file, entries.clone(), is_before)?..entries.end)
+    }
+
+    /// The end of some or all of the first of `rows` that were closed here by `known_at`.
+    pub(crate) fn end_of_run(self, rows: Range<u32>, known_at: Micros) -> Read<u32> {
+        let entries = self.entries_from(&(rows.start..rows.start.saturating_add(1)))?;
+        let is_closed = |offset: u32| {
+            let (row, at) = self.get(entries.start + offset)?;
+            Ok(row == rows.start + offset && at <= known_at)
+        };
+        // Rows ascend, so an entry that is in step vouches for those before it, but not for when.
+        let most =
+            if self.stretches()?.latest <= known_at { rows.len() } else { rows.len().min(1) };
+        let mut undecided = 0..most.min(entries.len()) as u32;
+        while !undecided.is_empty() {
+            let middle = undecided.start.midpoint(undecided.end);
+            if is_closed(middle)? { undecided.start = middle + 1 } else { undecided.end = middle }
+        }
+        Ok(rows.start + undecided.start)
     }
 
     /// Each of `rows` that is closed, and when.
     #[inline]
     pub(crate) fn among(self, rows: Range<u32>) -> Read<impl Iterator<Item = Read<(u32, Micros)>>> {
-        let Segment { header, file, stretches, .. } = self.segment;
-        let cell = &stretches[self.target];
-        let mut entries = 0..0;
-        if cell.get().map_or_else(|| self.find_stretches(cell), Ok)?.any_of(&rows) {
-            entries = self.entries();
-            let start = u64::from(rows.start);
-            entries.start =
-                header.closures.partition_point(file, entries.clone(), |c| c.row < start)?;
-        }
+        let entries = self.entries_from(&rows)?;
         let closures = entries.map(move |entry| self.get(entry));
         Ok(closures.take_while(move |closure| !matches!(closure, Ok((row, _)) if *row >= rows.end)))
     }

@@ -27,21 +27,13 @@ impl Segment {
         Ok((0..self.len()).filter(|&id| passes.get(stamp(id)) == Some(&true)).collect())
     }
 
-    /// The stretches of a block's rows that share a stamp, each no longer than is worth looking ahead.
-    pub(crate) fn stamp_runs(&self, block: &Block) -> impl Iterator<Item = Read<Range<u32>>> {
-        let (mut rest, mut reach) = (block.rows.clone(), 1);
-        std::iter::from_fn(move || {
-            let ahead = rest.start..rest.end.min(rest.start.saturating_add(reach));
-            let rows =
-                (!ahead.is_empty()).then(|| self.header.rows.rows(&self.file, ahead.clone()))?;
-            Some(rows.map(|rows| {
-                let mut stamps = rows.column(row::STAMP).take(ahead.len());
-                let first = stamps.next();
-                let len = 1 + stamps.take_while(|stamp| Some(*stamp) == first).count() as u32;
-                (rest.start, reach) = (ahead.start + len, 1024);
-                ahead.start..rest.start
-            }))
-        })
+    /// The end of some or all of the first of `rows` that share its stamp.
+    pub(crate) fn end_of_stamp(&self, rows: Range<u32>) -> Read<u32> {
+        let ahead = rows.start..rows.end.min(rows.start.saturating_add(4096));
+        let stamps = self.header.rows.rows(&self.file, ahead.clone())?.column(row::STAMP);
+        let mut stamps = stamps.take(ahead.len());
+        let first = stamps.next();
+        Ok(rows.start + 1 + stamps.take_while(|stamp| Some(*stamp) == first).count() as u32)
     }
 
     /// How many rows of `block` are live, before any closures by later segments.

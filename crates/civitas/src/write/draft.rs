@@ -126,9 +126,9 @@ impl<'w> Draft<'w> {
             return Ok(None);
         }
         let (mut head, mut change) = (self.head.clone(), self.change.clone());
-        let nonce = random(self.writer.directory())?;
+        let random = random(self.writer.directory())?;
         let mut entries =
-            publish::log(&self.writer.journal, &mut head, &self.announcements, nonce)?;
+            publish::log(&self.writer.journal, &mut head, &self.announcements, random)?;
         change.batches.1 = head.batches;
         entries.push(Entry::new(Table::Commits, change.id - 1, &change));
         if let Some(plan) = &self.plan {

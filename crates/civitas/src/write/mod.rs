@@ -30,6 +30,7 @@ use crate::error::{AtPath, Error, Result};
 use crate::index::Index;
 use crate::journal::{Change, Entry, Head, Journal, Table};
 use crate::model::StoredPlan;
+use crate::record::check_text;
 use crate::replication::Replica;
 use crate::segment::{SegmentBuilder, SegmentRef};
 use crate::snapshot::Snapshot;
@@ -71,6 +72,7 @@ impl Writer {
     /// If the directory holds other files or cannot be written.
     pub fn create(directory: impl AsRef<Path>, time_zone: &str) -> Result<Self> {
         let directory = directory.as_ref();
+        check_text("the time zone", time_zone)?;
         Journal::prepare_directory(directory)?;
         let head = Head {
             id: random(directory)?,
@@ -83,7 +85,6 @@ impl Writer {
             plans: 0,
             cancellations: 0,
             batches: 0,
-            abandoned_batches: 0,
         };
         Self::load(Journal::create(
             directory,
@@ -126,6 +127,7 @@ impl Writer {
 
     /// Undoes [`create`](Self::create), leaving the directory empty, unless something has been
     /// committed since or other files are there.
+    #[doc(hidden)]
     pub fn discard_if_empty(self) {
         if self.head.commits == 0 && !self.is_in_doubt {
             _ = disk::remove_if_alone(&self.directory().join(crate::journal::FILE));
@@ -139,7 +141,10 @@ impl Writer {
     fn change(&self, id: u32) -> Result<Change> {
         match id.checked_sub(1).filter(|place| *place < self.head.commits) {
             Some(place) => self.journal.read()?.get(Table::Commits, place),
-            None => Err(Error::invalid(format!("there is no change {id}"))),
+            None => Err(Error::invalid(format!(
+                "there is no change {id}; the last is {}",
+                self.head.commits
+            ))),
         }
     }
 

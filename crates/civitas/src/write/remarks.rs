@@ -47,7 +47,10 @@ impl fmt::Display for Objection {
                 "this would retire {retired} of the {of} records of source {source:?}, more than a \
                  fifth; an import is the whole of its source"
             ),
-            Self::NothingSelected { step, entry: None } => write!(f, "step {step} selects nothing"),
+            Self::NothingSelected { step, entry: None } => write!(
+                f,
+                "step {step} selects nothing at its effective time; matching its values as of then shows which is wrong"
+            ),
             Self::NothingSelected { step, entry: Some(entry) } => {
                 write!(f, "in step {step}, {entry:?} selects nothing")
             }

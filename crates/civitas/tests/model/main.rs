@@ -270,7 +270,8 @@ fn suggestions_and_completions_are_addresses_that_exist() {
             for _ in 0..20 {
                 let request = scenario.request(&Vec::from_iter(state.values()));
                 let is_valid = rules::validate(&state, &request, true).invalid.is_none();
-                if let Some(complete) = view.complete(&address(&request), Policy::Lenient).unwrap()
+                if let Some(complete) =
+                    view.complete_address(&address(&request), Policy::Lenient).unwrap()
                 {
                     assert!(
                         is_valid

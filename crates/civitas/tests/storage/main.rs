@@ -136,3 +136,23 @@ fn a_later_format_is_refused_by_its_number() {
     drop(journal);
     assert!(matches!(Snapshot::open(&copy), Err(Error::NewerFormat { found: 99, .. })));
 }
+
+#[test]
+fn a_head_that_is_older_than_the_commits_is_damage() {
+    let (copy, table) = (copy_of(FORMAT_VERSION), redb::TableDefinition::<u64, &[u8]>::new("head"));
+    let swap_head = |replacement: Option<Vec<u8>>| {
+        let journal = redb::Database::open(copy.path().join("journal.redb")).unwrap();
+        let transaction = journal.begin_write().unwrap();
+        let mut heads = transaction.open_table(table).unwrap();
+        let head = redb::ReadableTable::get(&heads, 0).unwrap().unwrap().value().to_vec();
+        heads.insert(0, replacement.as_ref().unwrap_or(&head).as_slice()).unwrap();
+        drop(heads);
+        transaction.commit().map(|()| head).unwrap()
+    };
+    let older = swap_head(None);
+    Writer::open(&copy).unwrap().cancel(2, None).unwrap().commit().unwrap();
+    swap_head(Some(older));
+    assert!(
+        matches!(Writer::open(&copy), Err(Error::Damaged { path, .. }) if path.ends_with("journal.redb"))
+    );
+}

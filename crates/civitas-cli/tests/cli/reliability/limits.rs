@@ -40,11 +40,12 @@ fn a_request_past_any_limit_is_refused_and_the_server_carries_on() {
     let vias =
         format!("<path>{}</path>", many(20_000, &|n| format!(r#"<via source="a{n}.example"/>"#)));
     for (request, cause) in [
-        (find("", MAPLE, &"<a>".repeat(150_000)), "32"),
+        (find("", MAPLE, &"<a>".repeat(150_000)), "more than 32 deep"),
         (find("", MAPLE, &"<a/>".repeat(250_000)), "nodes"),
-        (find(&many(80_000, &|n| format!("a{n}='' ")), MAPLE, ""), "64"),
+        (find(&many(80_000, &|n| format!("a{n}='' ")), MAPLE, ""), "more than 64 attributes"),
         (find("", &many(40_000, &|n| format!("x{n}=1 ")), ""), "100 elements"),
-        (find("", MAPLE, &vias), "32"),
+        (find("", MAPLE, &vias), "more than 32 vias"),
+        (find("", MAPLE, "").replace("id=\"1", &format!("id=\"{}", "1".repeat(513))), "512 bytes"),
         (polygon, "2000 vertices"),
         (format!("<!DOCTYPE a [<!ENTITY b 'c'>]>{}", find("", MAPLE, "")), "DTD"),
     ] {
@@ -86,13 +87,21 @@ fn a_file_past_any_limit_is_refused_with_the_cause() {
         .write("row.csv", format!("{header}\"{}", "x".repeat(65 << 20)))
         .write("value.csv", format!("{header}Alder,{},1", "x".repeat(1001)))
         .write("deep.geojson", format!("{feature},\"geometry\":{}", "[".repeat(100_000)))
+        .write("cells.csv", format!("{header}{}", ",".repeat(20 << 20)))
+        .write("string.json", format!(r#"[{{"RD":"{}"#, "x".repeat(129 << 20)))
+        .write("values.json", format!(r#"[{{"RD":[{}"#, "0,".repeat(7_000_000)))
+        .write("keys.json", String::from_iter((0..15_000).map(|n| format!(r#"{{"k{n}":1}}"#))))
         .write("vertices.geojson", polygon);
     for (file, cause) in [
         ("bomb.csv.gz", "expands more than 500"),
         ("nested.csv.gz", "nested more than 3"),
         ("row.csv", "longer than 64 MiB"),
         ("value.csv", "1000"),
-        ("deep.geojson", "deep.geojson"),
+        ("deep.geojson", "recursion limit"),
+        ("cells.csv", "more than 16384 cells"),
+        ("string.json", "more than 128 MiB"),
+        ("values.json", "6500000 values"),
+        ("keys.json", "2048 different properties"),
         ("vertices.geojson", "2000000"),
     ] {
         let ran = Ran::from(&mut sandbox.capped(1024, &format!("import db {file} --dry-run")));

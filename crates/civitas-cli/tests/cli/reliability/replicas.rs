@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use super::copies::flip_a_bit;
 use super::load::{Ending, ask_until, served_change};
 use super::{contents, names_in};
-use crate::support::http::{connect, free_address, get, send};
+use crate::support::http::{connect, free_address, get};
 use crate::support::{Process, Ran, Sandbox, Served, eventually};
 
 const POLL: &str = "/LoST/v1/PlannedChangePoll";
@@ -200,27 +200,66 @@ fn a_cursor_ahead_of_a_replica_is_told_to_retry_unless_its_history_was_abandoned
     let Cluster { sandbox, .. } = &cluster;
     cluster.commit(2);
     sandbox.ok("backup db restored");
-    sandbox.commit_numbered(3);
+    (3..=5).for_each(|change| sandbox.commit_numbered(change));
     let (ahead, replica) = (last_id(&sandbox.serve("db", "")), cluster.replica("a"));
-    let poll = |id: &str| {
-        send(&mut connect(&replica.url), &format!("GET {POLL}?changeSetId={id}"), "", "")
-    };
+    let poll = |id: &str| get(&replica.url, &format!("{POLL}?changeSetId={id}"));
     assert_eq!((poll(&ahead).status(), poll(&ahead).header("retry-after")), (503, Some("2")));
     assert_eq!(poll(&"f".repeat(32)).status(), 404);
     cluster.publish("db");
-    replica.wait_for_change(3);
+    replica.wait_for_change(5);
     assert_eq!(poll(&ahead).body, "[]");
 
-    sandbox.fails("publish restored store", &["up to change 3", "--force"]);
+    sandbox.fails("publish restored store", &["up to change 5", "--force"]);
     cluster.publish("--force restored");
     replica.wait_for_change(2);
-    assert_eq!(poll(&ahead).status(), 404);
-    // The restored history gives the same segment ids other contents.
+    // Ids tell the time to a second. The restored history gives the same segment ids other contents.
+    std::thread::sleep(std::time::Duration::from_secs(1));
     sandbox.ok("plan restored larch/changes/rename.toml");
+    assert_eq!(poll(&last_id(&sandbox.serve("restored", ""))).status(), 503);
     cluster.publish("restored");
     replica.wait_for_change(3);
     assert_eq!(poll(&ahead).status(), 404);
     assert_eq!(contents(&sandbox.path("a")).unwrap(), contents(&sandbox.path("restored")).unwrap());
+}
+
+#[test]
+fn a_store_that_is_made_anew_is_followed_and_one_that_goes_back_is_not() {
+    let cluster = Cluster::new("store");
+    let Cluster { sandbox, .. } = &cluster;
+    let set_aside = |name| fs::rename(sandbox.path("store"), sandbox.path(name)).unwrap();
+    cluster.commit(2);
+    let replica = cluster.replica("a");
+    sandbox.commit_numbered(3);
+    sandbox.ok("publish db anew");
+    set_aside("older");
+    fs::rename(sandbox.path("anew"), sandbox.path("store")).unwrap();
+    replica.wait_for_change(3);
+    drop(replica);
+
+    sandbox.ok("import other larch/data");
+    sandbox.fails("publish other store", &["another database"]);
+    sandbox.ok("publish other foreign");
+    for store in ["older", "foreign"] {
+        let replica = sandbox.start(&format!("serve a --replica-of {store} --listen 127.0.0.1:0"));
+        assert_eq!(served_change(&mut connect(&replica.url)), 3);
+    }
+    eventually("it said why", || sandbox.read("server.log").contains("published database lacks"));
+}
+
+#[test]
+fn a_forced_edition_that_cannot_be_fetched_leaves_the_replica_whole() {
+    let cluster = Cluster::new("store");
+    let Cluster { sandbox, .. } = &cluster;
+    sandbox.ok("backup db restored");
+    cluster.commit(2);
+    drop(cluster.replica("a"));
+    sandbox.ok("plan restored larch/changes/annex.toml");
+    cluster.publish("--force restored");
+    let parts = names_in(&sandbox.path("store/parts"));
+    let last = parts.iter().filter(|name| name.ends_with(".segment")).max().unwrap();
+    fs::remove_file(sandbox.path("store/parts").join(last)).unwrap();
+    assert_eq!(served_change(&mut connect(&cluster.replica("a").url)), 2);
+    assert_eq!(contents(&sandbox.path("a")).unwrap(), contents(&sandbox.path("db")).unwrap());
 }
 
 #[test]
@@ -237,7 +276,9 @@ fn damage_in_the_store_is_never_served_and_damage_in_a_replica_is_mended() {
         flip_a_bit(&sandbox.path("store/parts").join(&part));
         let replica = cluster.replica("a");
         assert_eq!(served_change(&mut connect(&replica.url)), change - 1);
-        assert!(sandbox.read("server.log").contains(&format!("{part} is damaged")));
+        eventually("it said why", || {
+            sandbox.read("server.log").contains(&format!("{part} is damaged"))
+        });
         cluster.publish("--force db");
         replica.wait_for_change(change);
     }
@@ -260,5 +301,7 @@ fn a_database_is_never_overwritten_as_a_replica_nor_a_replica_written_to() {
     sandbox.ok("backup a promoted");
     sandbox.ok("plan promoted larch/changes/rename.toml");
     assert_eq!(cluster.publish("promoted"), 3);
+    sandbox.fails("publish db unmounted/store", &["above it does not exist"]);
+    sandbox.fails("publish db db", &["is a database"]);
     sandbox.fails("publish db ftp://127.0.0.1/x", &["s3://"]);
 }

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::ops::Bound;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use chrono::{DateTime, Utc};
 
@@ -23,10 +24,14 @@ use reconcile::Reconciler;
 use source::Findings;
 
 /// A source in an [`Import`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SourceId(usize);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SourceId(u64);
+
+/// Ids are never reused, so that one import refuses another's.
+static NEXT_SOURCE: AtomicU64 = AtomicU64::new(0);
 
 struct StagedSource {
+    id: SourceId,
     name: String,
     kind: Kind,
     rows: Sorter,
@@ -102,6 +107,7 @@ impl Import {
         let place =
             self.sources.iter().position(|source| source.name == name).unwrap_or_else(|| {
                 self.sources.push(StagedSource {
+                    id: SourceId(NEXT_SOURCE.fetch_add(1, Relaxed)),
                     name: name.to_owned(),
                     kind,
                     rows: Sorter::new(&self.scratch),
@@ -110,7 +116,7 @@ impl Import {
                 self.sources.len() - 1
             });
         match self.sources[place].kind {
-            held if held == kind => Ok(SourceId(place)),
+            held if held == kind => Ok(self.sources[place].id),
             held => {
                 Err(Error::invalid(format!("source {name:?} cannot hold both {held} and {kind}")))
             }
@@ -167,7 +173,8 @@ impl Import {
 }
 
 fn staged(sources: &mut [StagedSource], id: SourceId) -> Result<&mut StagedSource> {
-    sources.get_mut(id.0).ok_or_else(|| Error::invalid("the source belongs to another import"))
+    let found = sources.iter_mut().find(|source| source.id == id);
+    found.ok_or_else(|| Error::invalid("the source belongs to another import"))
 }
 
 impl fmt::Debug for Import {

@@ -89,7 +89,7 @@ impl Writer {
     pub(super) fn import_source(
         &self,
         number: u16,
-        StagedSource { name, kind, rows, kept_prefixes }: StagedSource,
+        StagedSource { name, kind, rows, kept_prefixes, .. }: StagedSource,
         reconciler: &Reconciler<'_>,
         revision: &mut Revision,
         findings: &mut Findings,
