@@ -66,10 +66,15 @@ fn query(directory: &Path, fixture: &Fixture) -> civitas::Result<()> {
         let view = snapshot.as_of(instant);
         for address in &addresses {
             view.complete_address(address, Policy::Strict)?;
-            view.suggest(address, Policy::Lenient, 3)?;
             view.revalidate_after(address, Policy::Lenient, Default::default())?;
             view.count(Kind::Point, address)?;
         }
+        // A wrong number is mended with no automaton, which would take most of the time.
+        view.suggest(
+            &Address::from([(A3, "Alder"), (Rd, "Main"), (Hno, "90")]),
+            Policy::Lenient,
+            3,
+        )?;
         view.history_matching(&addresses[0])?;
         view.route(&Shape::circle(centre, 900.0)?.into(), "urn:service:sos")?;
         view.services(None)?;

@@ -40,7 +40,10 @@ fn a_request_past_any_limit_is_refused_and_the_server_carries_on() {
     let vias =
         format!("<path>{}</path>", many(20_000, &|n| format!(r#"<via source="a{n}.example"/>"#)));
     for (request, cause) in [
-        (find("", MAPLE, &"<a>".repeat(150_000)), "more than 32 deep"),
+        (
+            find("", MAPLE, &["<a>", "</a>"].map(|tag| tag.repeat(140_000)).concat()),
+            "more than 32 deep",
+        ),
         (find("", MAPLE, &"<a/>".repeat(250_000)), "nodes"),
         (find(&many(80_000, &|n| format!("a{n}='' ")), MAPLE, ""), "more than 64 attributes"),
         (find("", &many(40_000, &|n| format!("x{n}=1 ")), ""), "100 elements"),
