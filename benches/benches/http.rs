@@ -29,6 +29,13 @@ function request()
 end
 "#;
 
+/// Posts only the first. nginx ignores it, and this spares `wrk`, which would otherwise be the limit.
+const FIXED_SCRIPT: &str = r#"
+function init(arguments)
+  wrk.method, wrk.body = "POST", io.lines(arguments[1])()
+end
+"#;
+
 fn main() -> Result<()> {
     let dataset = Dataset::chosen()?;
     let scratch = dataset.scratch()?;
@@ -36,7 +43,6 @@ fn main() -> Result<()> {
         |address| String::from_utf8_lossy(&Query::validate(address).to_xml()).replace('\n', "");
     let requests = Vec::from_iter(workload::sample(&dataset)?.into_iter().map(line));
     fs::write(scratch.path().join("requests"), requests.join("\n"))?;
-    fs::write(scratch.path().join("post.lua"), SCRIPT)?;
 
     let mut config = Config::default();
     (config.listen, config.threads) = ("127.0.0.1:0".parse()?, 1.try_into().ok());
@@ -49,8 +55,8 @@ fn main() -> Result<()> {
         "nginx's body differs in size"
     );
 
-    let [ours, theirs] = [server.address(), nginx.address].map(|at| wrk(scratch.path(), at));
-    let (ours, theirs) = (ours?, theirs?);
+    let ours = wrk(scratch.path(), server.address(), SCRIPT)?;
+    let theirs = wrk(scratch.path(), nginx.address, FIXED_SCRIPT)?;
     println!(
         "{}, {} bytes an answer: {ours:.0} requests a second; nginx {theirs:.0} ({:.0}%)",
         dataset.name,
@@ -70,7 +76,8 @@ fn post(address: SocketAddr, body: &str) -> Result<String> {
 }
 
 /// Requests a second.
-fn wrk(directory: &Path, address: SocketAddr) -> Result<f64> {
+fn wrk(directory: &Path, address: SocketAddr, script: &str) -> Result<f64> {
+    fs::write(directory.join("post.lua"), script)?;
     let (duration, url) = (if is_measuring() { "10s" } else { "1s" }, format!("http://{address}"));
     let arguments = ["-t1", "-c32", "-d", duration, "-s", "post.lua", &url, "--", "requests"];
     let output = Command::new("wrk").args(arguments).current_dir(directory).output();

@@ -55,7 +55,8 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// `CIVITAS_DATASET` is a number of generated addresses, by default 100,000, or a directory with
+    /// `CIVITAS_DATASET` is a number of generated addresses, by default 100,000, or a directory
+    /// with
     /// Vermont's `statewide-2026.csv.gz` and `profile.toml`.
     pub fn chosen() -> Result<Self> {
         let choice = std::env::var("CIVITAS_DATASET").unwrap_or("100000".into());

@@ -1,4 +1,5 @@
-//! The datasets, workloads and peers that the benchmarks share. `docs/performance.md` has the method.
+//! The datasets, workloads and peers that the benchmarks share. `docs/performance.md` has the
+//! method.
 
 pub mod boundaries;
 pub mod dataset;

@@ -20,7 +20,8 @@ impl Sqlite {
         let connection = Connection::open(path)?;
         connection.execute_batch(LOADING)?;
         connection.execute_batch(
-            "CREATE TABLE record (key TEXT, address TEXT, valid_from INT, valid_to INT, x REAL, y REAL)",
+            "CREATE TABLE record (key TEXT, address TEXT, valid_from INT, valid_to INT, x \
+                REAL, y REAL)",
         )?;
         let mut insert = connection.prepare("INSERT INTO record VALUES (?, ?, ?, ?, ?, ?)")?;
         dataset.each_row(|row| {

@@ -1,13 +1,12 @@
 //! Arguments that several commands share.
 
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 use chrono::{DateTime, Utc};
 use civitas::{Address, Element, Kind, Position, Snapshot, View, Writer};
-use civitas_client::{Client, Options};
 use civitas_import::{DateOrder, Profile, Zone};
 use clap::{Args, ValueEnum};
 
@@ -89,7 +88,8 @@ pub(crate) fn remote_time(text: Option<&str>) -> Result<Option<DateTime<Utc>>> {
     let elsewhere = text.and_then(|text| Zone::named("Etc/GMT+5").ok()?.parse(text).ok());
     if elsewhere.is_some() && elsewhere != instant {
         tell(
-            "note: --as-of has no offset, so it is taken as UTC, which may not be the server's zone",
+            "note: --as-of has no offset, so it is taken as UTC, which may not be the \
+                server's zone",
         );
     }
     Ok(instant)
@@ -224,90 +224,10 @@ impl Reading {
     }
 }
 
-/// How to reach a server.
-#[derive(Args)]
-#[command(next_help_heading = "Connection")]
-pub(crate) struct Connection {
-    /// The DNS server to ask, as IP or IP:PORT [default: the system's]
-    #[arg(long, value_name = "ADDR", value_parser = resolver)]
-    resolver: Option<SocketAddr>,
-    /// Validate DNSSEC; a bogus answer then fails everything but routing
-    #[arg(long)]
-    dnssec: bool,
-    /// DNSKEY records to trust, in place of the root's
-    #[arg(long, value_name = "FILE", requires = "dnssec")]
-    trust_anchor: Option<PathBuf>,
-    /// The certificate authorities to trust, in PEM [default: the system's]
-    #[arg(long, value_name = "FILE")]
-    ca: Option<PathBuf>,
-    /// A client certificate, in PEM
-    #[arg(long, value_name = "FILE", requires = "cert_key")]
-    cert: Option<PathBuf>,
-    /// Its private key, in PEM
-    #[arg(long, value_name = "FILE", requires = "cert")]
-    cert_key: Option<PathBuf>,
-    /// The time allowed for each request
-    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
-    timeout: Duration,
-}
-
-fn resolver(text: &str) -> Result<SocketAddr> {
-    text.parse().or_else(|_| Ok(SocketAddr::new(text.parse()?, 53)))
-}
-
 pub(crate) fn seconds(text: &str) -> Result<Duration> {
     let seconds: f64 = text.parse()?;
     Some(seconds)
         .filter(|seconds| (0.001..=1e9).contains(seconds))
         .map(Duration::from_secs_f64)
         .context("expected a positive number")
-}
-
-impl Connection {
-    pub(crate) fn client(&self) -> Result<Client> {
-        let mut options = Options::default();
-        (options.resolver, options.dnssec, options.trust_anchor) =
-            (self.resolver, self.dnssec, self.trust_anchor.clone());
-        (options.ca, options.identity, options.timeout) =
-            (self.ca.clone(), self.cert.clone().zip(self.cert_key.clone()), self.timeout);
-        Ok(Client::new(&options)?)
-    }
-}
-
-pub(crate) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
-}
-
-/// The directory that `path` is in.
-pub(crate) fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Fills a file, gzipped if its name says so. It takes that name only once it is complete.
-pub(crate) fn write_file<T>(
-    path: &Path,
-    fill: impl FnOnce(&mut dyn std::io::Write) -> Result<T>,
-) -> Result<T> {
-    let write = || -> Result<T> {
-        let mut file = tempfile::Builder::new()
-            .make_in(parent(path), |path| std::fs::File::create_new(path))?;
-        let mut buffered = std::io::BufWriter::new(file.as_file_mut());
-        let value = if path.extension().is_some_and(|extension| extension == "gz") {
-            let mut gzip =
-                flate2::write::GzEncoder::new(&mut buffered, flate2::Compression::fast());
-            fill(&mut gzip).and_then(|value| Ok(gzip.finish().map(|_| value)?))?
-        } else {
-            fill(&mut buffered)?
-        };
-        buffered.into_inner().map_err(std::io::IntoInnerError::into_error)?;
-        file.persist(path)?;
-        Ok(value)
-    };
-    // A device or a pipe cannot be replaced, only written to.
-    match std::fs::metadata(path) {
-        Ok(existing) if !existing.is_file() => {
-            bail!("cannot write {}: it is not an ordinary file", path.display())
-        }
-        _ => write().with_context(|| format!("cannot write {}", path.display())),
-    }
 }

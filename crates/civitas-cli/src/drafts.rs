@@ -74,15 +74,33 @@ impl Committing {
         );
         let change_sets = draft.announcements().iter().flat_map(|announcement| {
             let effective = zone.format(announcement.effective);
-            announcement.partial_locations.iter().map(move |partial| json!({ "effective": effective, "partial_location": address_json(partial) }))
+            announcement.partial_locations.iter().map(move |partial| {
+                json!({
+                    "effective": effective,
+                    "partial_location": address_json(partial),
+                })
+            })
         });
-        let examples = draft.examples().iter().map(|Example { effective, before, after, .. }| {
-            json!({ "effective": time_json(zone, *effective), "before": before.as_ref().map(record_json), "after": after.as_ref().map(record_json) })
-        });
+        let examples =
+            draft.examples().iter().map(|Example { effective, before, after, .. }| {
+                json!({
+                    "effective": time_json(zone, *effective),
+                    "before": before.as_ref().map(record_json),
+                    "after": after.as_ref().map(record_json),
+                })
+            });
         let mut json = json!({
-            "added": counts.added, "retired": counts.retired, "changed": counts.changed, "moved": counts.moved, "rejected": 0,
-            "committed": false, "change": null, "warnings": warnings, "objections": objections,
-            "examples": Vec::from_iter(examples), "change_sets": Vec::from_iter(change_sets),
+            "added": counts.added,
+            "retired": counts.retired,
+            "changed": counts.changed,
+            "moved": counts.moved,
+            "rejected": 0,
+            "committed": false,
+            "change": null,
+            "warnings": warnings,
+            "objections": objections,
+            "examples": Vec::from_iter(examples),
+            "change_sets": Vec::from_iter(change_sets),
         });
         let published = draft
             .announcements()

@@ -4,7 +4,9 @@
 mod arguments;
 mod capacity;
 mod commands;
+mod connection;
 mod drafts;
+mod files;
 mod output;
 mod progress;
 

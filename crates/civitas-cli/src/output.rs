@@ -106,7 +106,12 @@ pub(crate) fn time_json(zone: &Zone, instant: Option<DateTime<Utc>>) -> Value {
 }
 
 pub(crate) fn service_json(service: &Service) -> Value {
-    json!({ "service": service.urn, "uris": service.uris, "number": service.number, "name": service.display_name })
+    json!({
+        "service": service.urn,
+        "uris": service.uris,
+        "number": service.number,
+        "name": service.display_name,
+    })
 }
 
 pub(crate) fn record_json(record: &Record) -> Value {
@@ -118,7 +123,13 @@ pub(crate) fn record_json(record: &Record) -> Value {
     if let Some(span) = record.span() {
         let [side, parity] = [format!("{:?}", span.side), format!("{:?}", span.parity)]
             .map(|word| word.to_lowercase());
-        object["range"] = json!({ "from": span.from, "to": span.to, "side": side, "parity": parity, "may_validate": span.may_validate });
+        object["range"] = json!({
+            "from": span.from,
+            "to": span.to,
+            "side": side,
+            "parity": parity,
+            "may_validate": span.may_validate,
+        });
     }
     if let Some(service) = record.service() {
         object["mapping"] = service_json(service);

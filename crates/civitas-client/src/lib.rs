@@ -7,7 +7,8 @@
 //!
 //! # async fn run() -> Result<(), civitas_client::Error> {
 //! let client = Client::new(&Options::default())?;
-//! let address = Address::from([(Element::A3, "Alder"), (Element::Rd, "Maple"), (Element::Hno, "12")]);
+//! let address = Address::from([(Element::A3, "Alder"), (Element::Rd, "Maple"), (Element::Hno,
+//! "12")]);
 //! let received = client.query("lost.example.org", &Query::validate(address)).await?;
 //! # Ok(())
 //! # }

@@ -7,7 +7,8 @@ use civitas::{Address, Element, Snapshot, View};
 
 use crate::status::{Result, bad_argument};
 
-/// One part of an address. An empty value asks for a blank, whereas an absent element is not tested.
+/// One part of an address. An empty value asks for a blank, whereas an absent element is not
+/// tested.
 #[repr(C)]
 #[derive(Debug)]
 pub struct CivitasElement {

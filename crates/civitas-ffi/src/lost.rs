@@ -39,7 +39,8 @@ pub extern "C" fn civitas_free_responder(responder: Option<Box<CivitasResponder>
     drop(responder);
 }
 
-/// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release it
+/// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release
+/// it
 /// with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_respond(
@@ -88,7 +89,8 @@ pub unsafe extern "C" fn civitas_respond_to_get(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_free_text(text: *mut c_char) {
     if !text.is_null() {
-        // SAFETY: the header requires a pointer from `CString::into_raw`, with its length unchanged.
+        // SAFETY: the header requires a pointer from `CString::into_raw`, with its length
+        // unchanged.
         drop(unsafe { CString::from_raw(text) });
     }
 }

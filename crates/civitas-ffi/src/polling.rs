@@ -25,7 +25,8 @@ pub struct CivitasChangeSet {
     pub count: usize,
 }
 
-/// Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null cursor
+/// Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null
+/// cursor
 /// means from the first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_poll(

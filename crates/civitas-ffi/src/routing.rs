@@ -24,7 +24,8 @@ pub struct CivitasMapping {
     pub number: *const c_char,
     /// A name to show, or null.
     pub display_name: *const c_char,
-    /// The broader service that answered, if the one asked for does not exist there. Otherwise null.
+    /// The broader service that answered, if the one asked for does not exist there. Otherwise
+    /// null.
     pub substitute: *const c_char,
     /// Nothing known changes this answer before then. `INT64_MAX` if nothing ever does.
     pub stable_until: i64,
@@ -63,8 +64,10 @@ fn route(
     Ok(())
 }
 
-/// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is routed
-/// from the part that is right. `*out` is null if nobody does; release it with `civitas_free_mapping`.
+/// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is
+/// routed
+/// from the part that is right. `*out` is null if nobody does; release it with
+/// `civitas_free_mapping`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_route_address(
     database: Option<&CivitasDatabase>,

@@ -95,7 +95,8 @@ fn check_datum(wkt: &str) -> Result<(), String> {
         return Ok(());
     }
     Err(format!(
-        "its datum, {datum}, needs a shift to WGS 84 that Civitas cannot make accurately; {REPROJECT}"
+        "its datum, {datum}, needs a shift to WGS 84 that Civitas cannot make accurately; \
+            {REPROJECT}"
     ))
 }
 

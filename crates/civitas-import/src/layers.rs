@@ -149,7 +149,8 @@ impl Reader {
             _ if layer.is_optional || rows.is_empty() && layer.is_sparse => return Ok(None),
             _ => {
                 return Err(layer.place.error(format!(
-                    "no column looks like a street, a house number or a boundary; map them with --profile. The columns are {}",
+                    "no column looks like a street, a house number or a boundary; map them \
+                        with --profile. The columns are {}",
                     columns.join(", ")
                 )));
             }

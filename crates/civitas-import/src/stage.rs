@@ -189,7 +189,8 @@ impl Audit {
     /// If a scratch file or the database cannot be read.
     pub fn finish(self, issues: &[RowIssue], stored: Option<&View<'_>>) -> Result<Report> {
         let Self { mut report, quality } = self;
-        // A road's two sides share a row. It is rejected if either is, and otherwise kept if either is.
+        // A road's two sides share a row. It is rejected if either is, and otherwise kept if either
+        // is.
         fn fate(sides: &[RowIssue]) -> Option<&RowIssue> {
             let conflict =
                 sides.iter().find(|issue| matches!(issue.problem, RowProblem::Conflicts(_)));

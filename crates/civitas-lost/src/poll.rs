@@ -95,7 +95,8 @@ fn change_set_json(ChangeSet { id, effective, partial_location, .. }: &ChangeSet
 }
 
 impl Responder {
-    /// Answers a `GET` of a path and query, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. A path
+    /// Answers a `GET` of a path and query, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. A
+    /// path
     /// that is not the interface's gets status 404.
     ///
     /// # Errors

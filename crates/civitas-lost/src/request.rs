@@ -257,11 +257,12 @@ impl Parts {
             let namespace = if namespace == LOST { PLANNED_CHANGE } else { namespace };
             self.older_dialect = Some(OlderDialect { namespace, uri: part("uri").map(Into::into) });
         }
-        let read = |text: std::borrow::Cow<'_, str>| {
-            match xml::read_time(&text) {
+        let read = |text: std::borrow::Cow<'_, str>| match xml::read_time(&text) {
             Some(instant) => Ok((instant, text.into_owned())),
-            None => Err(BadRequest.because(format!("asOf {text:?} is not a date and time with a zone, such as 2031-03-01T00:00:00-05:00"))),
-        }
+            None => Err(BadRequest.because(format!(
+                "asOf {text:?} is not a date and time \
+                with a zone, such as 2031-03-01T00:00:00-05:00"
+            ))),
         };
         self.as_of = as_of.map(read).transpose()?;
         Ok(())

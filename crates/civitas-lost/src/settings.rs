@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use civitas::{Address, Element, Location, Policy, Region, Revalidation, Service};
+use civitas::{Location, Policy, Region, Revalidation, Service};
 
 use crate::request::is_server_name;
 
@@ -111,7 +111,8 @@ impl Settings {
             others.chain([&self.name]).find(|name| !is_server_name(name))
         {
             format!(
-                "{name:?} is not a server name: it needs a dot and no scheme or port, as in lost.example.org"
+                "{name:?} is not a server name: it needs a dot and no scheme or port, as in \
+                    lost.example.org"
             )
         } else if let Some(child) = self.children.iter().find(|child| child.coverage.is_empty()) {
             format!("child {} has no coverage", child.name)
@@ -138,31 +139,11 @@ pub(crate) fn fit(coverage: &[Region], location: &Location) -> Option<f64> {
             .filter(|partial| {
                 partial.iter().last().is_none_or(|(last, _)| address.get(last).is_some())
             })
-            .filter(|partial| could_be_in(address, partial))
+            .filter(|partial| address.could_be_in(partial))
             .map(|partial| partial.elements().len())
             .max()
             .map(|len| len as f64),
         _ => None,
     });
     fits.max_by(f64::total_cmp)
-}
-
-/// Whether none of an address's values differs from a partial location's, `County` aside.
-pub(crate) fn could_be_in(address: &Address, partial: &Address) -> bool {
-    let shared = |of: &Address, other: &Address| -> Address {
-        let values = of.iter().filter(|(element, _)| other.get(*element).is_some());
-        let bare = |(element, value): (Element, &str)| {
-            let value = value.to_lowercase();
-            (
-                element,
-                value
-                    .strip_suffix(" county")
-                    .filter(|_| element == Element::A2)
-                    .unwrap_or(&value)
-                    .to_owned(),
-            )
-        };
-        values.map(bare).collect()
-    };
-    shared(address, partial).is_within(&shared(partial, address))
 }

@@ -1,7 +1,5 @@
 //! An open database, and its queries.
 
-#![expect(clippy::too_many_arguments, reason = "in Python they are keywords with defaults")]
-
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError, RwLock};
 

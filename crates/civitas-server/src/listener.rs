@@ -82,7 +82,8 @@ struct Activity {
     peer: Peer,
     opened: Instant,
     in_flight: AtomicUsize,
-    /// Milliseconds from `opened` to the start of the last request, plus one. Zero before the first.
+    /// Milliseconds from `opened` to the start of the last request, plus one. Zero before the
+    /// first.
     last_request: AtomicU64,
 }
 

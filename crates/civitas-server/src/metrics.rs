@@ -40,41 +40,25 @@ impl Metrics {
             published_change: Gauge::default(),
             notifications: Family::default(),
         };
-        let registry = &mut metrics.registry;
-        registry.register("requests", "Requests, by kind and result", metrics.requests.clone());
-        registry.register(
-            "request_duration_seconds",
-            "From a request's headers to its answer",
-            metrics.durations.clone(),
-        );
-        registry.register("connections", "Open connections", metrics.connections.clone());
-        registry.register(
-            "overloaded",
-            "1 while validation and polling are being shed",
-            metrics.overloaded.clone(),
-        );
-        registry.register(
-            "last_change",
-            "The id of the last commit being served",
-            metrics.last_change.clone(),
-        );
-        registry.register("stale", "1 while newer commits cannot be read", metrics.stale.clone());
-        registry.register(
-            "notifications",
-            "Attempts to notify a client, by result",
-            metrics.notifications.clone(),
-        );
+        macro_rules! register {
+            ($($field:ident $name:literal $help:literal)+) => {
+                $(metrics.registry.register($name, $help, metrics.$field.clone());)+
+            };
+        }
+        register! {
+            requests "requests" "Requests, by kind and result"
+            durations "request_duration_seconds" "From a request's headers to its answer"
+            connections "connections" "Open connections"
+            overloaded "overloaded" "1 while validation and polling are being shed"
+            last_change "last_change" "The id of the last commit being served"
+            stale "stale" "1 while newer commits cannot be read"
+            notifications "notifications" "Attempts to notify a client, by result"
+        }
         if is_replica {
-            registry.register(
-                "replica_lag_seconds",
-                "The time since the store was seen to have nothing newer",
-                metrics.replica_lag.clone(),
-            );
-            registry.register(
-                "replica_published_change",
-                "The id of the last commit seen in the store",
-                metrics.published_change.clone(),
-            );
+            register! {
+                replica_lag "replica_lag_seconds" "The time since the store had nothing newer"
+                published_change "replica_published_change" "The last commit seen in the store"
+            }
         }
         metrics
     }

@@ -93,12 +93,10 @@ impl Layer {
     pub(crate) fn count_live(&self, block: &Block, as_of: Micros, known_at: Micros) -> Read<u64> {
         let mut count = self.segment.count_live(block, as_of, known_at)?;
         for (closer, place) in &self.closers {
-            for closure in closer.closures(*place).among(block.rows.clone())? {
-                let (row, at) = closure?;
-                if at <= known_at && self.segment.row(row)?.stamp()?.is_live(as_of, known_at) {
-                    count = count.saturating_sub(1);
-                }
-            }
+            closer.closures(*place).each_run(block.rows.clone(), known_at, |run| {
+                count = count.saturating_sub(self.segment.count_rows(run, as_of, known_at)?);
+                Ok(())
+            })?;
         }
         Ok(count)
     }

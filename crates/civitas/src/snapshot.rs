@@ -59,7 +59,8 @@ impl Snapshot {
         Self::load(journal.head()?, journal, &Index::default())
     }
 
-    /// Moves to the latest commit, and says whether that is a different one. Clones stay as they are.
+    /// Moves to the latest commit, and says whether that is a different one. Clones stay as they
+    /// are.
     /// If another database has taken the directory's place, it moves to that.
     ///
     /// # Errors

@@ -131,7 +131,8 @@ mod tests {
                 });
             }
         });
-        // Only 32 of the 400 are in flight during the stall. A closed loop would see a median near 0.
+        // Only 32 of the 400 are in flight during the stall. A closed loop would see a median near
+        // 0.
         let request = vec![b'?'];
         let step = run(
             address,

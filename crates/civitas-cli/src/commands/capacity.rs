@@ -3,8 +3,9 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use crate::arguments::{self, Database};
+use crate::arguments::Database;
 use crate::capacity::{self, Scenario};
+use crate::files;
 use crate::output::Output;
 use crate::progress::showing;
 
@@ -38,7 +39,7 @@ impl Capacity {
         let report = capacity::Report::new(measured, self.scenario);
         out.either(|| report.to_json(), || report.to_text())?;
         if let Some(path) = &self.html {
-            arguments::write_file(path, |file| Ok(file.write_all(report.to_html()?.as_bytes())?))?;
+            files::write_file(path, |file| Ok(file.write_all(report.to_html()?.as_bytes())?))?;
         }
         Ok(report.needs.is_some())
     }

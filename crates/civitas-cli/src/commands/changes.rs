@@ -34,13 +34,28 @@ impl Changes {
                 self.change_sets.then(|| snapshot.change_sets_of(change)).transpose()?,
             );
             if out.is_json {
-                let sets = sets.map(|sets| Vec::from_iter(sets.iter().map(|set| {
-                    json!({ "id": set.id.to_string(), "effective": zone.format(set.effective), "partial_location": address_json(&set.partial_location) })
-                })));
+                let sets = sets.map(|sets| {
+                    Vec::from_iter(sets.iter().map(|set| {
+                        json!({
+                            "id": set.id.to_string(),
+                            "effective": zone.format(set.effective),
+                            "partial_location": address_json(&set.partial_location),
+                        })
+                    }))
+                });
                 objects.push(json!({
-                    "change": change.id(), "kind": kind, "status": status, "title": change.title(), "cancels": cancels,
-                    "effective": time_json(&zone, change.effective()), "recorded": zone.format(change.recorded()),
-                    "added": counts.added, "retired": counts.retired, "changed": counts.changed, "moved": counts.moved, "change_sets": sets,
+                    "change": change.id(),
+                    "kind": kind,
+                    "status": status,
+                    "title": change.title(),
+                    "cancels": cancels,
+                    "effective": time_json(&zone, change.effective()),
+                    "recorded": zone.format(change.recorded()),
+                    "added": counts.added,
+                    "retired": counts.retired,
+                    "changed": counts.changed,
+                    "moved": counts.moved,
+                    "change_sets": sets,
                 }));
                 continue;
             }

@@ -20,7 +20,14 @@ impl Compact {
         let before = writer.snapshot()?.storage();
         showing("Compacting", None, || writer.compact())?;
         let after = writer.snapshot()?.storage();
-        let json = || json!({ "segments_before": before.segments, "segments": after.segments, "bytes_before": before.bytes, "bytes": after.bytes });
+        let json = || {
+            json!({
+                "segments_before": before.segments,
+                "segments": after.segments,
+                "bytes_before": before.bytes,
+                "bytes": after.bytes,
+            })
+        };
         let text = || {
             format!(
                 "{} segment(s) of {} bytes are now {} of {}",

@@ -35,10 +35,12 @@ const DISTANT_YEAR: &str = "2131-";
   civitas demo --listen 127.0.0.1:9000 --console 127.0.0.1:9001")]
 pub(crate) struct Demo {
     /// The address to listen on
-    #[arg(long, value_name = "ADDR", value_parser = arguments::socket, default_value = "127.0.0.1:8080")]
+    #[arg(long, value_name = "ADDR")]
+    #[arg(value_parser = arguments::socket, default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
     /// The address of the web console [default: a free port on 127.0.0.1]
-    #[arg(long, value_name = "ADDR", value_parser = arguments::socket, default_value = "127.0.0.1:0", hide_default_value = true)]
+    #[arg(long, value_name = "ADDR", value_parser = arguments::socket)]
+    #[arg(default_value = "127.0.0.1:0", hide_default_value = true)]
     console: SocketAddr,
 }
 
@@ -96,8 +98,15 @@ impl Demo {
         };
         let console = server.console_url().unwrap_or_default();
         let json = json!({
-            "url": url, "console": console, "database": database, "curl": curl, "address": address_json(&address), "renamed": renamed,
-            "valid_today": today.is_valid(), "valid_after": then.is_valid(), "successor": address_json(&successor),
+            "url": url,
+            "console": console,
+            "database": database,
+            "curl": curl,
+            "address": address_json(&address),
+            "renamed": renamed,
+            "valid_today": today.is_valid(),
+            "valid_after": then.is_valid(),
+            "successor": address_json(&successor),
         });
         let text = [
             format!("In Larch County, Maple Street is to be renamed on {}.\n", &renamed[..10]),

@@ -2,7 +2,7 @@ use anyhow::Result;
 use civitas_client::{Error, Purpose, zone_records};
 use serde_json::{Map, json};
 
-use crate::arguments::{Connection, block_on};
+use crate::connection::{Connection, block_on};
 use crate::output::Output;
 
 const PURPOSES: [(&str, Purpose); 3] = [

@@ -4,7 +4,8 @@ use anyhow::{Result, bail, ensure};
 use civitas_import::Format;
 use serde_json::json;
 
-use crate::arguments::{self, Database, KindName, When};
+use crate::arguments::{Database, KindName, When};
+use crate::files;
 use crate::output::Output;
 use crate::progress::showing;
 
@@ -54,7 +55,7 @@ impl Export {
             return Ok(export.write(&view, out, "stdout").map(|_| true)?);
         }
         let records = showing("Exporting", None, || {
-            arguments::write_file(&self.file, |file| Ok(export.write(&view, file, &name)?))
+            files::write_file(&self.file, |file| Ok(export.write(&view, file, &name)?))
         })?;
         out.either(
             || json!({ "records": records }),

@@ -9,7 +9,8 @@ use civitas_import::{Reader, Zone};
 use serde_json::json;
 
 use super::validate::safe;
-use crate::arguments::{self, Connection, Reading, block_on};
+use crate::arguments::{self, Reading};
+use crate::connection::{Connection, block_on};
 use crate::output::{self, Output, address_json, merged, tell};
 
 /// Follow a server's planned changes, and keep a work list for a carrier's records
@@ -66,7 +67,8 @@ fn report(pass: &Pass, records: usize) {
     }
     let Pass { change_sets, revalidated, added, withdrawn, .. } = pass;
     tell(format_args!(
-        "{change_sets} ChangeSet(s); revalidated {revalidated} of {records} records; {} added, {} withdrawn",
+        "{change_sets} ChangeSet(s); revalidated {revalidated} of {records} records; {} \
+            added, {} withdrawn",
         added.len(),
         withdrawn.len()
     ));
@@ -170,7 +172,11 @@ fn print_records(
 ) -> Result<()> {
     if out.is_json {
         return follower.records_as_of(instant).try_for_each(|(id, address, needs_attention)| {
-            out.json(&json!({ "id": id, "address": address_json(address), "needs_attention": needs_attention }))
+            out.json(&json!({
+                "id": id,
+                "address": address_json(address),
+                "needs_attention": needs_attention,
+            }))
         });
     }
     let used = follower

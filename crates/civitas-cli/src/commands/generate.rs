@@ -4,7 +4,7 @@ use anyhow::Result;
 use civitas_generator::Generator;
 use serde_json::json;
 
-use crate::arguments;
+use crate::files;
 use crate::output::Output;
 use crate::progress::showing;
 
@@ -25,10 +25,7 @@ impl Generate {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let Self { file, addresses, seed } = self;
         let rows = showing("Generating", None, || {
-            arguments::write_file(
-                &file,
-                |file| Ok(Generator::new(addresses, seed).write_csv(file)?),
-            )
+            files::write_file(&file, |file| Ok(Generator::new(addresses, seed).write_csv(file)?))
         })?;
         let text = || format!("wrote {addresses} addresses in {rows} rows to {}", file.display());
         out.either(|| json!({ "addresses": addresses, "rows": rows }), text).map(|()| true)

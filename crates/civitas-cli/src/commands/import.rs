@@ -7,6 +7,7 @@ use serde_json::json;
 
 use crate::arguments::{self, Database, Reading};
 use crate::drafts::Committing;
+use crate::files;
 use crate::output::{Output, merged, tell};
 use crate::progress::showing;
 
@@ -173,12 +174,12 @@ impl Import {
                 is_single,
                 "the files need different profiles; save one at a time, with --layer if need be"
             );
-            arguments::write_file(path, |file| Ok(file.write_all(layer.profile.as_bytes())?))?;
+            files::write_file(path, |file| Ok(file.write_all(layer.profile.as_bytes())?))?;
         }
         if let Some(path) = &self.report {
             let is_json =
                 path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-            arguments::write_file(path, |file| {
+            files::write_file(path, |file| {
                 if is_json {
                     Ok(serde_json::to_writer(file, report)?)
                 } else {

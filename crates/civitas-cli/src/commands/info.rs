@@ -31,11 +31,20 @@ impl Info {
         let sources = || snapshot.sources().iter();
         let json = || {
             json!({
-                "points": points, "ranges": ranges, "boundaries": boundaries,
-                "sources": Vec::from_iter(sources().map(|source| json!({ "name": source.name, "kind": source.kind.plural() }))),
-                "commits": snapshot.last_change(), "last_recorded": time_json(&zone, snapshot.last_recorded()),
-                "time_zone": zone.name(), "format": civitas::FORMAT_VERSION,
-                "segments": storage.segments, "rows": storage.rows, "bytes": bytes,
+                "points": points,
+                "ranges": ranges,
+                "boundaries": boundaries,
+                "sources": Vec::from_iter(sources().map(|source| json!({
+                    "name": source.name,
+                    "kind": source.kind.plural(),
+                }))),
+                "commits": snapshot.last_change(),
+                "last_recorded": time_json(&zone, snapshot.last_recorded()),
+                "time_zone": zone.name(),
+                "format": civitas::FORMAT_VERSION,
+                "segments": storage.segments,
+                "rows": storage.rows,
+                "bytes": bytes,
             })
         };
         let last = snapshot

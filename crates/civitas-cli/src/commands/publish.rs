@@ -32,7 +32,14 @@ impl Publish {
         let send = if self.force { Store::replace } else { Store::publish };
         let sent = showing("Publishing", None, || send(&store, &snapshot))?;
         let (change, parts, bytes) = (snapshot.last_change(), sent.parts, sent.bytes);
-        let json = || json!({ "published": sent.is_new, "change": change, "parts": parts, "bytes": bytes });
+        let json = || {
+            json!({
+                "published": sent.is_new,
+                "change": change,
+                "parts": parts,
+                "bytes": bytes,
+            })
+        };
         let text = || match sent.is_new || parts > 0 {
             true => format!("published up to change {change}: {parts} part(s), {bytes} bytes"),
             false => format!("change {change} is already published"),

@@ -5,7 +5,8 @@ use civitas_import::Zone;
 use civitas_lost::{Answer, RequestKind, Response, Whereabouts};
 use serde_json::{Value, json};
 
-use crate::arguments::{self, Connection, Typed, block_on};
+use crate::arguments::{self, Typed};
+use crate::connection::{Connection, block_on};
 use crate::output::{Output, address_json, region_text, tell, time_json};
 
 /// Ask a LoST server, following its redirects
@@ -23,12 +24,14 @@ pub(crate) struct Query {
     #[arg(value_name = "EL=VALUE", required_unless_present_any = ["point", "list", "boundary"])]
     address: Vec<String>,
     /// A position, in degrees
-    #[arg(long, value_name = "LAT,LON", value_parser = arguments::position, allow_hyphen_values = true, conflicts_with = "address")]
+    #[arg(long, value_name = "LAT,LON", value_parser = arguments::position)]
+    #[arg(allow_hyphen_values = true, conflicts_with = "address")]
     point: Option<Position>,
     /// Make the position a circle
     #[arg(long, value_name = "METRES", requires = "point")]
     radius: Option<f64>,
-    /// The service wanted, or the one whose children to list [default: urn:service:sos, or the top level]
+    /// The service wanted, or the one whose children to list [default: urn:service:sos, or the top
+    /// level]
     #[arg(long, value_name = "URN")]
     service: Option<String>,
     /// List the services, at the location if one is given
@@ -138,14 +141,26 @@ impl Query {
 
 fn to_json(answer: &Answer) -> Value {
     let (zone, verdict) = (Zone::default(), answer.validation.as_ref());
-    let mappings = answer.mappings.iter().map(|mapping| json!({
-        "service": mapping.service, "uris": mapping.uris, "number": mapping.number, "name": mapping.display_name,
-        "source": mapping.source, "expires": mapping.expires, "boundary_key": mapping.boundary_key,
-    }));
+    let mappings = answer.mappings.iter().map(|mapping| {
+        json!({
+            "service": mapping.service,
+            "uris": mapping.uris,
+            "number": mapping.number,
+            "name": mapping.display_name,
+            "source": mapping.source,
+            "expires": mapping.expires,
+            "boundary_key": mapping.boundary_key,
+        })
+    });
+    let similar = verdict.iter().flat_map(|verdict| &verdict.similar);
     json!({
         "valid": verdict.map(|verdict| verdict.is_valid()),
-        "elements": verdict.map(|verdict| json!({ "valid": verdict.valid, "invalid": verdict.invalid, "unchecked": verdict.unchecked })),
-        "suggestions": Vec::from_iter(verdict.iter().flat_map(|verdict| &verdict.similar).map(address_json)),
+        "elements": verdict.map(|verdict| json!({
+            "valid": verdict.valid,
+            "invalid": verdict.invalid,
+            "unchecked": verdict.unchecked,
+        })),
+        "suggestions": Vec::from_iter(similar.map(address_json)),
         "complete": verdict.and_then(|verdict| verdict.complete.as_ref()).map(address_json),
         "revalidate_after": time_json(&zone, verdict.and_then(|verdict| verdict.revalidate_after)),
         "mappings": Vec::from_iter(mappings),

@@ -17,7 +17,8 @@ pub(crate) struct Route {
     #[arg(value_name = "EL=VALUE", required_unless_present = "point")]
     address: Vec<String>,
     /// A position, in degrees
-    #[arg(long, value_name = "LAT,LON", value_parser = arguments::position, allow_hyphen_values = true, conflicts_with = "address")]
+    #[arg(long, value_name = "LAT,LON", value_parser = arguments::position)]
+    #[arg(allow_hyphen_values = true, conflicts_with = "address")]
     point: Option<Position>,
     /// Make the position a circle
     #[arg(long, value_name = "METRES", requires = "point")]
@@ -54,9 +55,19 @@ impl Route {
             )
         });
         out.either(
-            || json!({ "mappings": Vec::from_iter(mappings), "substitute": route.substitute, "stable_until": time_json(&zone, route.stable_until) }),
+            || {
+                json!({
+                    "mappings": Vec::from_iter(mappings),
+                    "substitute": route.substitute,
+                    "stable_until": time_json(&zone, route.stable_until),
+                })
+            },
             || match &route.mapping {
-                Some(mapping) => format!("{}  {}", mapping.service.uris.join(" "), mapping.service.display_name.as_ref().unwrap_or(&mapping.key)),
+                Some(mapping) => format!(
+                    "{}  {}",
+                    mapping.service.uris.join(" "),
+                    mapping.service.display_name.as_ref().unwrap_or(&mapping.key)
+                ),
                 None => format!("no boundary of {} covers it", self.service),
             },
         )?;

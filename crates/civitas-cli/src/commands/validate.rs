@@ -159,7 +159,8 @@ impl Validate {
                 row.address.as_ref().ok().map(|address| self.check(view, address)).transpose()
             };
             let checked = rows.par_iter().map(check).collect::<civitas::Result<Vec<_>>>()?;
-            // Properties that first appear late in a JSON list cannot join a header already written.
+            // Properties that first appear late in a JSON list cannot join a header already
+            // written.
             let width = header.unwrap_or(columns.len());
             let mut csv = csv::Writer::from_writer(Vec::new());
             if header.replace(width).is_none() && !is_json {

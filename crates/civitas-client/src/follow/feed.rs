@@ -189,7 +189,12 @@ mod tests {
     fn flat_nested_wrapped_and_numbered_change_sets_read_alike() {
         let named = json!([{ "caType": "A3", "value": "Alder" }, { "caType": "HNO", "value": "12", "new": 1 }]);
         let numbered = json!([{ "caType": 3, "value": "Alder" }, { "caType": "19", "value": 12 }, { "caType": 40, "value": "x" }]);
-        let body = |list| json!({ "changeSetEffective": "2031-03-01T00:00:00-05:00", "partialLocationList": list });
+        let body = |list| {
+            json!({
+                "changeSetEffective": "2031-03-01T00:00:00-05:00",
+                "partialLocationList": list,
+            })
+        };
         let expected = (
             "2031-03-01T05:00:00Z".parse().unwrap(),
             vec![Address::from([(A3, "Alder"), (Hno, "12")])],

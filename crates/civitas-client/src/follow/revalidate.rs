@@ -110,7 +110,8 @@ impl Validator<'_> {
                 .map(|name| Element::from_name(name).filter(|e| successor.get(*e).is_none()))
             {
                 None => return Ok(Some((successor, verdict))),
-                // It is the whole address, so what it omits is blank. Saying so tells it from `12 N Main`.
+                // It is the whole address, so what it omits is blank. Saying so tells it from `12 N
+                // Main`.
                 Some(Some(omitted)) => successor.set(omitted, ""),
                 Some(None) => break,
             }
@@ -119,7 +120,8 @@ impl Validator<'_> {
     }
 
     /// Follows a record through the instants at which it may change. A replacement is then followed
-    /// through those of the `pending` ChangeSets that match it. `earlier` are the entries it has now.
+    /// through those of the `pending` ChangeSets that match it. `earlier` are the entries it has
+    /// now.
     pub(super) async fn check(
         &self,
         id: &str,

@@ -57,7 +57,8 @@ impl WorkItem {
         &self.address.0
     }
 
-    /// The same site's new address, validated as of the change. `None` means that it needs attention.
+    /// The same site's new address, validated as of the change. `None` means that it needs
+    /// attention.
     pub fn replacement(&self) -> Option<&Address> {
         self.replacement.as_ref().map(|replacement| &replacement.0)
     }

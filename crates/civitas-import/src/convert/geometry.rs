@@ -77,7 +77,10 @@ pub(super) fn oddity(Coord { x, y }: Coord, crs: &Crs, address: &Address) -> Opt
         "AT BE CH CZ DE DK EE ES FI GB GR HR HU IE IT LT LU LV NL NO PL PT RO SE SI SK";
     let in_degrees = x.abs() <= 180.0 && y.abs() <= 180.0;
     if crs.is_projected() {
-        return in_degrees.then_some("look like degrees, but the coordinate system is projected; name the right one with --crs");
+        return in_degrees.then_some(
+            "look like degrees, but the coordinate system is \
+            projected; name the right one with --crs",
+        );
     }
     if !in_degrees {
         return Some(

@@ -193,7 +193,8 @@ impl Converter {
         if binding.is_numeric && !binding.replacements.contains_key(&*value) {
             let refuse = |why| {
                 format!(
-                    "{} {value:?} {why}; export the column as text, or replace the value in a profile",
+                    "{} {value:?} {why}; export the column as text, or replace the value in \
+                        a profile",
                     binding.label
                 )
             };
@@ -310,7 +311,8 @@ fn in_both_forms((old, new): (&String, &String)) -> [(String, String); 2] {
     [old.nfc().collect(), old.nfd().collect()].map(|old| (old, new.clone()))
 }
 
-/// One exporter writes all of a file's dates the same way, so another column of dates can settle it.
+/// One exporter writes all of a file's dates the same way, so another column of dates can settle
+/// it.
 fn proved_order(sample: &Sample<'_>, bindings: &[Binding]) -> Result<Option<DateOrder>> {
     let proved_in = |is_wanted: &dyn Fn(&String) -> bool| -> BTreeSet<_> {
         let columns = (0..sample.columns.len()).filter(|at| is_wanted(&sample.columns[*at]));
@@ -321,7 +323,8 @@ fn proved_order(sample: &Sample<'_>, bindings: &[Binding]) -> Result<Option<Date
         bindings.iter().filter(is_period).any(|b| squeeze(&b.label) == squeeze(name))
     });
     if proved.len() > 1 {
-        let cause = "some of its dates have the day first and some the month; write them one way, or say which is right with --date-order dmy or mdy";
+        let cause = "some of its dates have the day first and some the month; write them \
+            one way, or say which is right with --date-order dmy or mdy";
         return Err(sample.layer.place.error(cause));
     }
     if proved.is_empty() {

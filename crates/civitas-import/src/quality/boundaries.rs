@@ -84,7 +84,8 @@ impl Boundaries {
     pub(super) fn see(&mut self, record: &Record, tag: u64, report: &mut Report) {
         let Some(service) = record.service() else { return };
         if service.uris.is_empty() {
-            let advice = "calls here cannot be routed; give it a URI, as with --set 'uri=sip:{COLUMN|slug}@example.org'";
+            let advice = "calls here cannot be routed; give it a URI, as with --set \
+                'uri=sip:{COLUMN|slug}@example.org'";
             report.find(Problem::NoUri, |report| (report.place(tag), advice.into()));
         }
         if let Some(Region::Area(area)) = record.region() {

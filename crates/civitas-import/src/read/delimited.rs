@@ -69,7 +69,8 @@ pub(super) fn read(start: &[u8], input: impl Read, place: &Place, sink: &mut Sin
             Ok(false) => None,
             Ok(true) => {
                 let inner = cells.as_slice().bytes().filter(|byte| *byte == b'\n').count() as u64;
-                // The reader has passed the row's line feed, unless a carriage return ended it first.
+                // The reader has passed the row's line feed, unless a carriage return ended it
+                // first.
                 let passed = reader.position().line() - inner;
                 let number = (passed - u64::from(!has_returns)).max(line).max(count);
                 if let Err(cause) = check_size(&cells) {

@@ -86,7 +86,8 @@ impl Reader<'_> {
         let is_degrees = || crate::crs::Crs::parse(&name).is_ok_and(|crs| !crs.is_projected());
         if self.has_begun && self.layer.crs.as_ref() != Some(&name) && !is_degrees() {
             return Err(format!(
-                "its coordinate system, {name}, comes after its features; put it first, or remove it and use --crs"
+                "its coordinate system, {name}, comes after its features; put it first, or \
+                    remove it and use --crs"
             ));
         }
         self.layer.crs = Some(name);

@@ -59,9 +59,13 @@ pub(super) fn detect(bytes: &[u8]) -> Result<&'static Encoding, String> {
     let has_utf8 = !bytes[..invalid.valid_up_to()].is_ascii() && guess.is_single_byte();
     let mut candidates = [WINDOWS_1252, guess].into_iter().skip(usize::from(!is_latin));
     candidates.find(|encoding| !has_utf8 && looks_like_words(&decode(encoding))).ok_or_else(|| {
-        let around = &bytes[invalid.valid_up_to().saturating_sub(20)..bytes.len().min(invalid.valid_up_to() + 20)];
+        let around = &bytes
+            [invalid.valid_up_to().saturating_sub(20)..bytes.len().min(invalid.valid_up_to() + 20)];
         let shown = String::from_utf8_lossy(around);
-        format!("its encoding is not UTF-8 and cannot be told near {shown:?}; save it as UTF-8, or name it with --encoding")
+        format!(
+            "its encoding is not UTF-8 and cannot be told near {shown:?}; save it as \
+            UTF-8, or name it with --encoding"
+        )
     })
 }
 

@@ -116,7 +116,8 @@ impl Mapping {
             return Ok(());
         }
         Err(sample.layer.place.error(format!(
-            "no column looks like a house number or the ends of a range; map them with --profile. The columns are {}",
+            "no column looks like a house number or the ends of a range; map them with \
+                --profile. The columns are {}",
             sample.columns.join(", ")
         )))
     }

@@ -74,7 +74,8 @@ fn mostly(sample: &Sample<'_>, column: usize, test: impl Fn(&str) -> bool) -> bo
         > sample.values(column).count() * 3
 }
 
-/// Rules out a column whose name is a common word and whose values say that it means something else.
+/// Rules out a column whose name is a common word and whose values say that it means something
+/// else.
 fn fits(sample: &Sample<'_>, column: usize, role: Role) -> bool {
     let is_empty = sample.values(column).next().is_none();
     let all = |test: &dyn Fn(&str) -> bool| is_empty || mostly(sample, column, test);
@@ -136,7 +137,8 @@ fn settle_by_values(
             [&element] => _ = found.insert(element.into(), (column, guess(element))),
             _ => {
                 let cause = format!(
-                    "column {name:?} could be the state (A1) or the street type (STS); say which in a profile"
+                    "column {name:?} could be the state (A1) or the street type (STS); say \
+                        which in a profile"
                 );
                 return Err(sample.layer.place.error(cause));
             }

@@ -150,7 +150,10 @@ impl Exchange<'_> {
                     .any(|urn| Service::new(urn).answers(asked).is_some()))
         };
         // A county can be too vague for one service and not for another.
-        let is_vague = matches!(location, Location::Civic(address) if address.elements().iter().all(|element| element < Element::Rd));
+        let is_vague = match location {
+            Location::Civic(address) => address.iter().all(|(element, _)| element < Element::Rd),
+            _ => false,
+        };
         let is_emergency = Service::new(crate::SOS).answers(asked).is_some();
         match checked {
             Some(_) if !is_emergency && is_unknown()? => not_implemented(),

@@ -258,7 +258,10 @@ impl Exchange<'_> {
     /// An address may leave out what the coverage names, and still be one that the data has.
     fn is_ours_by_data(&self, location: &Location) -> Result<bool, Stop> {
         let Location::Civic(address) = location else { return Ok(false) };
-        let allows = |region: &Region| matches!(region, Region::Civic(partials) if partials.iter().any(|partial| settings::could_be_in(address, partial)));
+        let allows = |region: &Region| match region {
+            Region::Civic(partials) => partials.iter().any(|partial| address.could_be_in(partial)),
+            _ => false,
+        };
         Ok(self.settings.coverage.iter().any(allows) && self.knows_place(location)?)
     }
 

@@ -1,7 +1,7 @@
 //! Commits, what each affects, and a record's history.
 
 use chrono::{DateTime, Utc};
-use civitas::{Cause, Change, Status};
+use civitas::{Cause, Change, Counts, Status};
 use serde_json::{Value, json};
 
 use super::question::{Failure, Question};
@@ -12,7 +12,7 @@ const RECENT: usize = 200;
 const LISTED: usize = 300;
 
 fn summary(question: &Question<'_>, change: &Change, status: Option<Status>) -> Value {
-    let counts = change.counts();
+    let Counts { added, retired, changed, moved, .. } = change.counts();
     json!({
         "id": change.id(),
         "title": change.title(),
@@ -23,7 +23,7 @@ fn summary(question: &Question<'_>, change: &Change, status: Option<Status>) -> 
         },
         "effective": question.time(change.effective()),
         "recorded": question.time(change.recorded()),
-        "counts": { "added": counts.added, "retired": counts.retired, "changed": counts.changed, "moved": counts.moved },
+        "counts": { "added": added, "retired": retired, "changed": changed, "moved": moved },
     })
 }
 
@@ -58,7 +58,11 @@ pub(super) fn effects(question: &Question<'_>) -> Result<Value, Failure> {
     let change_sets = question.snapshot.change_sets_of(&change)?;
     let listed = change_sets.iter().take(LISTED).map(|set| {
         let location = shapes::address(&set.partial_location);
-        json!({ "id": set.id.to_string(), "effective": question.time(set.effective), "location": location })
+        json!({
+            "id": set.id.to_string(),
+            "effective": question.time(set.effective),
+            "location": location,
+        })
     });
     Ok(json!({
         "change": summary(question, &change, status),
@@ -74,6 +78,7 @@ pub(super) fn history(question: &Question<'_>) -> Result<Value, Failure> {
     let as_of = Some(question.view.instant());
     let versions = versions.iter().map(|version| {
         let (effective, expire) = (version.record().effective(), version.record().expire());
+        let is_valid = effective <= as_of && (expire.is_none() || as_of < expire);
         json!({
             "record": shapes::record(version.record()),
             "source": version.source(),
@@ -82,7 +87,7 @@ pub(super) fn history(question: &Question<'_>) -> Result<Value, Failure> {
             "recorded": question.time(version.recorded()),
             "superseded": question.time(version.superseded()),
             "change": version.change(),
-            "is_current": version.superseded().is_none() && effective <= as_of && (expire.is_none() || as_of < expire),
+            "is_current": version.superseded().is_none() && is_valid,
         })
     });
     Ok(versions.collect())

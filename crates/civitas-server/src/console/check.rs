@@ -56,7 +56,11 @@ pub(super) fn verdict(question: &Question<'_>) -> Result<Value, Failure> {
     }
     let mapping = view.route(&address.clone().into(), question.service())?.mapping;
     let mapping = mapping.map(|mapping| {
-        json!({ "name": shapes::service_name(&mapping.service), "uris": mapping.service.uris, "key": mapping.key })
+        json!({
+            "name": shapes::service_name(&mapping.service),
+            "uris": mapping.service.uris,
+            "key": mapping.key,
+        })
     });
     let next_change = view.next_change(&address, settings.policy, DateTime::<Utc>::MAX_UTC)?;
     let revalidate_after =
@@ -102,6 +106,6 @@ fn exchange(question: &Question<'_>, address: Address) -> Value {
     json!({
         "request": String::from_utf8_lossy(&request),
         "response": String::from_utf8_lossy(&response),
-        "ignores_past": question.known_at < question.now || as_of.timestamp() < question.now.timestamp(),
+        "ignores_past": question.known_at.min(as_of).timestamp() < question.now.timestamp(),
     })
 }

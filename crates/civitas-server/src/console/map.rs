@@ -116,8 +116,12 @@ pub(super) fn window(question: &Question<'_>) -> Result<Value, Failure> {
     let has_hidden_roads = roads.len() > MAX_ROADS;
     roads.truncate(if has_hidden_roads { 0 } else { MAX_ROADS });
     let roads = roads.iter().map(|road| {
-        let street = road.record().address().iter().filter(|(e, _)| (Element::Rd..Element::Hno).contains(e));
-        json!({ "name": street.collect::<civitas::Address>().to_string(), "lines": grain.lines(road) })
+        let street =
+            road.record().address().iter().filter(|(e, _)| (Element::Rd..Element::Hno).contains(e));
+        json!({
+            "name": street.collect::<civitas::Address>().to_string(),
+            "lines": grain.lines(road),
+        })
     });
 
     let boundaries = view.records_in(corners, Kind::Boundary, MAX_BOUNDARIES)?;

@@ -109,7 +109,8 @@ impl Store {
         Ok(picked)
     }
 
-    /// Queues a letter for each subscription for which `news` gives one, in one transaction with the
+    /// Queues a letter for each subscription for which `news` gives one, in one transaction with
+    /// the
     /// note that it has been announced.
     pub(super) fn announce(
         &self,

@@ -137,6 +137,17 @@ impl Address {
         partial.iter().all(|(e, value)| text::same_value(e, self.value(e), value, true))
     }
 
+    /// Whether none of its values differs from a partial location's, with or without `County`.
+    #[doc(hidden)]
+    pub fn could_be_in(&self, partial: &Self) -> bool {
+        let criteria = Criteria::new(self, true);
+        let agrees = |criteria: &Criteria| {
+            let mut shared = partial.iter().filter(|(element, _)| self.elements.contains(*element));
+            shared.all(|(element, value)| criteria.accepts(element, value.as_bytes()))
+        };
+        agrees(&criteria) || criteria.with_other_county().is_some_and(|other| agrees(&other))
+    }
+
     /// The same elements with folded values.
     pub(crate) fn folded(&self) -> Self {
         if self.values.is_ascii() {

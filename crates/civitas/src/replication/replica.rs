@@ -57,7 +57,8 @@ impl Replica {
         Ok(Self { directory: directory.to_owned(), _marker: marker, verified: Vec::new() })
     }
 
-    /// Brings the directory to `manifest` in one step. `fetch` is called to write out each part that
+    /// Brings the directory to `manifest` in one step. `fetch` is called to write out each part
+    /// that
     /// is missing or damaged here, and every byte of it is verified.
     ///
     /// # Errors

@@ -96,6 +96,10 @@ impl<'a> Closures<'a> {
     /// The end of some or all of the first of `rows` that were closed here by `known_at`.
     pub(crate) fn end_of_run(self, rows: Range<u32>, known_at: Micros) -> Read<u32> {
         let entries = self.entries_from(&(rows.start..rows.start.saturating_add(1)))?;
+        self.end_of_run_at(&entries, rows, known_at)
+    }
+
+    fn end_of_run_at(self, entries: &Range<u32>, rows: Range<u32>, known_at: Micros) -> Read<u32> {
         let is_closed = |offset: u32| {
             let (row, at) = self.get(entries.start + offset)?;
             Ok(row == rows.start + offset && at <= known_at)
@@ -103,12 +107,38 @@ impl<'a> Closures<'a> {
         // Rows ascend, so an entry that is in step vouches for those before it, but not for when.
         let most =
             if self.stretches()?.latest <= known_at { rows.len() } else { rows.len().min(1) };
-        let mut undecided = 0..most.min(entries.len()) as u32;
+        let (mut undecided, mut leap) = (0..most.min(entries.len()) as u32, 1u32);
         while !undecided.is_empty() {
-            let middle = undecided.start.midpoint(undecided.end);
-            if is_closed(middle)? { undecided.start = middle + 1 } else { undecided.end = middle }
+            // Most runs are short, so the search widens from the start before it halves.
+            let probe =
+                undecided.start.midpoint(undecided.end).min(undecided.start.saturating_add(leap));
+            if is_closed(probe)? {
+                undecided.start = probe + 1
+            } else {
+                undecided.end = probe
+            }
+            leap = leap.saturating_mul(4);
         }
         Ok(rows.start + undecided.start)
+    }
+
+    /// Visits the stretches of `rows` that were closed here by `known_at`.
+    pub(crate) fn each_run(
+        self,
+        rows: Range<u32>,
+        known_at: Micros,
+        mut visit: impl FnMut(Range<u32>) -> Read<()>,
+    ) -> Read<()> {
+        let mut entries = self.entries_from(&rows)?;
+        while !entries.is_empty()
+            && let (start, _) = self.get(entries.start)?
+            && start < rows.end
+        {
+            let run = start..self.end_of_run_at(&entries, start..rows.end, known_at)?;
+            entries.start += run.len().max(1) as u32;
+            visit(run)?;
+        }
+        Ok(())
     }
 
     /// Each of `rows` that is closed, and when.

@@ -50,16 +50,31 @@ impl Segment {
             }
             return Ok(header.census.get(file, next - 1)?.rows.into());
         }
-        if block.rows.is_empty() {
+        self.count_rows(block.rows.clone(), as_of, known_at)
+    }
+
+    /// The same for any rows.
+    pub(crate) fn count_rows(
+        &self,
+        rows: Range<u32>,
+        as_of: Micros,
+        known_at: Micros,
+    ) -> Read<u64> {
+        if rows.is_empty() {
             return Ok(0);
         }
-        // The commonest stamp comes first, so most rows are settled by this one test.
-        let is_live = |id| Ok(self.stamp(id)?.is_live(as_of, known_at));
-        let usual = is_live(0)?;
-        let rows = header.rows.rows(file, block.rows.clone())?;
-        rows.column(row::STAMP).take(block.rows.len()).try_fold(0, |count, stamp| match stamp {
-            0 => Ok(count + u64::from(usual)),
-            id => Ok(count + u64::from(is_live(id)?)),
-        })
+        // The commonest stamp comes first, and any other is often that of the row before.
+        let is_live = |id| Ok(u64::from(self.stamp(id)?.is_live(as_of, known_at)));
+        let (usual, mut count) = (is_live(0)?, 0);
+        let mut other = (0, usual);
+        for stamp in
+            self.header.rows.rows(&self.file, rows.clone())?.column(row::STAMP).take(rows.len())
+        {
+            if stamp != 0 && stamp != other.0 {
+                other = (stamp, is_live(stamp)?);
+            }
+            count += if stamp == 0 { usual } else { other.1 };
+        }
+        Ok(count)
     }
 }

@@ -76,7 +76,8 @@ impl Table {
         Ok(Rows { table: self, bytes: file.read(self.extent, start, len + PADDING)? })
     }
 
-    /// Starts loading the rows that a search of `rows` looks at first, which in a short range is all.
+    /// Starts loading the rows that a search of `rows` looks at first, which in a short range is
+    /// all.
     #[inline]
     pub(super) fn prefetch(&self, file: &Container, rows: Range<u32>) {
         let step = rows.len().div_ceil(WAYS);
@@ -105,7 +106,8 @@ impl Table {
         }
         let verified = self.rows(file, rows.clone())?;
         let is_below = |index: usize| verified.at(index).get(column) < value;
-        // Each round's loads are independent, so their cache misses overlap. Halving has them in turn.
+        // Each round's loads are independent, so their cache misses overlap. Halving has them in
+        // turn.
         let (mut base, mut len) = (0, rows.len());
         while len > WAYS {
             let step = len.div_ceil(WAYS);

@@ -16,7 +16,8 @@ use crate::time::Micros;
 
 impl Writer {
     /// Drafts the cancellation of a plan, or of an import dated in the future. Answers for earlier
-    /// recorded times still show it. `recorded_at` is for loading an archive, and is otherwise `None`.
+    /// recorded times still show it. `recorded_at` is for loading an archive, and is otherwise
+    /// `None`.
     ///
     /// # Errors
     /// [`Error::Invalid`] if there is no such change, or it is cancelled or has taken effect.
@@ -58,7 +59,8 @@ impl Writer {
         } else if change.effective <= now {
             let when = change.effective().map(|at| format!(" at {at}")).unwrap_or_default();
             format!(
-                "has already taken effect{when}, so it cannot be cancelled; plan its reverse instead"
+                "has already taken effect{when}, so it cannot be cancelled; plan its \
+                    reverse instead"
             )
         } else {
             return Ok(());

@@ -49,7 +49,8 @@ impl fmt::Display for Objection {
             ),
             Self::NothingSelected { step, entry: None } => write!(
                 f,
-                "step {step} selects nothing at its effective time; matching its values as of then shows which is wrong"
+                "step {step} selects nothing at its effective time; matching its values as \
+                    of then shows which is wrong"
             ),
             Self::NothingSelected { step, entry: Some(entry) } => {
                 write!(f, "in step {step}, {entry:?} selects nothing")

@@ -156,7 +156,8 @@ impl Import {
         staged(&mut self.sources, source)?.rows.push(key.as_bytes(), |_| {}).at(&self.scratch)
     }
 
-    /// Retires no record whose key starts with `prefix`. Use it when only the start of an unreadable
+    /// Retires no record whose key starts with `prefix`. Use it when only the start of an
+    /// unreadable
     /// row's key is known.
     ///
     /// # Errors
