@@ -61,7 +61,8 @@ typedef struct CivitasDatabase CivitasDatabase;
 // A LoST server without its network.
 typedef struct CivitasResponder CivitasResponder;
 
-// One part of an address. An empty value asks for a blank, whereas an absent element is not tested.
+// One part of an address. An empty value asks for a blank, whereas an absent element is not
+// tested.
 typedef struct CivitasElement {
   // Such as `A3`, `RD` or `HNO`, in any case.
   const char *name;
@@ -134,7 +135,8 @@ typedef struct CivitasMapping {
   const char *number;
   // A name to show, or null.
   const char *display_name;
-  // The broader service that answered, if the one asked for does not exist there. Otherwise null.
+  // The broader service that answered, if the one asked for does not exist there. Otherwise
+  // null.
   const char *substitute;
   // Nothing known changes this answer before then. `INT64_MAX` if nothing ever does.
   int64_t stable_until;
@@ -169,7 +171,8 @@ enum CivitasStatus civitas_new_responder(const char *name,
 // Releases a responder, which may be null.
 void civitas_free_responder(struct CivitasResponder *responder);
 
-// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release it
+// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release
+// it
 // with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
 enum CivitasStatus civitas_respond(const struct CivitasResponder *responder,
                                    const struct CivitasDatabase *database,
@@ -188,7 +191,8 @@ enum CivitasStatus civitas_respond_to_get(const struct CivitasResponder *respond
 // Releases a response, which may be null and must be unchanged.
 void civitas_free_text(char *text);
 
-// Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null cursor
+// Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null
+// cursor
 // means from the first.
 enum CivitasStatus civitas_poll(const struct CivitasDatabase *database,
                                 const char *cursor,
@@ -221,8 +225,10 @@ enum CivitasStatus civitas_match(const struct CivitasDatabase *database,
                                  bool (*visit)(const struct CivitasRecord *record, void *context),
                                  void *context);
 
-// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is routed
-// from the part that is right. `*out` is null if nobody does; release it with `civitas_free_mapping`.
+// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is
+// routed
+// from the part that is right. `*out` is null if nobody does; release it with
+// `civitas_free_mapping`.
 enum CivitasStatus civitas_route_address(const struct CivitasDatabase *database,
                                          const struct CivitasWhen *when,
                                          const struct CivitasElement *elements,
