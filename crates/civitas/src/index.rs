@@ -58,6 +58,14 @@ impl Layer {
 
     /// The end of some or all of the first of `rows` that were closed by `known_at`.
     pub(crate) fn end_of_closed(&self, rows: Range<u32>, known_at: Micros) -> Read<u32> {
+        // Several commits may have closed a town between them, in many short runs.
+        let counts = self
+            .closers
+            .iter()
+            .map(|(closer, place)| closer.closures(*place).least_count(&rows, known_at));
+        if counts.sum::<Read<usize>>()? == rows.len() {
+            return Ok(rows.end);
+        }
         self.closers.iter().try_fold(rows.start, |end, (closer, place)| {
             closer.closures(*place).end_of_run(end..rows.end, known_at)
         })

@@ -122,6 +122,16 @@ impl<'a> Closures<'a> {
         Ok(rows.start + undecided.start)
     }
 
+    /// At least this many of `rows` were closed here by `known_at`.
+    pub(crate) fn least_count(self, rows: &Range<u32>, known_at: Micros) -> Read<usize> {
+        if self.stretches()?.latest > known_at {
+            return Ok(0);
+        }
+        let (Segment { header, file, .. }, entries) = (self.segment, self.entries_from(rows)?);
+        let is_within = |closure: &ArchivedClosureEntry| closure.row < u64::from(rows.end);
+        Ok((entries.start..header.closures.partition_point(file, entries, is_within)?).len())
+    }
+
     /// Visits the stretches of `rows` that were closed here by `known_at`.
     pub(crate) fn each_run(
         self,
