@@ -226,7 +226,7 @@ fn plot(curve: &Curve, objective_ms: f64) -> Result<String> {
         }
         let mut legend = chart.configure_series_labels();
         legend
-            .position(SeriesLabelPosition::UpperLeft)
+            .position(SeriesLabelPosition::LowerRight)
             .background_style(WHITE)
             .label_font(("sans-serif", 15))
             .draw()?;
