@@ -162,6 +162,32 @@ def test_a_street_named_like_a_tag_stays_text(page, tmp_path):
         expect(page.locator("img, b")).to_have_count(0)
 
 
+def test_each_of_many_boundaries_is_named_inside_itself(page, tmp_path):
+    # The middle of the horseshoe's bounding box is in the bay that it surrounds.
+    rings = {
+        "Horseshoe": "0 0, 6 0, 6 6, 4 6, 4 2, 2 2, 2 6, 0 6, 0 0",
+        "Bay": "2 2, 4 2, 4 6, 2 6, 2 2",
+        **{f"East {y}": f"6 {y}, 9 {y}, 9 {y + 2}, 6 {y + 2}, 6 {y}" for y in [0, 2, 4]},
+        "Too narrow for its name": "9 0, 9.1 0, 9.1 6, 9 6, 9 0",
+    }
+    rows = [f'{name},sip:sos@example.org,"POLYGON(({ring}))"\n' for name, ring in rings.items()]
+    (tmp_path / "areas.csv").write_text("name,uri,wkt\n" + "".join(rows))
+    cli("import", tmp_path / "db", tmp_path / "areas.csv")
+    page.add_init_script("""
+        window.groundUnder = {};
+        CanvasRenderingContext2D.prototype.strokeText = function (text, x, y) {
+            groundUnder[text] = this.getImageData(x, y, 1, 1).data.join();
+        };""")
+    with serving(tmp_path / "db") as url:
+        with page.expect_response("**/api/map?*"):
+            page.goto(url)
+        expect(page.locator("#legend")).to_have_text("0 points in view")
+        ground = settled(page, "groundUnder")
+    assert set(ground) == set(rings) - {"Too narrow for its name"}
+    assert len(set(ground.values()) - {"244,246,248,255"}) == len(ground)
+    picture(page, "names")
+
+
 def test_a_state_is_aggregated_and_a_village_is_not(page, tmp_path, reference):
     vermont = reference / "data/vermont"
     profile = ["--profile", vermont / "profile.toml"]

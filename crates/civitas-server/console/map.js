@@ -2,7 +2,9 @@
 
 import { asker } from "./api.js";
 import { asking, byId, fill, make } from "./dom.js";
-import { IN_LEGEND, colour, draw, project, unproject } from "./draw.js";
+import { colour, draw } from "./draw.js";
+import { IN_LEGEND } from "./labels.js";
+import { project, unproject } from "./mercator.js";
 import { adjust, current, go, watch } from "./state.js";
 
 const [LEAST_SCALE, STREET_SCALE, GREATEST_SCALE] = [2 ** 9, 2 ** 23, 2 ** 29];
@@ -91,20 +93,13 @@ const ask = asker("map", (answer) => {
 });
 
 function refresh() {
-  const [{ as_of, known_at, service, at }, { clientWidth: width, clientHeight: height }] = [
-    current(),
-    canvas,
-  ];
+  const { as_of, known_at, service, at } = current();
+  const { clientWidth: width, clientHeight: height } = canvas;
   if (!at && everything.length === 0) return;
-  const [[west, north], [east, south]] = [
-    unproject(fromScreen(0, 0)),
-    unproject(fromScreen(width, height)),
-  ];
-  const numbers = Object.entries({ west, south, east, north, width, height }).map(([name, n]) => [
-    name,
-    `${n}`,
-  ]);
-  ask({ ...Object.fromEntries(numbers), as_of, known_at, service });
+  const [west, north] = unproject(fromScreen(0, 0));
+  const [east, south] = unproject(fromScreen(width, height));
+  const box = Object.entries({ west, south, east, north, width, height });
+  ask({ ...Object.fromEntries(box.map(([name, n]) => [name, `${n}`])), as_of, known_at, service });
   redraw();
 }
 
@@ -146,12 +141,8 @@ function pan(right, down) {
 function framing(places) {
   const projected = places.map(project);
   const [xs, ys] = [projected.map(([x]) => x), projected.map(([, y]) => y)];
-  const [left, right, top, bottom] = [
-    Math.min(...xs),
-    Math.max(...xs),
-    Math.min(...ys),
-    Math.max(...ys),
-  ];
+  const [left, right] = [Math.min(...xs), Math.max(...xs)];
+  const [top, bottom] = [Math.min(...ys), Math.max(...ys)];
   const scale =
     0.9 * Math.min(canvas.clientWidth / (right - left), canvas.clientHeight / (bottom - top));
   return {

@@ -3,6 +3,8 @@
 /** Longitude, latitude. */
 type Place = [number, number];
 type Extent = [Place, Place];
+/** From degrees to pixels. */
+type ToScreen = (place: Place) => Place;
 
 interface Address {
   text: string;

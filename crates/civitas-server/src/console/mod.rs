@@ -20,27 +20,30 @@ use crate::config::Config;
 use crate::shared::Shared;
 use question::{Failure, Question};
 
-const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// Nothing is loaded from elsewhere, and no text can become markup or script.
 const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; \
     frame-ancestors 'none'; require-trusted-types-for 'script'";
 
+macro_rules! embedded {
+    ($($name:literal)+) => { [$(($name, include_str!(concat!("../../console/", $name)))),+] };
+}
+
+const FILES: &[(&str, &str)] = &embedded! {
+    "index.html" "style.css" "icon.svg" "api.js" "dom.js" "draw.js" "labels.js" "main.js" "map.js"
+    "mercator.js" "panels.js" "search.js" "state.js" "timeline.js"
+};
+
+/// A file's media type and text.
 fn file(path: &str) -> Option<(&'static str, &'static str)> {
-    Some(match path {
-        "/" => ("text/html; charset=utf-8", include_str!("../../console/index.html")),
-        "/style.css" => ("text/css; charset=utf-8", include_str!("../../console/style.css")),
-        "/icon.svg" => ("image/svg+xml", include_str!("../../console/icon.svg")),
-        "/api.js" => (SCRIPT, include_str!("../../console/api.js")),
-        "/dom.js" => (SCRIPT, include_str!("../../console/dom.js")),
-        "/draw.js" => (SCRIPT, include_str!("../../console/draw.js")),
-        "/main.js" => (SCRIPT, include_str!("../../console/main.js")),
-        "/map.js" => (SCRIPT, include_str!("../../console/map.js")),
-        "/panels.js" => (SCRIPT, include_str!("../../console/panels.js")),
-        "/search.js" => (SCRIPT, include_str!("../../console/search.js")),
-        "/state.js" => (SCRIPT, include_str!("../../console/state.js")),
-        "/timeline.js" => (SCRIPT, include_str!("../../console/timeline.js")),
-        _ => return None,
-    })
+    let wanted = if path == "/" { "index.html" } else { path.strip_prefix('/')? };
+    let (name, text) = FILES.iter().find(|(name, _)| *name == wanted)?;
+    let kind = match name.rsplit_once('.')?.1 {
+        "html" => "text/html; charset=utf-8",
+        "css" => "text/css; charset=utf-8",
+        "svg" => "image/svg+xml",
+        _ => "text/javascript; charset=utf-8",
+    };
+    Some((kind, text))
 }
 
 type Answerer = fn(&Question<'_>) -> Result<Value, Failure>;
