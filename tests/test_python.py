@@ -35,6 +35,18 @@ def test_an_unknown_name_is_unchecked_or_refused(county):
     assert database.route(MAPLE, service="urn:service:sos.gas").substitute == "urn:service:sos"
 
 
+def test_equal_results_hash_alike(county):
+    database = civitas.Database(county)
+
+    def results():
+        return {
+            *[database.validate(MAPLE), database.route(MAPLE)],
+            *[database.match(MAPLE)[0], database.poll()[0]],
+        }
+
+    assert len(results() | results()) == 4
+
+
 def test_bad_input_raises_what_python_would(county, tmp_path):
     database = civitas.Database(county)
     for exception, call in [

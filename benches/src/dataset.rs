@@ -56,8 +56,7 @@ pub struct Dataset {
 
 impl Dataset {
     /// `CIVITAS_DATASET` is a number of generated addresses, by default 100,000, or a directory
-    /// with
-    /// Vermont's `statewide-2026.csv.gz` and `profile.toml`.
+    /// with Vermont's `statewide-2026.csv.gz` and `profile.toml`.
     pub fn chosen() -> Result<Self> {
         let choice = std::env::var("CIVITAS_DATASET").unwrap_or("100000".into());
         let addresses = choice.parse::<u64>().ok();

@@ -1,12 +1,15 @@
 //! What `import`, `plan` and `cancel` have in common: showing a draft, and committing it or not.
 
 use anyhow::{Result, bail};
+use chrono::{DateTime, Utc};
 use civitas::{Draft, Example};
 use civitas_import::Zone;
 use clap::Args;
 use serde_json::{Value, json};
 
-use crate::output::{address_json, pairs, record_json, record_text, tell, time_json};
+use crate::arguments;
+use crate::output::tell;
+use crate::render::{address_json, pairs, record_json, record_text, time_json};
 
 /// In text, a dry run lists this many ChangeSets for each time.
 const CHANGE_SETS_SHOWN: usize = 20;
@@ -21,7 +24,7 @@ pub(crate) struct Committing {
     force: bool,
     /// Record it as known since this time, to load an archive in order
     #[arg(long, value_name = "T")]
-    pub recorded_at: Option<String>,
+    recorded_at: Option<String>,
 }
 
 /// What was done, in both forms.
@@ -61,6 +64,10 @@ fn preview(draft: &Draft<'_>, zone: &Zone) -> Vec<String> {
 }
 
 impl Committing {
+    pub(crate) fn recorded_at(&self, zone: &Zone) -> Result<Option<DateTime<Utc>>> {
+        arguments::time("recorded-at", self.recorded_at.as_deref(), zone)
+    }
+
     pub(crate) fn conclude(&self, draft: Draft<'_>, zone: &Zone) -> Result<Summary> {
         let counts = draft.counts();
         let texts = |remarks: Vec<String>, label: &str| {

@@ -9,6 +9,7 @@ mod drafts;
 mod files;
 mod output;
 mod progress;
+mod render;
 
 use std::process::ExitCode;
 

@@ -31,6 +31,8 @@ pub struct Received {
 }
 
 impl Client {
+    /// A client with these options. It connects to nothing yet.
+    ///
     /// # Errors
     /// [`Error::Setting`] if a file that the options name is unusable.
     pub fn new(options: &Options) -> Result<Self> {
@@ -52,12 +54,8 @@ impl Client {
     /// # Errors
     /// If DNS fails, has no records, or is bogus.
     pub async fn discover(&self, server: &str, purpose: Purpose) -> Result<Vec<Endpoint>> {
-        match self
-            .urls
-            .get(&server.to_lowercase())
-            .map(String::as_str)
-            .or(server.contains("://").then_some(server))
-        {
+        let configured = self.urls.get(&server.to_lowercase()).map(String::as_str);
+        match configured.or(server.contains("://").then_some(server)) {
             Some(url) => Ok(vec![Endpoint { url: url.to_owned(), tag: purpose.tags()[0] }]),
             None => discovery::discover(&self.transport(purpose).dns, server, purpose).await,
         }

@@ -57,12 +57,21 @@ pub fn zone_records(name: &str, url: &str, purpose: Purpose) -> Result<Vec<Strin
     let protocol = protocol
         .filter(|_| is_plain)
         .ok_or_else(|| Error::Setting(format!("{url:?} is not a plain http or https URL")))?;
-    let tags = &purpose.tags()[..if purpose == Purpose::PlannedChange { 2 } else { 1 }];
+    // The poll interface has two tags of its own, and hangs off the root whatever path LoST has.
+    let (tags, url) = match purpose {
+        Purpose::PlannedChange => (purpose.tags(), origin(url)),
+        _ => (&purpose.tags()[..1], url),
+    };
     let name = name.trim_end_matches('.');
     Ok(tags
         .iter()
         .map(|tag| format!("{name}. IN NAPTR 100 10 \"u\" \"{tag}:{protocol}\" \"!.*!{url}!\" ."))
         .collect())
+}
+
+/// A URL without its path.
+pub(crate) fn origin(url: &str) -> &str {
+    url.match_indices('/').nth(2).map_or(url, |(end, _)| &url[..end])
 }
 
 struct Walk<'a> {
@@ -112,7 +121,9 @@ impl Walk<'_> {
                 !next.is_empty() && trail.len() < MAX_DEPTH && self.lookups < MAX_LOOKUPS;
             let outcome = match &record.flags.to_ascii_lowercase()[..] {
                 b"u" => {
-                    url_of(record).into_iter().for_each(|url| self.add(url));
+                    if let Some(url) = url_of(record) {
+                        self.add(url);
+                    }
                     Ok(())
                 }
                 b"a" if may_go_on => {

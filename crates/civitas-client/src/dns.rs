@@ -45,10 +45,9 @@ impl Dns {
             None => TokioResolver::builder_tokio()?,
             Some(address) => {
                 let mut server = NameServerConfig::udp_and_tcp(address.ip());
-                server
-                    .connections
-                    .iter_mut()
-                    .for_each(|connection| connection.port = address.port());
+                for connection in &mut server.connections {
+                    connection.port = address.port();
+                }
                 let config = ResolverConfig::from_name_servers(vec![server]);
                 let mut builder =
                     TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());

@@ -1,14 +1,14 @@
 //! The carrier's side of LoST: finding servers, asking them, and following their planned changes.
 //!
 //! ```no_run
-//! use civitas::{Address, Element};
+//! use civitas::Address;
+//! use civitas::Element::{A3, Hno, Rd};
 //! use civitas_client::{Client, Options};
 //! use civitas_lost::Query;
 //!
 //! # async fn run() -> Result<(), civitas_client::Error> {
 //! let client = Client::new(&Options::default())?;
-//! let address = Address::from([(Element::A3, "Alder"), (Element::Rd, "Maple"), (Element::Hno,
-//! "12")]);
+//! let address = Address::from([(A3, "Alder"), (Rd, "Maple"), (Hno, "12")]);
 //! let received = client.query("lost.example.org", &Query::validate(address)).await?;
 //! # Ok(())
 //! # }
@@ -20,10 +20,12 @@ mod dns;
 mod error;
 mod follow;
 mod options;
+mod tls;
 mod transport;
 
 pub use client::{Client, Received};
 pub use discovery::{Endpoint, Purpose, zone_records};
 pub use error::{Error, Result};
 pub use follow::{Follower, Pass, WorkItem};
-pub use options::{AddressFilter, Options, crypto_provider, read_certificates, read_key};
+pub use options::{AddressFilter, Options};
+pub use tls::{crypto_provider, read_certificates, read_key};

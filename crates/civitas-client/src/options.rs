@@ -1,15 +1,9 @@
 //! How a client connects.
 
 use std::net::{IpAddr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, RootCertStore};
-
-use crate::error::{Error, Result};
 
 /// Says whether a connection to an address is allowed.
 pub type AddressFilter = Arc<dyn Fn(IpAddr) -> bool + Send + Sync>;
@@ -58,57 +52,5 @@ impl std::fmt::Debug for Options {
             .field("resolver", &self.resolver)
             .field("dnssec", &self.dnssec)
             .finish_non_exhaustive()
-    }
-}
-
-#[doc(hidden)]
-#[expect(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, and builds with only a C compiler"
-)]
-#[doc(hidden)]
-pub fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
-}
-
-fn unusable(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::Setting(format!("{}: {cause}", path.display()))
-}
-
-/// The certificates in a PEM file, of which there must be at least one.
-#[doc(hidden)]
-pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    match CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
-        Ok(none) if none.is_empty() => Err(unusable(path, "it holds no PEM certificate")),
-        read => read.map_err(|error| unusable(path, error)),
-    }
-}
-
-#[doc(hidden)]
-pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
-    PrivateKeyDer::from_pem_file(path)
-        .map_err(|error| unusable(path, format!("no PEM private key can be read ({error})")))
-}
-
-impl Options {
-    pub(crate) fn tls(&self) -> Result<ClientConfig> {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(match &self.ca {
-            Some(path) => read_certificates(path)?,
-            None => rustls_native_certs::load_native_certs().certs,
-        });
-        let builder = ClientConfig::builder_with_provider(crypto_provider());
-        let builder = builder
-            .with_safe_default_protocol_versions()
-            .map_err(|error| Error::Setting(error.to_string()))?;
-        let builder = builder.with_root_certificates(roots);
-        let mut config = match &self.identity {
-            Some((certificate, key)) => builder
-                .with_client_auth_cert(read_certificates(certificate)?, read_key(key)?)
-                .map_err(|error| unusable(key, error))?,
-            None => builder.with_no_client_auth(),
-        };
-        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
-        Ok(config)
     }
 }

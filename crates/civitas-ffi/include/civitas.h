@@ -172,8 +172,8 @@ enum CivitasStatus civitas_new_responder(const char *name,
 void civitas_free_responder(struct CivitasResponder *responder);
 
 // Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release
-// it
-// with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
+// it with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
+// If the database is damaged the call fails; send status 500, and clients will try another server.
 enum CivitasStatus civitas_respond(const struct CivitasResponder *responder,
                                    const struct CivitasDatabase *database,
                                    const uint8_t *request,
@@ -192,8 +192,7 @@ enum CivitasStatus civitas_respond_to_get(const struct CivitasResponder *respond
 void civitas_free_text(char *text);
 
 // Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null
-// cursor
-// means from the first.
+// cursor means from the first.
 enum CivitasStatus civitas_poll(const struct CivitasDatabase *database,
                                 const char *cursor,
                                 bool (*visit)(const struct CivitasChangeSet *change_set,
@@ -226,8 +225,7 @@ enum CivitasStatus civitas_match(const struct CivitasDatabase *database,
                                  void *context);
 
 // Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is
-// routed
-// from the part that is right. `*out` is null if nobody does; release it with
+// routed from the part that is right. `*out` is null if nobody does; release it with
 // `civitas_free_mapping`.
 enum CivitasStatus civitas_route_address(const struct CivitasDatabase *database,
                                          const struct CivitasWhen *when,

@@ -73,12 +73,8 @@ impl Given<'_> {
             let (name, value) =
                 unsafe { (text(item.name, "a name")?, text(item.value, "a value")?) };
             let element = Element::from_name(name);
-            match element {
-                Some(element) if given.address.elements().contains(element) => {
-                    return Err(bad_argument(format!("{element} is given twice")));
-                }
-                Some(element) => given.address.set(element, value),
-                None => {}
+            if let Some(element) = element {
+                given.address.add(element, value)?;
             }
             given.names.push((name, element));
         }
@@ -87,10 +83,10 @@ impl Given<'_> {
 
     /// For calls in which ignoring a name would widen the answer.
     pub(crate) fn known(self) -> Result<Address> {
-        match self.names.iter().find(|(_, element)| element.is_none()) {
-            Some((name, _)) => Err(bad_argument(format!("{name:?} is not a civic element"))),
-            None => Ok(self.address),
+        for (name, _) in self.names.iter().filter(|(_, element)| element.is_none()) {
+            name.parse::<Element>()?;
         }
+        Ok(self.address)
     }
 }
 

@@ -60,13 +60,13 @@ pub extern "C" fn civitas_refresh(
     guarded(|| {
         let database = required(database, "the database")?;
         let _turn = database.refreshing.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut latest = Snapshot::clone(&database.snapshot.load());
-        let is_new = latest.refresh()?;
-        if is_new {
-            latest.verify_index()?;
-            database.snapshot.store(Arc::new(latest));
+        let newer = database.snapshot.load().newer()?;
+        if let Some(changed) = changed {
+            changed.write(newer.is_some());
         }
-        changed.map(|changed| changed.write(is_new));
+        if let Some(newer) = newer {
+            database.snapshot.store(Arc::new(newer));
+        }
         Ok(())
     })
 }

@@ -1,8 +1,7 @@
 //! The C library. The top of `include/civitas.h` has the rules of ownership and threads.
 //!
 //! Where it can, a pointer from C arrives as an `Option` of a reference or a box, which has the
-//! same
-//! layout and needs no unsafe code to read.
+//! same layout and needs no unsafe code to read.
 
 #![expect(unsafe_code, reason = "exporting a symbol and reading C's pointers are unsafe")]
 #![expect(clippy::missing_safety_doc, reason = "the header states one contract for all functions")]

@@ -40,8 +40,8 @@ pub extern "C" fn civitas_free_responder(responder: Option<Box<CivitasResponder>
 }
 
 /// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release
-/// it
-/// with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
+/// it with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
+/// If the database is damaged the call fails; send status 500, and clients will try another server.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_respond(
     responder: Option<&CivitasResponder>,

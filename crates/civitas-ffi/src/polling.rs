@@ -26,8 +26,7 @@ pub struct CivitasChangeSet {
 }
 
 /// Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null
-/// cursor
-/// means from the first.
+/// cursor means from the first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_poll(
     database: Option<&CivitasDatabase>,

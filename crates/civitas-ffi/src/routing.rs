@@ -65,8 +65,7 @@ fn route(
 }
 
 /// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is
-/// routed
-/// from the part that is right. `*out` is null if nobody does; release it with
+/// routed from the part that is right. `*out` is null if nobody does; release it with
 /// `civitas_free_mapping`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_route_address(

@@ -59,75 +59,69 @@ impl Export {
     /// # Errors
     /// If the database is damaged or `out` fails.
     pub fn write(&self, view: &View<'_>, out: impl Write, name: &str) -> Result<u64> {
-        let place = Place::file(name);
-        let (mut fields, mut count) = (BTreeSet::from([Field::Key]), 0);
-        self.each(view, |version| {
-            count += 1;
-            self.rows(version)
-                .iter()
-                .for_each(|cells| fields.extend(cells.iter().map(|(field, _)| *field)));
-            let (record, is_default) =
-                (version.record(), version.source() == version.record().kind().plural());
-            fields.extend(
-                [
-                    (Field::Kind, record.kind() != Kind::Point || !is_default),
-                    (Field::Source, !is_default),
-                ]
-                .into_iter()
-                .filter(|(_, is_needed)| *is_needed)
-                .map(|(field, _)| field),
-            );
-            Ok(())
-        })?;
-        let mut fields = Vec::from_iter(fields);
-        fields.sort_by_key(|field| ![Field::Kind, Field::Source, Field::Key].contains(field));
-
-        let mut out = io::BufWriter::new(out);
-        let labelled = |version: &Version, mut cells: Cells| {
-            cells.extend([
-                (Field::Kind, version.record().kind().plural().into()),
-                (Field::Source, version.source().into()),
-            ]);
-            let value = |field: &Field| {
-                cells.iter().find(|(own, _)| own == field).map(|(_, value)| value.clone())
-            };
-            fields.iter().map(|field| (*field, value(field).unwrap_or_default())).collect::<Cells>()
-        };
+        let (place, mut out) = (Place::file(name), io::BufWriter::new(out));
+        let (fields, count) = self.survey(view)?;
         match self.format {
             Format::Csv => {
                 let mut csv = csv::Writer::from_writer(&mut out);
-                csv.write_record(fields.iter().map(|field| Role::from(*field).to_string()))
-                    .at(&place)?;
-                self.each(view, |version| {
-                    self.rows(version)
-                        .into_iter()
-                        .try_for_each(|cells| {
-                            csv.write_record(labelled(version, cells).into_iter().map(csv_cell))
-                        })
-                        .at(&place)
+                let header = fields.iter().map(|field| Role::from(*field).to_string());
+                csv.write_record(header).at(&place)?;
+                self.each_row(view, &fields, |_, cells| {
+                    csv.write_record(cells.into_iter().map(csv_cell)).at(&place)
                 })?;
                 csv.flush().at(&place)?;
             }
             Format::GeoJson => {
                 let mut separator = "\n";
                 out.write_all(br#"{"type":"FeatureCollection","features":["#).at(&place)?;
-                self.each(view, |version| {
-                    self.rows(version)
-                        .into_iter()
-                        .try_for_each(|cells| {
-                            write!(
-                                out,
-                                "{}{}",
-                                std::mem::replace(&mut separator, ",\n"),
-                                feature(version.record(), labelled(version, cells))
-                            )
-                        })
-                        .at(&place)
+                self.each_row(view, &fields, |record, cells| {
+                    let separator = std::mem::replace(&mut separator, ",\n");
+                    write!(out, "{separator}{}", feature(record, cells)).at(&place)
                 })?;
                 out.write_all(b"\n]}\n").at(&place)?;
             }
         }
         out.flush().at(&place).map(|()| count)
+    }
+
+    /// The columns that the records need, and how many records there are.
+    fn survey(&self, view: &View<'_>) -> Result<(Vec<Field>, u64)> {
+        let (mut fields, mut count) = (BTreeSet::from([Field::Key]), 0);
+        self.each(view, |version| {
+            count += 1;
+            fields.extend(self.rows(version).iter().flatten().map(|(field, _)| *field));
+            let kind = version.record().kind();
+            if version.source() != kind.plural() {
+                fields.extend([Field::Kind, Field::Source]);
+            } else if kind != Kind::Point {
+                fields.insert(Field::Kind);
+            }
+            Ok(())
+        })?;
+        let mut fields = Vec::from_iter(fields);
+        fields.sort_by_key(|field| ![Field::Kind, Field::Source, Field::Key].contains(field));
+        Ok((fields, count))
+    }
+
+    /// Visits each row, with one cell for each of `fields`.
+    fn each_row(
+        &self,
+        view: &View<'_>,
+        fields: &[Field],
+        mut visit: impl FnMut(&Record, Cells) -> Result<()>,
+    ) -> Result<()> {
+        self.each(view, |version| {
+            for mut cells in self.rows(version) {
+                cells.push((Field::Kind, version.record().kind().plural().into()));
+                cells.push((Field::Source, version.source().into()));
+                let cell = |field: &Field| {
+                    let found = cells.iter().find(|(own, _)| own == field);
+                    found.cloned().unwrap_or((*field, String::new()))
+                };
+                visit(version.record(), fields.iter().map(cell).collect())?;
+            }
+            Ok(())
+        })
     }
 
     fn each(&self, view: &View<'_>, mut visit: impl FnMut(&Version) -> Result<()>) -> Result<()> {
@@ -137,9 +131,7 @@ impl Export {
             .flat_map(|kind| view.timelines(kind))
         {
             let version = version?;
-            let has_begun =
-                version.record().effective().is_none_or(|start| start <= view.instant());
-            if (has_begun || self.planned.is_some())
+            if (version.record().is_valid_at(view.instant()) || self.planned.is_some())
                 && self.source.as_ref().is_none_or(|only| only == version.source())
             {
                 visit(&version)?;

@@ -4,19 +4,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use civitas::Kind;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 use crate::error::{At, Error, Place, Result};
 use crate::read;
 use crate::schema::{Field, Role, Template};
 use crate::time::DateOrder;
 
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum KindName {
-    Points,
-    Ranges,
-    Boundaries,
+fn kind<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Kind>, D::Error> {
+    String::deserialize(deserializer)?.parse().map(Some).map_err(serde::de::Error::custom)
 }
 
 /// How to read one publisher's files. Whatever it leaves unsaid is recognised from the files.
@@ -34,7 +30,8 @@ pub struct Profile {
     pub encoding: Option<String>,
     /// How to read a date such as `01/02/2031`.
     pub date_order: Option<DateOrder>,
-    kind: Option<KindName>,
+    #[serde(default, deserialize_with = "kind")]
+    pub(crate) kind: Option<Kind>,
     key: Option<String>,
     #[serde(default)]
     columns: BTreeMap<String, String>,
@@ -84,14 +81,6 @@ impl Profile {
         self.set.retain(|other, _| Role::parse(other) != Some(wanted));
         self.set.insert(name.to_owned(), value.to_owned());
         Ok(())
-    }
-
-    pub(crate) fn kind(&self) -> Option<Kind> {
-        self.kind.map(|kind| match kind {
-            KindName::Points => Kind::Point,
-            KindName::Ranges => Kind::Range,
-            KindName::Boundaries => Kind::Boundary,
-        })
     }
 
     pub(crate) fn lists_columns(&self) -> bool {

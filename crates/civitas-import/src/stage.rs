@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use civitas::{Area, Import, Kind, Record, Region, RowIssue, RowProblem, View};
 use rayon::prelude::*;
 
-use crate::convert::{Converted, Fault, LostKey};
+use crate::convert::{Converted, Fault, LostKey, dated};
 use crate::error::Result;
 use crate::layers::{Batch, Reader};
 use crate::quality::Quality;
@@ -108,7 +108,9 @@ impl<D: Destination> Staging<'_, D> {
             }
         }
         report.rows += rows.len() as u64;
-        report.layers.last_mut().into_iter().for_each(|layer| layer.rows += rows.len() as u64);
+        if let Some(layer) = report.layers.last_mut() {
+            layer.rows += rows.len() as u64;
+        }
 
         let has_own_key = mapping.has(Field::Key);
         let converted: Vec<_> = rows.par_iter().map(|row| converter.convert(row)).collect();
@@ -173,11 +175,8 @@ fn merge(a: &Record, b: &Record, has_own_key: bool) -> Result<Option<Record>> {
         }
         _ => return Ok(None),
     };
-    let merged = a
-        .effective()
-        .into_iter()
-        .fold(Record::boundary(a.key(), service.clone(), region), Record::with_effective);
-    Ok(Some(a.expire().into_iter().fold(merged, Record::with_expire)))
+    let merged = Record::boundary(a.key(), service.clone(), region);
+    Ok(Some(dated(merged, a.effective(), a.expire())))
 }
 
 impl Audit {
@@ -189,8 +188,7 @@ impl Audit {
     /// If a scratch file or the database cannot be read.
     pub fn finish(self, issues: &[RowIssue], stored: Option<&View<'_>>) -> Result<Report> {
         let Self { mut report, quality } = self;
-        // A road's two sides share a row. It is rejected if either is, and otherwise kept if either
-        // is.
+        // A road's sides share a row, which is rejected if either is, and else kept if either is.
         fn fate(sides: &[RowIssue]) -> Option<&RowIssue> {
             let conflict =
                 sides.iter().find(|issue| matches!(issue.problem, RowProblem::Conflicts(_)));

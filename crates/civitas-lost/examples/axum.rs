@@ -26,10 +26,8 @@ impl Lost {
     }
 
     fn refresh(&self) -> civitas::Result<()> {
-        let mut latest = self.snapshot();
-        if latest.refresh()? {
-            latest.verify_index()?;
-            *self.snapshot.write().unwrap() = latest;
+        if let Some(newer) = self.snapshot().newer()? {
+            *self.snapshot.write().unwrap() = newer;
         }
         Ok(())
     }

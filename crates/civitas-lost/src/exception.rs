@@ -2,15 +2,13 @@
 
 use std::fmt;
 
-use serde::Serialize;
-
 macro_rules! kinds {
     ($($variant:ident $name:literal $doc:literal,)+) => {
         /// The element that reports an error or a warning.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum ExceptionKind {
-            $(#[doc = $doc] #[serde(rename = $name)] $variant,)+
+            $(#[doc = $doc]  $variant,)+
         }
 
         impl ExceptionKind {
@@ -45,7 +43,7 @@ kinds! {
 }
 
 /// An error or a warning.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{kind}: {message}")]
 #[non_exhaustive]
 pub struct Exception {

@@ -24,6 +24,3 @@ pub use settings::{Child, Role, Settings, SettingsError};
 
 /// The media type of LoST messages.
 pub const MEDIA_TYPE: &str = "application/lost+xml";
-
-/// The service that a request means if it names none.
-const SOS: &str = "urn:service:sos";

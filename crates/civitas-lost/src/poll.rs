@@ -96,8 +96,7 @@ fn change_set_json(ChangeSet { id, effective, partial_location, .. }: &ChangeSet
 
 impl Responder {
     /// Answers a `GET` of a path and query, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. A
-    /// path
-    /// that is not the interface's gets status 404.
+    /// path that is not the interface's gets status 404.
     ///
     /// # Errors
     /// If the journal cannot be read, which calls for status 500.

@@ -1,7 +1,7 @@
 //! A request, as a client writes it.
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Position};
+use civitas::{Address, Position, Service};
 
 use crate::request::RequestKind;
 use crate::xml::{self, LOST, PLANNED_CHANGE, SIMILAR_LOCATION, Writer};
@@ -66,7 +66,7 @@ impl Query {
     pub fn find_service(location: Whereabouts) -> Self {
         Self {
             location: Some(location),
-            service: Some(crate::SOS.into()),
+            service: Some(Service::SOS.into()),
             ..Self::new(RequestKind::FindService)
         }
     }
@@ -85,16 +85,16 @@ impl Query {
             out.attribute("key", self.key.as_deref().unwrap_or_default()).close(root);
             return out.finish_document();
         }
-        for (name, value, _) in [
+        let options = [
             ("validateLocation", "true", self.validate),
             ("serviceBoundary", "value", self.boundary_by_value),
             ("xmlns:rli", SIMILAR_LOCATION, self.suggest),
             ("rli:returnAdditionalLocation", "any", self.suggest),
-        ]
-        .into_iter()
-        .filter(|(.., is_set)| is_find && *is_set)
-        {
-            out.attribute(name, value);
+        ];
+        for (name, value, is_set) in options {
+            if is_find && is_set {
+                out.attribute(name, value);
+            }
         }
         if let Some(location) =
             self.location.as_ref().filter(|_| self.kind != RequestKind::ListServices)
@@ -103,7 +103,9 @@ impl Query {
             out.attribute("recursive", if self.recursive { "true" } else { "false" });
             write_location(location, &mut out);
         }
-        self.service.iter().for_each(|service| _ = out.leaf("service", service));
+        if let Some(service) = &self.service {
+            out.leaf("service", service);
+        }
         if !self.path.is_empty() {
             write_path(self.path.iter().map(String::as_str), &mut out);
         }
@@ -131,7 +133,9 @@ fn write_location(location: &Whereabouts, out: &mut Writer) {
 
 pub(crate) fn write_path<'a>(servers: impl Iterator<Item = &'a str>, out: &mut Writer) {
     out.open("path");
-    servers.for_each(|server| _ = out.open("via").attribute("source", server).close("via"));
+    for server in servers {
+        out.open("via").attribute("source", server).close("via");
+    }
     out.close("path");
 }
 

@@ -116,6 +116,21 @@ fn flag(root: Node<'_, '_>, name: &str, default: bool) -> Result<bool, Exception
     }
 }
 
+/// An attribute that has one of a few values, by default the first.
+fn choice<'v>(
+    name: &str,
+    value: Option<&'v str>,
+    allowed: &[&'v str],
+) -> Result<&'v str, Exception> {
+    let value = value.map_or(allowed[0], str::trim);
+    if !allowed.contains(&value) {
+        return Err(
+            BadRequest.because(format!("{name} is {value:?}, not {}", allowed.join(" or ")))
+        );
+    }
+    Ok(value)
+}
+
 /// The first location in a profile that we know (RFC 5222 section 12.1).
 fn used_location(root: Node<'_, '_>) -> Result<UsedLocation, Exception> {
     let mut profiles = Vec::new();
@@ -139,16 +154,11 @@ fn used_location(root: Node<'_, '_>) -> Result<UsedLocation, Exception> {
                 (geodetic::read(shape)?.into(), Vec::new())
             }
             (Some("geodetic-2d"), ..) => {
-                let shape = find(&geodetic::SHAPES)
-                    .filter(|_| find(&["Prism"]).is_none())
-                    .or(xml::elements(node).next());
-                (
-                    geodetic::read(shape.ok_or_else(|| {
-                        LocationInvalid.because("a geodetic location has no shape")
-                    })?)?
-                    .into(),
-                    Vec::new(),
-                )
+                let shape = find(&geodetic::SHAPES).filter(|_| find(&["Prism"]).is_none());
+                let Some(shape) = shape.or(xml::elements(node).next()) else {
+                    return Err(LocationInvalid.because("a geodetic location has no shape"));
+                };
+                (geodetic::read(shape)?.into(), Vec::new())
             }
             _ => {
                 profiles.push(profile.unwrap_or("none"));
@@ -183,14 +193,13 @@ impl Parts {
             |name| xml::named(root, name).filter(|node| node.tag_name().namespace() == Some(LOST));
         let vias = own("path").flat_map(|path| xml::named(path, "via"));
         let end = |node: Node<'_, '_>| node.range().end..node.range().end;
-        let additional = root
-            .attribute((SIMILAR_LOCATION, "returnAdditionalLocation"))
-            .map_or("none", str::trim);
-        if !["none", "similar", "complete", "any"].contains(&additional) {
-            return Err(BadRequest.because(format!(
-                "returnAdditionalLocation is {additional:?}, not none, similar, complete or any"
-            )));
-        }
+        let additional = root.attribute((SIMILAR_LOCATION, "returnAdditionalLocation"));
+        let additional = choice(
+            "returnAdditionalLocation",
+            additional,
+            &["none", "similar", "complete", "any"],
+        )?;
+        let boundary = root.attribute("serviceBoundary");
         let mut parts = Self {
             kind,
             location: matches!(kind, FindService | ListServicesByLocation)
@@ -209,16 +218,8 @@ impl Parts {
                 .collect::<Result<_, _>>()?,
             validate: flag(root, "validateLocation", false)?,
             recursive: flag(root, "recursive", kind == ListServicesByLocation)?,
-            boundary_by_value: match root
-                .attribute("serviceBoundary")
-                .map_or("reference", str::trim)
-            {
-                choice @ ("reference" | "value") => choice == "value",
-                other => {
-                    return Err(BadRequest
-                        .because(format!("serviceBoundary is {other:?}, not reference or value")));
-                }
-            },
+            boundary_by_value: choice("serviceBoundary", boundary, &["reference", "value"])?
+                == "value",
             wants_similar: matches!(additional, "similar" | "any"),
             wants_complete: matches!(additional, "complete" | "any"),
             as_of: None,

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use civitas::{Location, Policy, Region, Revalidation, Service};
+use civitas::{Policy, Region, Revalidation, Service};
 
 use crate::request::is_server_name;
 
 /// Which of the functions of RFC 8917 a server performs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
     /// It routes calls and validates addresses.
@@ -125,25 +124,4 @@ impl Settings {
         };
         Err(SettingsError(problem))
     }
-}
-
-/// How well some coverage fits a location: the longest civic match (RFC 5582 section 7.1), or the
-/// share of a shape. `None` if it does not.
-pub(crate) fn fit(coverage: &[Region], location: &Location) -> Option<f64> {
-    let fits = coverage.iter().filter_map(|region| match (region, location) {
-        (Region::Area(area), Location::Geodetic(shape)) => {
-            Some(shape.share_in(area)).filter(|share| *share > 0.0)
-        }
-        (Region::Civic(partials), Location::Civic(address)) => partials
-            .iter()
-            .filter(|partial| {
-                partial.iter().last().is_none_or(|(last, _)| address.get(last).is_some())
-            })
-            .filter(|partial| address.could_be_in(partial))
-            .map(|partial| partial.elements().len())
-            .max()
-            .map(|len| len as f64),
-        _ => None,
-    });
-    fits.max_by(f64::total_cmp)
 }

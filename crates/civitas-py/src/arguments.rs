@@ -6,6 +6,8 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDateTime, PyDict, PyString, PyTzInfo};
 
+use crate::errors::raise;
+
 /// A dict of element names and values.
 pub(crate) struct Given {
     pub address: Address,
@@ -22,23 +24,21 @@ impl Given {
             let value = value.cast_into::<PyString>().map_err(not_text)?;
             let name = name.to_cow()?;
             match Element::from_name(&name) {
-                Some(element) if given.address.elements().contains(element) => {
-                    return Err(PyValueError::new_err(format!("{element} is given twice")));
-                }
-                Some(element) => given.address.set(element, &value.to_cow()?),
+                Some(element) => given.address.add(element, &value.to_cow()?).map_err(raise)?,
                 None => given.unknown.push(name.into_owned()),
             }
         }
         Ok(given)
     }
+}
 
-    /// For calls in which ignoring a name would widen the answer.
-    pub(crate) fn known(self) -> PyResult<Address> {
-        match self.unknown.first() {
-            Some(name) => Err(PyValueError::new_err(format!("{name:?} is not a civic element"))),
-            None => Ok(self.address),
-        }
+/// For calls in which ignoring a name would widen the answer.
+pub(crate) fn known(values: &Bound<'_, PyDict>) -> PyResult<Address> {
+    let Given { address, unknown } = Given::read(values)?;
+    for name in unknown {
+        name.parse::<Element>().map_err(raise)?;
     }
+    Ok(address)
 }
 
 /// A `datetime` in any zone. One with no zone is refused, since nothing says what it means.

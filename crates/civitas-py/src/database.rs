@@ -8,7 +8,7 @@ use civitas::{Location, Poll, Position, Service, Shape, Snapshot, View};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arguments::{self, Given, Instant, policy, view};
+use crate::arguments::{self, Given, Instant, known, policy, view};
 use crate::errors::{CursorAheadError, UnknownCursorError, raise};
 use crate::results::{ChangeSet, Mapping, Record, Validation, to_dict};
 
@@ -46,13 +46,9 @@ impl Database {
     fn refresh(&self, py: Python<'_>) -> PyResult<bool> {
         let refresh = || {
             let _turn = self.refreshing.lock().unwrap_or_else(PoisonError::into_inner);
-            let mut latest = self.snapshot();
-            let is_new = latest.refresh()?;
-            if is_new {
-                latest.verify_index()?;
-                *self.snapshot.write().unwrap_or_else(PoisonError::into_inner) = latest;
-            }
-            Ok(is_new)
+            let Some(newer) = self.snapshot().newer()? else { return Ok(false) };
+            *self.snapshot.write().unwrap_or_else(PoisonError::into_inner) = newer;
+            Ok(true)
         };
         py.detach(refresh).map_err(raise)
     }
@@ -113,7 +109,7 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-        let (py, given, snapshot) = (address.py(), Given::read(address)?.known()?, self.snapshot());
+        let (py, given, snapshot) = (address.py(), known(address)?, self.snapshot());
         let view = view(&snapshot, as_of, known_at);
         let found = py.detach(|| view.suggest(&given, policy(strict), limit));
         found.map_err(raise)?.addresses.iter().map(|address| to_dict(py, address)).collect()
@@ -128,7 +124,7 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<u64> {
-        let (kind, partial) = (arguments::kind(kind)?, Given::read(partial)?.known()?);
+        let (kind, partial) = (arguments::kind(kind)?, known(partial)?);
         view(&self.snapshot(), as_of, known_at).count(kind, &partial).map_err(raise)
     }
 
@@ -144,7 +140,7 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Vec<Record>> {
-        let (kind, partial) = (arguments::kind(kind)?, Given::read(partial)?.known()?);
+        let (kind, partial) = (arguments::kind(kind)?, known(partial)?);
         let find = || {
             let snapshot = self.snapshot();
             let versions = view(&snapshot, as_of, known_at).matches(kind, &partial)?;
@@ -162,7 +158,7 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Option<Mapping>> {
-        let location = Given::read(address)?.known()?.into();
+        let location = known(address)?.into();
         route(view(&self.snapshot(), as_of, known_at), &location, service)
     }
 

@@ -1,5 +1,7 @@
 //! What queries return.
 
+use std::hash::{Hash, Hasher};
+
 use chrono::{DateTime, Utc};
 use civitas::{Address, Element, Route, Version};
 use pyo3::prelude::*;
@@ -16,8 +18,8 @@ fn bounded(instant: DateTime<Utc>) -> DateTime<Utc> {
 }
 
 /// The verdict on an address, which is true if it is valid.
-#[pyclass(module = "civitas", frozen, eq)]
-#[derive(PartialEq)]
+#[pyclass(module = "civitas", frozen, eq, hash)]
+#[derive(PartialEq, Hash)]
 pub(crate) struct Validation {
     pub verdict: civitas::Validation,
     pub unknown: Vec<String>,
@@ -61,9 +63,15 @@ impl Validation {
 }
 
 /// A stored point or range.
-#[pyclass(module = "civitas", frozen, eq)]
+#[pyclass(module = "civitas", frozen, eq, hash)]
 #[derive(PartialEq)]
 pub(crate) struct Record(pub Version);
+
+impl Hash for Record {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.source(), self.key(), self.0.change()).hash(state);
+    }
+}
 
 #[pymethods]
 impl Record {
@@ -115,8 +123,8 @@ impl Record {
 }
 
 /// Who answers, and how to reach them.
-#[pyclass(module = "civitas", frozen, eq, get_all)]
-#[derive(PartialEq)]
+#[pyclass(module = "civitas", frozen, eq, hash, get_all)]
+#[derive(PartialEq, Hash)]
 pub(crate) struct Mapping {
     /// The URN that the boundary has.
     service: String,
@@ -154,8 +162,8 @@ impl Mapping {
 }
 
 /// A notice that addresses in a partial location may be answered differently from a time on.
-#[pyclass(module = "civitas", frozen, eq)]
-#[derive(PartialEq)]
+#[pyclass(module = "civitas", frozen, eq, hash)]
+#[derive(PartialEq, Hash)]
 pub(crate) struct ChangeSet(pub civitas::ChangeSet);
 
 #[pymethods]

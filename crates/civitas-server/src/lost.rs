@@ -10,7 +10,8 @@ use civitas_lost::{Circumstances, MEDIA_TYPE, Outcome, Reply, Request, Role};
 use hyper::StatusCode;
 use hyper::body::Bytes;
 
-use crate::routes::{Handled, Peer, over_limit};
+use crate::handled::{Handled, over_limit};
+use crate::routes::Peer;
 use crate::shared::Shared;
 
 /// A request this large has a polygon that could hold up the calls behind it.
@@ -38,10 +39,7 @@ pub(crate) async fn answer(shared: &Arc<Shared>, body: Bytes, peer: &Peer) -> Ha
         (Ok(Decision::Forward { kind, purpose, server, request }), Some(client)) => {
             Box::pin(recurse(shared, client, &server, purpose, &request)).await.of(kind)
         }
-        _ => send(
-            shared,
-            shared.responder.refuse(&InternalError.because("the request could not be answered")),
-        ),
+        _ => internal_error(shared),
     }
 }
 
@@ -55,10 +53,8 @@ fn decide(shared: &Shared, body: &[u8], peer: &Peer) -> Decision {
         }
     };
     let (kind, validates) = (request.kind().name(), request.address_to_validate().is_some());
-    if let Some(refusal) = over_limit(
-        if validates { &shared.validation_limit } else { &shared.routing_limit }.as_ref(),
-        peer,
-    ) {
+    let limit = if validates { &shared.validation_limit } else { &shared.routing_limit };
+    if let Some(refusal) = over_limit(limit.as_ref(), peer) {
         return Decision::Done(refusal.of(kind));
     }
     // A call may ask for validation too, so where calls are routed it still gets its mapping.
@@ -98,11 +94,15 @@ fn decide(shared: &Shared, body: &[u8], peer: &Peer) -> Decision {
             server,
             request,
         },
-        _ => Decision::Done(send(
-            shared,
-            shared.responder.refuse(&InternalError.because("the request could not be answered")),
-        )),
+        _ => Decision::Done(internal_error(shared)),
     }
+}
+
+fn internal_error(shared: &Shared) -> Handled {
+    send(
+        shared,
+        shared.responder.refuse(&InternalError.because("the request could not be answered")),
+    )
 }
 
 /// LoST errors travel with status 200 (RFC 5222 section 14).

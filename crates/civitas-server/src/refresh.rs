@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use civitas::Snapshot;
 use tokio::time::sleep;
 
 use crate::shared::Shared;
@@ -16,15 +15,8 @@ pub(crate) async fn follow(shared: Arc<Shared>) {
     let mut last_error = None;
     loop {
         sleep(if last_error.is_some() { AFTER_FAILURE } else { INTERVAL }).await;
-        let mut snapshot = Snapshot::clone(&shared.snapshot.load());
-        let refreshed = tokio::task::spawn_blocking(move || -> civitas::Result<_> {
-            Ok(if snapshot.refresh()? {
-                snapshot.verify_index().map(|()| Some(snapshot))?
-            } else {
-                None
-            })
-        });
-        let error = match refreshed.await {
+        let snapshot = shared.snapshot.load_full();
+        let error = match tokio::task::spawn_blocking(move || snapshot.newer()).await {
             Ok(Ok(newer)) => {
                 if let Some(snapshot) = newer {
                     tracing::info!(change = snapshot.last_change(), "serving a new commit");

@@ -52,12 +52,12 @@ impl Shared {
             let client =
                 upstream.insert(Client::new(&config.client_options()?).within("outgoing")?);
             for (name, url) in &config.federation.urls {
-                let is_http =
-                    url::Url::parse(url).is_ok_and(|url| url.scheme().starts_with("http"));
-                is_http
-                    .then(|| client.set_url(name, url))
-                    .ok_or(format!("{url:?} is not an http or https URL"))
-                    .within("federation.urls")?;
+                if !url::Url::parse(url).is_ok_and(|url| ["http", "https"].contains(&url.scheme()))
+                {
+                    return Err(format!("{url:?} is not an http or https URL"))
+                        .within("federation.urls");
+                }
+                client.set_url(name, url);
             }
         }
         Ok(Self {

@@ -35,6 +35,10 @@ pub(crate) fn counted_entries<'a>(
     numbered.chain(published).map(|place| place.and_then(|(table, key)| reading.entry(table, key)))
 }
 
+pub(crate) fn verify_journal(journal: &Journal, head: &Head) -> Result<()> {
+    counted_entries(&journal.read()?, head).try_for_each(|entry| entry.map(drop))
+}
+
 impl Snapshot {
     /// Checks every byte that an answer could rest on: the index, and each entry of the journal.
     ///
@@ -42,7 +46,7 @@ impl Snapshot {
     /// [`Error::Damaged`](crate::Error::Damaged), naming the first damaged file.
     pub fn verify(&self) -> Result<()> {
         self.verify_index()?;
-        counted_entries(&self.0.journal.read()?, &self.0.head).try_for_each(|entry| entry.map(drop))
+        verify_journal(&self.0.journal, &self.0.head)
     }
 
     /// Writes a verified copy of this snapshot as a new database, while commits go on. The copy

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Read, Result};
-use crate::record::Kind;
+use crate::record::{Kind, Side};
 use crate::segment::{Block, KeyCursor, Row, Segment, SegmentRef, Stamp};
 use crate::time::Micros;
 
@@ -117,6 +117,13 @@ pub(crate) struct StoredKey(pub Vec<u8>);
 impl StoredKey {
     pub(crate) fn new(source: u16, key: &str) -> Self {
         Self([&source.to_be_bytes(), key.as_bytes()].concat())
+    }
+
+    /// The keys that a user's `key` stands for: itself, and for a road its two sides.
+    pub(crate) fn named_by(source: u16, kind: Kind, key: &str) -> impl Iterator<Item = Self> {
+        let sides = [Side::Left, Side::Right].into_iter().filter(move |_| kind == Kind::Range);
+        let suffixes = std::iter::once("").chain(sides.map(Side::key_suffix));
+        suffixes.map(move |suffix| Self::new(source, &format!("{key}{suffix}")))
     }
 
     pub(crate) fn source(&self) -> u16 {

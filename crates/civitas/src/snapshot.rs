@@ -60,8 +60,7 @@ impl Snapshot {
     }
 
     /// Moves to the latest commit, and says whether that is a different one. Clones stay as they
-    /// are.
-    /// If another database has taken the directory's place, it moves to that.
+    /// are. If another database has taken the directory's place, it moves to that.
     ///
     /// # Errors
     /// As for [`open`](Self::open). The snapshot is then unchanged.
@@ -76,6 +75,20 @@ impl Snapshot {
             *self = Self::load(head, Arc::clone(&self.0.journal), &self.0.index)?;
         }
         Ok(is_new)
+    }
+
+    /// The latest commit with its index [verified](Self::verify_index), unless this is it. A server
+    /// swaps that in, and after an error carries on with this one.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub fn newer(&self) -> Result<Option<Self>> {
+        let mut latest = self.clone();
+        if !latest.refresh()? {
+            return Ok(None);
+        }
+        latest.verify_index()?;
+        Ok(Some(latest))
     }
 
     fn load(mut head: Head, journal: Arc<Journal>, previous: &Index) -> Result<Self> {

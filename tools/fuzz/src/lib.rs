@@ -98,7 +98,7 @@ fn profile(_: &Fixture, input: &[u8]) {
 fn address(fixture: &Fixture, input: &[u8]) {
     let (view, line) = (fixture.snapshot.as_of(fixture.now), String::from_utf8_lossy(input));
     view.completions(&line, 5).unwrap();
-    if let Some(address) = parse_address(&line, &view).unwrap() {
+    if let Some(address) = parse_address(&line, Some(&view)).unwrap() {
         view.suggest(&address, Policy::Lenient, 5).unwrap();
         view.route(&address.into(), "urn:service:sos").unwrap();
     }

@@ -81,7 +81,9 @@ fn sample(snapshot: &Snapshot) -> Result<(u64, Vec<Address>)> {
     for version in view.matches(kind, [])?.step_by(count.div_ceil(SAMPLE) as usize) {
         let version = version?;
         let mut address = version.record().address().clone();
-        version.record().span().inspect(|span| address.set(Element::Hno, &span.from.to_string()));
+        if let Some(span) = version.record().span() {
+            address.set(Element::Hno, &span.from.to_string());
+        }
         sample.push(address);
     }
     fastrand::Rng::with_seed(1).shuffle(&mut sample);

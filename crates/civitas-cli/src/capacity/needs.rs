@@ -25,7 +25,7 @@ pub(crate) struct Scenario {
     #[arg(long, value_name = "N", default_value = "100")]
     polling_clients: u32,
     /// How often each polls
-    #[arg(long, value_name = "S", default_value = "300")]
+    #[arg(long, value_name = "SECONDS", default_value = "300")]
     poll_seconds: NonZeroU32,
     /// Calls to route each second, at the peak
     #[arg(long, value_name = "N", default_value = "100")]
@@ -37,7 +37,7 @@ pub(crate) struct Scenario {
     #[arg(long, value_name = "DAYS", default_value = "30")]
     notice_days: u32,
     /// The time over which revalidations after a change are spread
-    #[arg(long, value_name = "S", default_value = "3600")]
+    #[arg(long, value_name = "SECONDS", default_value = "3600")]
     jitter_seconds: u32,
     /// The time within which 99% of requests must be answered
     #[arg(long, value_name = "MS", default_value = "50")]

@@ -29,7 +29,7 @@ impl Backup {
         out.either(
             || json!({ "change": change }),
             || format!("copied up to change {change} to {}", self.destination.display()),
-        )
-        .map(|()| true)
+        )?;
+        Ok(true)
     }
 }

@@ -1,6 +1,6 @@
 use anyhow::Result;
 
-use crate::arguments::{self, Database};
+use crate::arguments::Database;
 use crate::drafts::Committing;
 use crate::output::Output;
 
@@ -20,10 +20,10 @@ pub(crate) struct Cancel {
 impl Cancel {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (_, zone) = self.database.read()?;
-        let recorded_at =
-            arguments::time("recorded-at", self.committing.recorded_at.as_deref(), &zone)?;
+        let recorded_at = self.committing.recorded_at(&zone)?;
         let mut writer = self.database.write()?;
         let summary = self.committing.conclude(writer.cancel(self.change, recorded_at)?, &zone)?;
-        out.either(|| summary.json, || summary.text).map(|()| true)
+        out.either(|| summary.json, || summary.text)?;
+        Ok(true)
     }
 }

@@ -22,7 +22,7 @@ pub(crate) struct Capacity {
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
     /// How long to hold each of the 24 loads
-    #[arg(long, value_name = "S", default_value = "2")]
+    #[arg(long, value_name = "SECONDS", default_value = "2")]
     step_seconds: f64,
     #[command(flatten)]
     scenario: Scenario,

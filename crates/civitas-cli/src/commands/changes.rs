@@ -3,7 +3,8 @@ use civitas::Cause;
 use serde_json::json;
 
 use crate::arguments::{Database, When};
-use crate::output::{Output, address_json, pairs, time_json};
+use crate::output::Output;
+use crate::render::{address_json, pairs, time_json};
 
 /// List the imports, plans and cancellations, and whether each has taken effect
 #[derive(clap::Args)]
@@ -24,15 +25,13 @@ impl Changes {
         let (snapshot, zone) = self.database.read()?;
         let mut objects = Vec::new();
         for (change, status) in &self.when.view(&snapshot, &zone)?.changes()? {
-            let (kind, status, cancels) = match (change.cause(), status) {
-                (Cause::Cancellation(id), _) => ("cancellation", "done".into(), Some(id)),
-                (Cause::Plan, _) => ("plan", status.to_string(), None),
-                _ => ("import", status.to_string(), None),
+            let (kind, cancels) = match change.cause() {
+                Cause::Cancellation(id) => ("cancellation", Some(id)),
+                Cause::Plan => ("plan", None),
+                _ => ("import", None),
             };
-            let (counts, sets) = (
-                change.counts(),
-                self.change_sets.then(|| snapshot.change_sets_of(change)).transpose()?,
-            );
+            let counts = change.counts();
+            let sets = self.change_sets.then(|| snapshot.change_sets_of(change)).transpose()?;
             if out.is_json {
                 let sets = sets.map(|sets| {
                     Vec::from_iter(sets.iter().map(|set| {
@@ -46,7 +45,7 @@ impl Changes {
                 objects.push(json!({
                     "change": change.id(),
                     "kind": kind,
-                    "status": status,
+                    "status": status.to_string(),
                     "title": change.title(),
                     "cancels": cancels,
                     "effective": time_json(&zone, change.effective()),
@@ -74,6 +73,9 @@ impl Changes {
                 ))?;
             }
         }
-        out.is_json.then(|| out.json(&objects.into())).transpose().map(|_| true)
+        if out.is_json {
+            out.json(&objects.into())?;
+        }
+        Ok(true)
     }
 }

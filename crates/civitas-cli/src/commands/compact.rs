@@ -34,6 +34,7 @@ impl Compact {
                 before.segments, before.bytes, after.segments, after.bytes
             )
         };
-        out.either(json, text).map(|()| true)
+        out.either(json, text)?;
+        Ok(true)
     }
 }

@@ -11,7 +11,8 @@ use civitas_server::{Config, Server};
 use serde_json::json;
 
 use crate::arguments;
-use crate::output::{Output, address_json};
+use crate::output::Output;
+use crate::render::address_json;
 
 macro_rules! embedded {
     ($($path:literal),+) => { [$(($path, include_str!(concat!("../../larch/", $path)))),+] };
@@ -70,10 +71,8 @@ impl Demo {
         let (directory, zone) = (tempfile::tempdir()?, Zone::named("America/New_York")?);
         let (snapshot, renamed) = build(directory.path(), &zone)?;
         let address = Address::from([(A3, "Alder"), (Rd, "Maple"), (Sts, "Street"), (Hno, "12")]);
-        let (today, then) = (
-            snapshot.now().validate(&address, Policy::Lenient)?,
-            snapshot.as_of(renamed).validate(&address, Policy::Lenient)?,
-        );
+        let today = snapshot.now().validate(&address, Policy::Lenient)?;
+        let then = snapshot.as_of(renamed).validate(&address, Policy::Lenient)?;
         let successor = snapshot
             .as_of(renamed)
             .suggest(&address, Policy::Lenient, 1)?

@@ -35,19 +35,10 @@ impl Discover {
             self.name
         );
         if let Some(url) = &self.zone {
-            // The poll interface hangs off the root, whatever path LoST is given.
-            let root = url.match_indices('/').nth(2).map_or(url.as_str(), |(end, _)| &url[..end]);
-            let records = PURPOSES.map(|(_, purpose)| {
-                zone_records(
-                    &self.name,
-                    if purpose == Purpose::PlannedChange { root } else { url },
-                    purpose,
-                )
-            });
+            let records = PURPOSES.map(|(_, purpose)| zone_records(&self.name, url, purpose));
             let records = records.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
-            return out
-                .either(|| json!({ "records": records }), || records.join("\n"))
-                .map(|()| true);
+            out.either(|| json!({ "records": records }), || records.join("\n"))?;
+            return Ok(true);
         }
         let (client, mut found, mut lines) = (self.connection.client()?, Map::new(), Vec::new());
         let mut is_found = false;
@@ -74,6 +65,7 @@ impl Discover {
             }
             Ok(())
         })?;
-        out.either(|| found.into(), || lines.join("\n")).map(|()| is_found)
+        out.either(|| found.into(), || lines.join("\n"))?;
+        Ok(is_found)
     }
 }

@@ -60,7 +60,7 @@ impl Export {
         out.either(
             || json!({ "records": records }),
             || format!("wrote {records} record(s) to {name}"),
-        )
-        .map(|()| true)
+        )?;
+        Ok(true)
     }
 }

@@ -3,15 +3,16 @@ use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, bail};
+use chrono::{DateTime, Utc};
 use civitas::{Address, ElementSet};
 use civitas_client::{Follower, Pass, WorkItem};
 use civitas_import::{Reader, Zone};
 use serde_json::json;
 
-use super::validate::safe;
 use crate::arguments::{self, Reading};
 use crate::connection::{Connection, block_on};
-use crate::output::{self, Output, address_json, merged, tell};
+use crate::output::{self, Output, tell};
+use crate::render::{address_json, csv_row, merged};
 
 /// Follow a server's planned changes, and keep a work list for a carrier's records
 ///
@@ -81,38 +82,25 @@ impl Follow {
 
     fn read_records(&self) -> Result<BTreeMap<String, Address>> {
         let (mut records, name) = (BTreeMap::new(), self.records.display());
-        let notes = Reader::new(self.reading.profile()?, Zone::default()).read_list(
-            &self.records,
-            None,
-            |_, rows| {
-                for row in rows {
-                    let Some(id) = row.id else {
-                        bail!(
-                            "{name}, row {}: it has no id; the list needs a column named id",
-                            row.number
-                        )
-                    };
-                    match row.address {
-                        Ok(address)
-                            if records
-                                .insert(id.clone(), address.clone())
-                                .is_some_and(|earlier| earlier != address) =>
-                        {
-                            bail!(
-                                "{name}, row {}: an earlier row has id {id:?} and another address",
-                                row.number
-                            );
-                        }
-                        Ok(_) => {}
-                        Err(cause) => tell(format_args!(
-                            "warning: {name}, row {}: {cause}, so it is not followed",
-                            row.number
-                        )),
+        let reader = Reader::new(self.reading.profile()?, Zone::default());
+        let notes = reader.read_list(&self.records, None, |_, rows| {
+            for row in rows {
+                let place = || format!("{name}, row {}", row.number);
+                let Some(id) = &row.id else {
+                    bail!("{}: it has no id; the list needs a column named id", place())
+                };
+                match row.address {
+                    Ok(address) if records.get(id).is_some_and(|earlier| *earlier != address) => {
+                        bail!("{}: an earlier row has id {id:?} and another address", place())
+                    }
+                    Ok(address) => _ = records.insert(id.clone(), address),
+                    Err(cause) => {
+                        tell(format_args!("warning: {}: {cause}, so it is not followed", place()))
                     }
                 }
-                Ok(())
-            },
-        )?;
+            }
+            Ok(())
+        })?;
         notes.iter().for_each(|note| tell(format_args!("note: {note}")));
         Ok(records)
     }
@@ -126,13 +114,15 @@ impl Follow {
             Follower::open(self.connection.client()?, &self.server, records, &self.state)?;
         if self.once || as_of.is_some() {
             report(&block_on(async { Ok(follower.pass().await?) })?, count);
-            return match as_of {
-                Some(instant) => print_records(&follower, instant, out),
+            match as_of {
+                Some(instant) => print_records(&follower, instant, out)?,
                 None => {
-                    follower.work_list().into_iter().try_for_each(|item| print(item, false, out))
+                    for item in follower.work_list() {
+                        print(item, false, out)?;
+                    }
                 }
             }
-            .map(|()| true);
+            return Ok(true);
         }
         block_on(async {
             loop {
@@ -165,11 +155,7 @@ impl Follow {
     }
 }
 
-fn print_records(
-    follower: &Follower,
-    instant: chrono::DateTime<chrono::Utc>,
-    out: &mut Output,
-) -> Result<()> {
+fn print_records(follower: &Follower, instant: DateTime<Utc>, out: &mut Output) -> Result<()> {
     if out.is_json {
         return follower.records_as_of(instant).try_for_each(|(id, address, needs_attention)| {
             out.json(&json!({
@@ -191,11 +177,8 @@ fn print_records(
     )?;
     for (id, address, needs_attention) in follower.records_as_of(instant) {
         let values = used.iter().map(|element| address.get(element).unwrap_or(""));
-        csv.write_record(safe([id].into_iter().chain(values).chain([if needs_attention {
-            "yes"
-        } else {
-            ""
-        }])))?;
+        let attention = if needs_attention { "yes" } else { "" };
+        csv.write_record(csv_row([id].into_iter().chain(values).chain([attention])))?;
     }
     Ok(csv.flush()?)
 }

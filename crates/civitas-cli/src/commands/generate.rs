@@ -10,6 +10,8 @@ use crate::progress::showing;
 
 /// Write made-up addresses with the shape of real ones, for tests and benchmarks
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  civitas generate million.csv.gz --addresses 1000000")]
 pub(crate) struct Generate {
     /// A .csv or .csv.gz file
     file: PathBuf,
@@ -28,6 +30,7 @@ impl Generate {
             files::write_file(&file, |file| Ok(Generator::new(addresses, seed).write_csv(file)?))
         })?;
         let text = || format!("wrote {addresses} addresses in {rows} rows to {}", file.display());
-        out.either(|| json!({ "addresses": addresses, "rows": rows }), text).map(|()| true)
+        out.either(|| json!({ "addresses": addresses, "rows": rows }), text)?;
+        Ok(true)
     }
 }

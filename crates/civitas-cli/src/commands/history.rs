@@ -4,7 +4,8 @@ use civitas::Version;
 use serde_json::json;
 
 use crate::arguments::{Database, Typed, When};
-use crate::output::{Output, merged, record_json, record_text, tell, time_json};
+use crate::output::{Output, tell};
+use crate::render::{merged, record_json, record_text, time_json};
 
 /// Show the past and planned versions of a record, or of those that have had an address
 ///
@@ -36,7 +37,7 @@ impl History {
         let mut versions = match &self.key {
             Some(key) => view.history(key)?,
             None => view.history_matching(
-                &Typed::pairs_or_line(&self.address, &snapshot.now())?.known()?,
+                &Typed::pairs_or_line(&self.address, Some(&snapshot.now()))?.known()?,
             )?,
         };
         versions.retain(|version| self.superseded || version.superseded().is_none());
@@ -57,7 +58,8 @@ impl History {
                     }),
                 )
             };
-            return out.json(&versions.iter().map(object).collect()).map(|()| !versions.is_empty());
+            out.json(&versions.iter().map(object).collect())?;
+            return Ok(!versions.is_empty());
         }
         for record in versions
             .chunk_by(|a, b| (a.source(), a.record().key()) == (b.source(), b.record().key()))

@@ -8,8 +8,9 @@ use serde_json::json;
 use crate::arguments::{self, Database, Reading};
 use crate::drafts::Committing;
 use crate::files;
-use crate::output::{Output, merged, tell};
+use crate::output::{Output, tell};
 use crate::progress::showing;
+use crate::render::merged;
 
 /// Of each kind of finding, this many are shown unless a report file is asked for.
 const SHOWN: usize = 5;
@@ -65,16 +66,19 @@ impl Import {
         };
         let zone = self.zone(stored.as_ref())?;
         let effective = arguments::time("effective", self.effective.as_deref(), &zone)?;
-        let recorded_at =
-            arguments::time("recorded-at", self.committing.recorded_at.as_deref(), &zone)?;
+
         let mut profile = self.reading.profile()?;
         profile.source = self.source.clone().or(profile.source);
 
         // Scratch files go on the database's disk, since the system's may be memory.
         let scratch = path.ancestors().find(|ancestor| ancestor.is_dir()).unwrap_or(".".as_ref());
         let mut import = civitas::Import::new_in(scratch).title(self.title());
-        import = effective.into_iter().fold(import, civitas::Import::effective);
-        import = recorded_at.into_iter().fold(import, civitas::Import::recorded_at);
+        if let Some(instant) = effective {
+            import = import.effective(instant);
+        }
+        if let Some(instant) = self.committing.recorded_at(&zone)? {
+            import = import.recorded_at(instant);
+        }
         let reader = Reader::new(profile, zone.clone());
         let audit = showing("Reading", Some(&reader.progress()), || {
             reader.stage(&self.files, &mut import)
@@ -93,7 +97,8 @@ impl Import {
             .and_then(|draft| {
                 let report =
                     showing("Checking", None, || audit.finish(draft.row_issues(), view.as_ref()))?;
-                self.show(&report)?;
+                self.show(&report);
+                self.save(&report)?;
                 Ok::<_, anyhow::Error>((self.committing.conclude(draft, &zone)?, report))
             });
         if stored.is_none() && (concluded.is_err() || self.committing.dry_run) {
@@ -113,7 +118,8 @@ impl Import {
             .chunk_by(|a, b| a.problem == b.problem)
             .flat_map(|findings| findings.iter().take(IN_JSON));
         let account = || merged(json!(report), json!({ "findings": Vec::from_iter(findings) }));
-        out.either(|| merged(summary.json, account()), || text).map(|()| true)
+        out.either(|| merged(summary.json, account()), || text)?;
+        Ok(true)
     }
 
     fn zone(&self, stored: Option<&Snapshot>) -> Result<Zone> {
@@ -138,7 +144,7 @@ impl Import {
         format!("Import of {names}{}", if self.files.len() > 3 { " and more" } else { "" })
     }
 
-    fn show(&self, report: &Report) -> Result<()> {
+    fn show(&self, report: &Report) {
         report.notes.iter().for_each(|note| tell(format_args!("note: {note}")));
         let mut guessed: Vec<_> = report.layers.iter().filter(|layer| layer.is_guessed()).collect();
         guessed.dedup_by_key(|layer| settings(&layer.profile));
@@ -165,6 +171,9 @@ impl Import {
                 .take(SHOWN)
                 .for_each(|finding| tell(format_args!("  {}: {}", finding.place, finding.message)));
         }
+    }
+
+    fn save(&self, report: &Report) -> Result<()> {
         if let Some((path, layer)) = self.save_profile.as_ref().zip(report.layers.first()) {
             let is_single = report
                 .layers

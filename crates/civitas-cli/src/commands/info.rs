@@ -3,7 +3,8 @@ use civitas::Kind;
 use serde_json::json;
 
 use crate::arguments::{Database, When};
-use crate::output::{Output, time_json};
+use crate::output::Output;
+use crate::render::time_json;
 
 /// Describe a database
 #[derive(clap::Args)]
@@ -66,6 +67,7 @@ impl Info {
                 civitas::FORMAT_VERSION
             ),
         ];
-        out.either(json, || lines.join("\n")).map(|()| true)
+        out.either(json, || lines.join("\n"))?;
+        Ok(true)
     }
 }

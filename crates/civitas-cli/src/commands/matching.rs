@@ -3,7 +3,8 @@ use civitas::Kind;
 use serde_json::json;
 
 use crate::arguments::{Database, KindName, Typed, When};
-use crate::output::{Output, merged, record_json, record_text};
+use crate::output::Output;
+use crate::render::{merged, record_json, record_text};
 
 /// List or count the records that have some values
 #[derive(clap::Args)]
@@ -31,7 +32,7 @@ impl Match {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
-        let partial = Typed::pairs_or_line(&self.partial, &view)?.known()?;
+        let partial = Typed::pairs_or_line(&self.partial, Some(&view))?.known()?;
         let mut count = 0;
         for kind in self.kind.map_or(vec![Kind::Point, Kind::Range], |kind| vec![kind.into()]) {
             if self.count {
@@ -46,7 +47,9 @@ impl Match {
                 count += 1;
             }
         }
-        self.count.then(|| out.line(count)).transpose()?;
+        if self.count {
+            out.line(count)?;
+        }
         Ok(count > 0)
     }
 }

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use civitas_import::{Profile, Reader};
 
-use crate::arguments::{self, Database};
+use crate::arguments::Database;
 use crate::drafts::Committing;
 use crate::output::{Output, tell};
 
@@ -35,16 +35,16 @@ pub(crate) struct Plan {
 impl Plan {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (_, zone) = self.database.read()?;
-        let (plan, notes) =
+        let (mut plan, notes) =
             Reader::new(Profile::default(), zone.clone()).read_change(&self.file)?;
         notes.iter().for_each(|note| tell(format_args!("note: {note}")));
-        let recorded_at =
-            arguments::time("recorded-at", self.committing.recorded_at.as_deref(), &zone)?;
+        if let Some(instant) = self.committing.recorded_at(&zone)? {
+            plan = plan.recorded_at(instant);
+        }
         let mut writer = self.database.write()?;
-        let draft = writer.plan(recorded_at.into_iter().fold(plan, civitas::Plan::recorded_at));
-        let summary = self
-            .committing
-            .conclude(draft.with_context(|| self.file.display().to_string())?, &zone)?;
-        out.either(|| summary.json, || summary.text).map(|()| true)
+        let draft = writer.plan(plan).with_context(|| self.file.display().to_string())?;
+        let summary = self.committing.conclude(draft, &zone)?;
+        out.either(|| summary.json, || summary.text)?;
+        Ok(true)
     }
 }

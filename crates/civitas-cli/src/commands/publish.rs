@@ -44,6 +44,7 @@ impl Publish {
             true => format!("published up to change {change}: {parts} part(s), {bytes} bytes"),
             false => format!("change {change} is already published"),
         };
-        out.either(json, text).map(|()| true)
+        out.either(json, text)?;
+        Ok(true)
     }
 }

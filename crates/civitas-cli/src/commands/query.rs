@@ -2,12 +2,13 @@ use anyhow::{Result, bail};
 use chrono::Utc;
 use civitas::Position;
 use civitas_import::Zone;
-use civitas_lost::{Answer, RequestKind, Response, Whereabouts};
+use civitas_lost::{Answer, Exception, RequestKind, Response, Whereabouts};
 use serde_json::{Value, json};
 
 use crate::arguments::{self, Typed};
 use crate::connection::{Connection, block_on};
-use crate::output::{Output, address_json, region_text, tell, time_json};
+use crate::output::{Output, tell};
+use crate::render::{address_json, region_text, time_json};
 
 /// Ask a LoST server, following its redirects
 ///
@@ -15,12 +16,13 @@ use crate::output::{Output, address_json, region_text, tell, time_json};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2131-03-01
+  civitas query http://127.0.0.1:8080 '12 Maple St, Alder, VT'
   civitas query http://127.0.0.1:8080 --point 44.01,-72.52
   civitas query http://127.0.0.1:8080 --list --service urn:service:sos")]
 pub(crate) struct Query {
     /// A URL, or a name to discover
     server: String,
-    /// A civic address
+    /// The address, as elements or on one line
     #[arg(value_name = "EL=VALUE", required_unless_present_any = ["point", "list", "boundary"])]
     address: Vec<String>,
     /// A position, in degrees
@@ -58,8 +60,8 @@ pub(crate) struct Query {
 
 impl Query {
     fn request(&self) -> Result<civitas_lost::Query> {
-        let address =
-            Some(Typed::pairs(&self.address)?.known()?).filter(|address| !address.is_empty());
+        let address = Typed::pairs_or_line(&self.address, None)?.known()?;
+        let address = (!address.is_empty()).then_some(address);
         let geodetic = self.point.map(|centre| {
             self.radius
                 .map_or(Whereabouts::Point(centre), |radius| Whereabouts::Circle(centre, radius))
@@ -110,9 +112,12 @@ impl Query {
                 {
                     bail!(text);
                 }
-                (!self.xml)
-                    .then(|| out.either(|| json!({ "mappings": [], "errors": errors }), || text))
-                    .transpose()?;
+                if !self.xml {
+                    out.either(
+                        || json!({ "mappings": [], "errors": exceptions_json(&errors) }),
+                        || text,
+                    )?;
+                }
                 return Ok(false);
             }
             _ => bail!("{} gave no answer", received.url),
@@ -128,7 +133,9 @@ impl Query {
         {
             tell("warning: the mapping has expired");
         }
-        (!self.xml).then(|| out.either(|| to_json(&answer), || to_text(&answer))).transpose()?;
+        if !self.xml {
+            out.either(|| to_json(&answer), || to_text(&answer))?;
+        }
         if request.validate && answer.validation.is_none() {
             bail!(
                 "{} did not validate the address; --no-validate asks for the mapping alone",
@@ -137,6 +144,10 @@ impl Query {
         }
         Ok(answer.validation.is_none_or(|verdict| verdict.is_valid()))
     }
+}
+
+fn exceptions_json(exceptions: &[Exception]) -> Value {
+    exceptions.iter().map(|e| json!({ "kind": e.kind.name(), "message": e.message })).collect()
 }
 
 fn to_json(answer: &Answer) -> Value {
@@ -166,7 +177,7 @@ fn to_json(answer: &Answer) -> Value {
         "mappings": Vec::from_iter(mappings),
         "services": answer.services,
         "boundary": Vec::from_iter(answer.boundary.iter().map(region_text)),
-        "warnings": answer.warnings,
+        "warnings": exceptions_json(&answer.warnings),
         "path": answer.path,
         "as_of": time_json(&zone, answer.as_of),
     })

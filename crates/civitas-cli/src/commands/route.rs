@@ -1,9 +1,10 @@
 use anyhow::{Context, Result};
-use civitas::{Location, Position, Shape};
+use civitas::{Location, Position, Service, Shape};
 use serde_json::json;
 
 use crate::arguments::{self, Database, Typed, When};
-use crate::output::{Output, merged, service_json, tell, time_json};
+use crate::output::{Output, tell};
+use crate::render::{merged, service_json, time_json};
 
 /// Find who serves an address or a position
 #[derive(clap::Args)]
@@ -24,7 +25,7 @@ pub(crate) struct Route {
     #[arg(long, value_name = "METRES", requires = "point")]
     radius: Option<f64>,
     /// The service wanted
-    #[arg(long, value_name = "URN", default_value = "urn:service:sos")]
+    #[arg(long, value_name = "URN", default_value = Service::SOS)]
     service: String,
     #[command(flatten)]
     when: When,
@@ -34,20 +35,20 @@ impl Route {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
-        civitas::Service::new(&self.service)
+        Service::new(&self.service)
             .check()
             .context("--service takes a URN such as urn:service:sos.fire")?;
         let location: Location = match self.point {
             Some(centre) => Shape::circle(centre, self.radius.unwrap_or(0.0))?.into(),
-            None => Typed::pairs_or_line(&self.address, &view)?.known()?.into(),
+            None => Typed::pairs_or_line(&self.address, Some(&view))?.known()?.into(),
         };
         let route = view.route(&location, &self.service)?;
-        route.substitute.iter().for_each(|urn| {
+        if let Some(urn) = &route.substitute {
             tell(format_args!(
                 "note: {} does not exist there, and {urn} answers for it",
                 self.service
-            ))
-        });
+            ));
+        }
         let mappings = route.mapping.iter().map(|mapping| {
             merged(
                 service_json(&mapping.service),

@@ -20,7 +20,7 @@ impl Verify {
         showing("Verifying", None, || snapshot.verify())?;
         let (segments, commits) = (snapshot.storage().segments, snapshot.last_change());
         let json = || json!({ "intact": true, "segments": segments, "commits": commits });
-        out.either(json, || format!("intact: {segments} segment(s) and {commits} commit(s)"))
-            .map(|()| true)
+        out.either(json, || format!("intact: {segments} segment(s) and {commits} commit(s)"))?;
+        Ok(true)
     }
 }

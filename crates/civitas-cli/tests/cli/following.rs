@@ -276,3 +276,24 @@ fn an_entry_for_an_address_made_ambiguous_outlasts_the_change() {
     server.wait_for_change(3);
     assert_eq!(work_list(&sandbox, &server.url), before);
 }
+
+#[test]
+fn an_area_without_the_service_does_not_hold_up_the_other_records() {
+    let (sandbox, server) = county();
+    let unserved = "key,A3,RD,uri\nnone,Alder,Orchard,urn:emergency:servicenotimplemented\n";
+    sandbox.write("unserved.csv", unserved).ok("plan db larch/changes/rename.toml");
+    server.wait_for_change(plan(&sandbox, "2132-01-01T00:00:00Z", "add = 'unserved.csv'"));
+    let expected = [
+        format!("maple {RENAMED} Alder Sugarbush"),
+        "no-town 2132-01-01T00:00:00Z null null".into(),
+        "orchard 2132-01-01T00:00:00Z null null".into(),
+    ];
+    assert_eq!(work_list(&sandbox, &server.url), expected);
+}
+
+#[test]
+fn query_takes_an_address_on_one_line() {
+    let (sandbox, server) = county();
+    let answer = sandbox.json(&format!("query {} '12 Maple St, Alder, VT'", server.url));
+    assert_eq!(answer["elements"]["valid"], serde_json::json!(["A1", "A3", "RD", "STS", "HNO"]));
+}

@@ -261,3 +261,20 @@ fn a_name_that_is_no_element_is_unchecked_or_refused() {
     sandbox.fails("info nowhere", &["not a Civitas database"]);
     assert_eq!(sandbox.run("match db RD=Nonesuch --count").status, 1);
 }
+
+#[test]
+fn a_side_that_is_neither_left_nor_right_rejects_its_row() {
+    let sandbox = Sandbox::new();
+    sandbox.write("roads.csv", "key,RD,from,to,SEITE\n1,Elm,1,9,left\n2,Elm,2,8,R\n3,Oak,2,8,D\n");
+    assert_eq!(sandbox.counts("import db roads.csv --set side={SEITE}"), [2, 0, 0, 0, 1]);
+    assert_eq!(sandbox.json("match db HNO=4")["range"]["side"], "right");
+}
+
+#[test]
+fn the_history_of_a_road_has_both_its_sides() {
+    let sandbox = Sandbox::new();
+    sandbox.write("roads.csv", "key,RD,from_left,to_left,from_right,to_right\nr7,Elm,1,9,2,8\n");
+    sandbox.ok("import db roads.csv");
+    let versions = sandbox.json("history db --key r7");
+    assert_eq!([&versions[0]["key"], &versions[1]["key"]], ["r7:L", "r7:R"]);
+}

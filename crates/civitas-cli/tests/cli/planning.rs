@@ -217,3 +217,22 @@ fn whatever_takes_records_out_of_a_pending_plans_reach_says_so() {
     let mixed = "title = 'x'\neffective = 2131-01-01\n[[step]]\nadd = 'larch/data'\n[[step]]\nwhere = { RD = 'No' }\nretire = true";
     sandbox.write("mixed.toml", mixed).fails("plan db mixed.toml", &["step 2 selects nothing"]);
 }
+
+#[test]
+fn a_plan_dated_in_the_past_says_that_it_cannot_be_cancelled() {
+    let sandbox = Sandbox::larch();
+    let step = "[[step]]\nwhere = { RD = 'Orchard' }\nset = { RD = 'Apple' }";
+    for (year, warnings) in [(2021, 1), (2131, 0)] {
+        sandbox.write("c.toml", format!("title = 't'\neffective = {year}-03-01\n{step}"));
+        let stderr = sandbox.run("plan db c.toml --dry-run").stderr;
+        assert_eq!(stderr.matches("cannot be cancelled").count(), warnings, "{stderr}");
+    }
+}
+
+#[test]
+fn an_element_that_a_step_names_twice_is_refused() {
+    let step = "[[step]]\nwhere = { RD = 'Orchard', rd = 'Maple' }\nretire = true";
+    Sandbox::larch()
+        .write("c.toml", format!("title = 't'\neffective = 2131-03-01\n{step}"))
+        .fails("plan db c.toml", &["c.toml", "step 1", "RD is given twice"]);
+}

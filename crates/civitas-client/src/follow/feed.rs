@@ -6,7 +6,7 @@ use civitas::Element::{self, *};
 use serde_json::Value;
 
 use crate::client::Client;
-use crate::discovery::Purpose;
+use crate::discovery::{Purpose, origin};
 use crate::error::{Error, Result};
 
 /// The numbers of RFC 4776 and RFC 5139.
@@ -58,7 +58,7 @@ impl<'a> Feed<'a> {
         };
         let mut failure = None;
         for url in endpoints.iter().map(|endpoint| endpoint.url.trim_end_matches('/')) {
-            let origin = url.match_indices('/').nth(2).map_or(url, |(end, _)| &url[..end]);
+            let origin = origin(url);
             let mut layouts =
                 vec![(url, "/LoST", "/v1"), (origin, "/LoST", "/v1"), (origin, "", "")];
             layouts.dedup();
@@ -97,7 +97,9 @@ impl<'a> Feed<'a> {
     async fn get_with_id(&self, resource: &str, id: Option<&str>) -> Result<Option<Value>> {
         let mut url = reqwest::Url::parse(&format!("{}{resource}", self.prefix))
             .map_err(|e| Error::Setting(e.to_string()))?;
-        id.into_iter().for_each(|id| _ = url.query_pairs_mut().append_pair("changeSetId", id));
+        if let Some(id) = id {
+            url.query_pairs_mut().append_pair("changeSetId", id);
+        }
         match self.get(url.as_str()).await {
             Err(Error::Status { status: 400 | 404 | 410, .. }) if id.is_some() => Ok(None),
             body => body.map(Some),

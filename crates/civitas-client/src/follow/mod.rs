@@ -1,5 +1,6 @@
 //! Follows a server's planned changes on behalf of a carrier's location database.
 
+mod backoff;
 mod feed;
 mod records;
 mod revalidate;
@@ -15,9 +16,10 @@ pub use state::WorkItem;
 
 use crate::client::Client;
 use crate::error::{Error, Result};
+use backoff::with_backoff;
 use feed::Feed;
 use records::Records;
-use revalidate::{Validator, with_backoff};
+use revalidate::Validator;
 use state::{Spelled, State, Store};
 
 /// It is removed and built again at each start, so its name must be nobody else's.
@@ -211,14 +213,9 @@ impl Follower {
             }
         }
         for (id, instants) in &mut agenda {
-            instants.extend(
-                state
-                    .checked
-                    .get(id)
-                    .iter()
-                    .flat_map(|checked| &checked.items)
-                    .map(|item| item.effective),
-            );
+            if let Some(checked) = state.checked.get(id) {
+                instants.extend(checked.items.iter().map(|item| item.effective));
+            }
         }
         Ok(agenda)
     }
@@ -228,15 +225,17 @@ impl Follower {
         let partials: Vec<_> = change_sets.iter().map(|(_, partial)| partial.clone()).collect();
         let mut agenda = Agenda::new();
         for ((effective, _), ids) in change_sets.iter().zip(self.records.matching(&partials)?) {
-            ids.into_iter().for_each(|id| _ = agenda.entry(id).or_default().insert(*effective));
+            for id in ids {
+                agenda.entry(id).or_default().insert(*effective);
+            }
         }
         for item in state.checked.values().flat_map(|checked| &checked.items) {
-            let holds = |(_, partial): &&(DateTime<Utc>, Address)| {
-                item.replacement().is_some_and(|new| new.is_within(partial))
-            };
-            change_sets.iter().filter(holds).for_each(|(effective, _)| {
-                _ = agenda.entry(item.id.clone()).or_default().insert(*effective)
-            });
+            let Some(replacement) = item.replacement() else { continue };
+            for (effective, partial) in change_sets {
+                if replacement.is_within(partial) {
+                    agenda.entry(item.id.clone()).or_default().insert(*effective);
+                }
+            }
         }
         Ok(agenda)
     }

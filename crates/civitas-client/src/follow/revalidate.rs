@@ -1,40 +1,18 @@
 //! Works out what becomes of one record, by asking the server.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use civitas::{Address, Element};
 use civitas_lost::{ExceptionKind, Query, Response, Verdict};
 
+use super::backoff::with_backoff;
 use super::state::{Checked, Spelled, WorkItem};
 use crate::client::Client;
 use crate::error::{Error, Result};
 
-const ATTEMPTS: u32 = 6;
-const FIRST_WAIT: Duration = Duration::from_millis(250);
-const MAX_WAIT: Duration = Duration::from_secs(60);
 /// How many omitted elements a replacement may need to have stated as blank.
 const MAX_BLANKS: usize = 4;
-
-/// Repeats a call that fails for the moment, waiting twice as long each time or as it is told to.
-pub(super) async fn with_backoff<T>(call: impl AsyncFn() -> Result<T>) -> Result<T> {
-    for attempt in 0..ATTEMPTS - 1 {
-        match call().await {
-            Err(error) if error.is_transient() => {
-                let told =
-                    if let Error::Status { retry_after, .. } = error { retry_after } else { None };
-                let wait = (FIRST_WAIT * (1 << attempt))
-                    .mul_f64(1.0 + fastrand::f64() / 2.0)
-                    .max(told.unwrap_or_default());
-                tracing::warn!("{error}; trying again in {:.1?}", wait.min(MAX_WAIT));
-                tokio::time::sleep(wait.min(MAX_WAIT)).await;
-            }
-            outcome => return outcome,
-        }
-    }
-    call().await
-}
 
 pub(super) struct Validator<'a> {
     pub client: &'a Client,
@@ -67,26 +45,22 @@ impl Validator<'_> {
             Response::Answer(answer) => answer
                 .validation
                 .ok_or_else(|| Error::Unavailable(format!("{server} did not validate"))),
-            Response::Errors { errors, .. }
-                if errors.iter().any(|e| {
-                    matches!(e.kind, ExceptionKind::NotFound | ExceptionKind::LocationInvalid)
-                }) =>
-            {
-                let mut verdict = Verdict::default();
-                verdict.invalid.push(Element::Country.name().into());
-                Ok(verdict)
-            }
             Response::Errors { errors, .. } => {
+                use ExceptionKind::*;
+                let any_of =
+                    |kinds: &[ExceptionKind]| errors.iter().any(|e| kinds.contains(&e.kind));
+                // These are about the one address, which must not hold up all the others.
+                if any_of(&[NotFound, LocationInvalid, ServiceNotImplemented]) {
+                    let mut verdict = Verdict::default();
+                    verdict.invalid.push(Element::Country.name().into());
+                    return Ok(verdict);
+                }
                 let causes = Vec::from_iter(errors.iter().map(ToString::to_string)).join("; ");
-                let is_ours = errors.iter().any(|e| {
-                    matches!(
-                        e.kind,
-                        ExceptionKind::BadRequest | ExceptionKind::Forbidden | ExceptionKind::Loop
-                    )
-                });
-                Err(if is_ours { Error::Protocol } else { Error::Unavailable }(format!(
-                    "{server} answered {causes}"
-                )))
+                let message = format!("{server} answered {causes}");
+                match any_of(&[BadRequest, Forbidden, Loop]) {
+                    true => Err(Error::Protocol(message)),
+                    false => Err(Error::Unavailable(message)),
+                }
             }
             _ => Err(Error::Protocol(format!("{server} gave no answer"))),
         }
@@ -104,19 +78,32 @@ impl Validator<'_> {
         };
         for _ in 0..=MAX_BLANKS {
             let verdict = self.validate(&successor, at).await?;
-            match verdict
-                .invalid
-                .first()
-                .map(|name| Element::from_name(name).filter(|e| successor.get(*e).is_none()))
-            {
-                None => return Ok(Some((successor, verdict))),
-                // It is the whole address, so what it omits is blank. Saying so tells it from `12 N
-                // Main`.
-                Some(Some(omitted)) => successor.set(omitted, ""),
-                Some(None) => break,
+            let Some(name) = verdict.invalid.first() else { return Ok(Some((successor, verdict))) };
+            // It is the whole address, so what it omits is blank. Saying so tells 12 from 12A.
+            match Element::from_name(name).filter(|element| successor.get(*element).is_none()) {
+                Some(omitted) => successor.set(omitted, ""),
+                None => break,
             }
         }
         Ok(None)
+    }
+
+    /// Whether an address that is invalid from `effective` on is so by a change, and not all along.
+    async fn was_valid(
+        &self,
+        address: &Address,
+        verdict: &Verdict,
+        effective: DateTime<Utc>,
+        earlier: &[WorkItem],
+    ) -> Result<bool> {
+        if effective > self.now {
+            let just_before = effective - TimeDelta::microseconds(1);
+            return Ok(self.validate(address, just_before).await?.is_valid());
+        }
+        // Of the past that cannot be asked, but a change seldom leaves an address too vague.
+        let mut blamed = verdict.invalid.iter().filter_map(|name| Element::from_name(name));
+        let is_ambiguous = blamed.any(|element| address.get(element).is_none());
+        Ok(!is_ambiguous || earlier.iter().any(|item| item.address() == address))
     }
 
     /// Follows a record through the instants at which it may change. A replacement is then followed
@@ -139,20 +126,7 @@ impl Validator<'_> {
         while let Some(effective) = instants.pop_first() {
             let mut verdict = self.validate(&address, effective).await?;
             if !verdict.is_valid() {
-                let just_before = effective - TimeDelta::microseconds(1);
-                let is_ambiguous = verdict
-                    .invalid
-                    .iter()
-                    .filter_map(|name| Element::from_name(name))
-                    .any(|e| address.get(e).is_none());
-                // One that was wrong all along is not this change's doing. Of the past that cannot
-                // be asked, but a change seldom leaves an address too vague.
-                let was_valid = if effective > self.now {
-                    self.validate(&address, just_before).await?.is_valid()
-                } else {
-                    !is_ambiguous || earlier.iter().any(|item| item.address.0 == address)
-                };
-                if !was_valid {
+                if !self.was_valid(&address, &verdict, effective, earlier).await? {
                     continue;
                 }
                 let replacement = self.replacement(&verdict, effective).await?;

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Element};
+use civitas::Address;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::error::{Error, Result};
@@ -28,10 +28,8 @@ impl Serialize for Spelled {
 
 impl<'de> Deserialize<'de> for Spelled {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let values = BTreeMap::<String, String>::deserialize(deserializer)?.into_iter();
-        let address: Option<Address> =
-            values.map(|(name, value)| Some((Element::from_name(&name)?, value))).collect();
-        address.map(Self).ok_or_else(|| serde::de::Error::custom("an element is unknown"))
+        let values = BTreeMap::<String, String>::deserialize(deserializer)?;
+        Address::from_names(values).map(Self).map_err(serde::de::Error::custom)
     }
 }
 

@@ -14,6 +14,7 @@ use unicode_normalization::UnicodeNormalization;
 use wkt::TryFromWkt;
 
 pub(crate) use cell::{FORMULA_STARTS, house_number};
+pub(crate) use records::dated;
 
 use crate::crs::Crs;
 use crate::error::{At, Result};

@@ -10,7 +10,19 @@ use crate::report::Problem;
 use crate::schema::Field;
 use crate::time::TimeError;
 
-const DEFAULT_SERVICE: &str = "urn:service:sos";
+pub(crate) fn dated(
+    mut record: Record,
+    effective: Option<DateTime<Utc>>,
+    expire: Option<DateTime<Utc>>,
+) -> Record {
+    if let Some(effective) = effective {
+        record = record.with_effective(effective);
+    }
+    if let Some(expire) = expire {
+        record = record.with_expire(expire);
+    }
+    record
+}
 
 impl Converter {
     pub(crate) fn convert(&self, row: &Row) -> Result<Converted, Fault> {
@@ -31,12 +43,9 @@ impl Converter {
             Kind::Boundary => [Some(self.boundary(row)?), None],
             _ => [Some(self.point(row)?), None],
         };
-        let dated = |record| {
-            let record = effective.into_iter().fold(record, Record::with_effective);
-            // The year 9999 is how databases write "never".
-            expire.into_iter().filter(|end| end.year() < 9999).fold(record, Record::with_expire)
-        };
-        let records = records.map(|record| record.map(dated));
+        // The year 9999 is how databases write "never".
+        let expire = expire.filter(|end| end.year() < 9999);
+        let records = records.map(|record| record.map(|record| dated(record, effective, expire)));
         records.iter().flatten().try_for_each(Record::check).map_err(|error| error.to_string())?;
         let source = self.value(row, Field::Source, None)?;
         Ok(Converted { source: (!source.is_empty()).then(|| source.into_owned()), records })
@@ -45,10 +54,7 @@ impl Converter {
     pub(crate) fn kind_of(&self, row: &Row) -> Result<Kind, String> {
         match &*self.value(row, Field::Kind, None)? {
             "" => Ok(self.kind),
-            "points" => Ok(Kind::Point),
-            "ranges" => Ok(Kind::Range),
-            "boundaries" => Ok(Kind::Boundary),
-            other => Err(format!("kind {other:?} is not points, ranges or boundaries")),
+            name => name.parse().map_err(|error: civitas::Error| error.to_string()),
         }
     }
 
@@ -128,7 +134,11 @@ impl Converter {
             .map(|found| geometry::position(&found, &self.crs, &address))
             .transpose()?;
         let key = self.own_key(row)?.unwrap_or_else(|| Record::key_from_address(&address));
-        Ok(position.flatten().into_iter().fold(Record::point(key, address), Record::with_position))
+        let point = Record::point(key, address);
+        Ok(match position.flatten() {
+            Some(position) => point.with_position(position),
+            None => point,
+        })
     }
 
     fn ranges(&self, row: &Row) -> Result<[Option<Record>; 2], String> {
@@ -154,8 +164,12 @@ impl Converter {
             Ok(Some(Record::range(key, street, span, line.clone())))
         };
         if self.binding(Field::From, None).is_some() {
-            let is_right = self.value(row, Field::Side, None)?.starts_with(['R', 'r']);
-            return Ok([range(if is_right { Side::Right } else { Side::Left }, "")?, None]);
+            let side = match &*self.value(row, Field::Side, None)?.to_ascii_uppercase() {
+                "" | "L" | "LEFT" => Side::Left,
+                "R" | "RIGHT" => Side::Right,
+                other => return Err(format!("side {other:?} is not L or R")),
+            };
+            return Ok([range(side, "")?, None]);
         }
         Ok([
             range(Side::Left, Side::Left.key_suffix())?,
@@ -204,7 +218,7 @@ impl Converter {
             self.value(row, field, None)
                 .map(|value| (!value.is_empty()).then(|| value.into_owned()))
         };
-        let mut service = Service::new(text(Field::Service)?.unwrap_or(DEFAULT_SERVICE.into()));
+        let mut service = Service::new(text(Field::Service)?.unwrap_or(Service::SOS.into()));
         let uris = text(Field::Uri)?.unwrap_or_default();
         service.uris = uris.split_whitespace().map(str::to_owned).collect();
         service.number = text(Field::ServiceNumber)?.map(|number| number.replace('-', ""));

@@ -196,12 +196,12 @@ fn with_places(parts: &[Vec<&str>], tail: &Address) -> Vec<Address> {
 /// one name in some data, and a type and a name in others.
 ///
 /// Returns the first reading that is valid, or else the one that agrees furthest, or `None` if the
-/// line is no address at all.
+/// line is no address at all. With no view, it is the likeliest reading.
 ///
 /// # Errors
 /// If the database is damaged.
-pub fn parse_address(line: &str, view: &View<'_>) -> civitas::Result<Option<Address>> {
-    best_reading(line, &Address::new(), Some(view))
+pub fn parse_address(line: &str, view: Option<&View<'_>>) -> civitas::Result<Option<Address>> {
+    best_reading(line, &Address::new(), view)
 }
 
 /// The likeliest reading of a line, together with the values that a row has in other columns.

@@ -134,11 +134,11 @@ impl Boundaries {
             let faults: Vec<_> =
                 shapes.par_iter().map(|shape| shape.check_validation().err()).collect();
             for (boundary, fault) in boundaries.iter().zip(faults) {
-                fault.map(|fault| {
+                if let Some(fault) = fault {
                     report.find(Problem::InvalidPolygon, |report| {
                         (report.place(boundary.tag), fault.to_string())
-                    })
-                });
+                    });
+                }
             }
             let tree = tree(&shapes);
             report_overlaps(&boundaries, &shapes, &tree, report);
@@ -172,10 +172,9 @@ fn report_overlaps(
                 format!("it overlaps {} by {size} m² around {place}", report.refer(tag, other)),
             )
         };
-        report
-            .find(Problem::BoundaryOverlap, describe)
-            .into_iter()
-            .for_each(|finding| finding.area_m2 = Some(size));
+        if let Some(finding) = report.find(Problem::BoundaryOverlap, describe) {
+            finding.area_m2 = Some(size);
+        }
     }
 }
 
@@ -201,9 +200,8 @@ fn report_gaps(
         let describe = |report: &Report| {
             (report.place(tag), format!("beside it is a gap of {size} m² around {place}"))
         };
-        report
-            .find(Problem::BoundaryGap, describe)
-            .into_iter()
-            .for_each(|finding| finding.area_m2 = Some(size));
+        if let Some(finding) = report.find(Problem::BoundaryGap, describe) {
+            finding.area_m2 = Some(size);
+        }
     }
 }

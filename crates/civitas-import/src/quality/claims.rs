@@ -138,9 +138,9 @@ impl Claims {
             claims.retain(|claim| is_stored(claim.tag));
             for claim in claims.iter().filter(|claim| claim.position[0] != NO_POSITION) {
                 let [latitude, longitude] = claim.position.map(f64::from_bits);
-                Position::new(latitude, longitude)
-                    .into_iter()
-                    .for_each(|at| see_position(report, claim.tag, at));
+                if let Ok(position) = Position::new(latitude, longitude) {
+                    see_position(report, claim.tag, position);
+                }
             }
             claims.retain(|claim| claim.address != 0);
             rayon::slice::ParallelSliceMut::par_sort_unstable(&mut claims[..]);

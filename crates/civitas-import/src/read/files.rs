@@ -101,7 +101,9 @@ struct Counted(File, Option<Arc<Progress>>);
 impl Read for Counted {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.0.read(buffer)?;
-        self.1.iter().for_each(|progress| _ = progress.bytes.fetch_add(len as u64, Relaxed));
+        if let Some(progress) = &self.1 {
+            progress.bytes.fetch_add(len as u64, Relaxed);
+        }
         Ok(len)
     }
 }

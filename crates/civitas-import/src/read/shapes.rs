@@ -28,7 +28,9 @@ pub(super) fn read(path: &Path, place: &Place, sink: &mut Sink) -> Result<()> {
         (named, _) => named,
     };
     let mut table = dbf::Table::open(&attributes, place, declared)?;
-    table.guess.take().map(|guess| sink.note(place, guess)).transpose()?;
+    if let Some(guess) = table.guess.take() {
+        sink.note(place, guess)?;
+    }
     let mut reader = companion(path, "shp").map(ShapeReader::from_path).transpose().at(place)?;
     let mut shapes = reader.as_mut().map(ShapeReader::iter_shapes);
 

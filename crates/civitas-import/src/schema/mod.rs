@@ -84,7 +84,7 @@ impl Mapping {
             let country = Role::from(Element::Country);
             roles.entry(country).or_insert(Template(vec![Piece::Text("US".into())]));
         }
-        let Some(kind) = profile.kind().or_else(|| kind_of(sample, &roles)) else {
+        let Some(kind) = profile.kind.or_else(|| kind_of(sample, &roles)) else {
             return Ok(None);
         };
         let mut mapping = Self { kind, roles, schema, unused: Vec::new() };
@@ -102,7 +102,7 @@ impl Mapping {
         if schema == recognise::ELEMENT_NAMES && !mapping.unused.is_empty() {
             mapping.schema = GUESSED;
         }
-        if mapping.schema == GUESSED && profile.kind().is_none() {
+        if mapping.schema == GUESSED && profile.kind.is_none() {
             mapping.check_numbers(sample)?;
         }
         Ok(Some(mapping))

@@ -82,15 +82,15 @@ fn fits(sample: &Sample<'_>, column: usize, role: Role) -> bool {
     match (role.field, &*squeeze(&sample.columns[column])) {
         (Field::Key, _) => !is_empty || sample.rows.is_empty(),
         (Field::Wkt, _) => !is_empty && all(&|value| value.contains('(')),
-        (Field::Kind, _) => {
-            !is_empty && all(&|value| ["points", "ranges", "boundaries"].contains(&value))
-        }
+        (Field::Kind, _) => !is_empty && all(&|value| value.parse::<civitas::Kind>().is_ok()),
         (Field::Source, _) => {
             sample.columns.iter().any(|name| name == "kind") && sample.columns[column] == "source"
         }
         (Field::Service, "service") => all(&|value| value.to_ascii_lowercase().starts_with("urn:")),
         (Field::Uri, "uri") => all(&|value| value.contains(':')),
-        (Field::Side, _) => all(&|value| value.starts_with(['L', 'R', 'l', 'r'])),
+        (Field::Side, _) => {
+            all(&|value| ["l", "r", "left", "right"].contains(&&*value.to_lowercase()))
+        }
         (Field::Element(A2 | A3), _) => {
             !mostly(sample, column, |value| value.bytes().all(|b| b.is_ascii_digit()))
         }

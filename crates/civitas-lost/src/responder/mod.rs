@@ -1,18 +1,19 @@
 //! Answers requests from a snapshot. It does no I/O and reads no clock.
 
 mod find_service;
+mod list_services;
+mod mapping;
+mod referral;
 mod validation;
 
-use std::collections::BTreeSet;
-
 use chrono::{DateTime, Utc};
-use civitas::{Location, Region, Snapshot, View};
+use civitas::{Region, Snapshot, View};
 
 use crate::exception::Exception;
 use crate::exception::ExceptionKind::{self, *};
 use crate::query::write_path;
 use crate::request::{Parts, Request, RequestKind};
-use crate::settings::{self, Settings, SettingsError};
+use crate::settings::{Settings, SettingsError};
 use crate::xml::{LOST, Writer};
 use crate::{civic, geodetic};
 
@@ -106,6 +107,8 @@ struct Exchange<'a> {
 }
 
 impl Responder {
+    /// A responder with these settings.
+    ///
     /// # Errors
     /// If a name or the default mapping could not go in a valid response.
     pub fn new(settings: Settings) -> Result<Self, SettingsError> {
@@ -119,12 +122,13 @@ impl Responder {
 
     /// Answers any bytes with a LoST response. It never recurses, and redirects instead.
     pub fn respond(&self, request: &[u8], snapshot: &Snapshot, now: DateTime<Utc>) -> Reply {
-        match Request::parse(request)
-            .map(|request| self.answer(&request, snapshot, now, &Circumstances::default()))
-        {
-            Ok(Outcome::Reply(reply)) => reply,
-            Ok(Outcome::Forward { server, .. }) => self.redirect(&server),
-            Err(exception) => self.refuse(&exception),
+        let request = match Request::parse(request) {
+            Ok(request) => request,
+            Err(exception) => return self.refuse(&exception),
+        };
+        match self.answer(&request, snapshot, now, &Circumstances::default()) {
+            Outcome::Reply(reply) => reply,
+            Outcome::Forward { server, .. } => self.redirect(&server),
         }
     }
 
@@ -146,31 +150,28 @@ impl Responder {
             self.refuse(&Loop.because(format!("the request has already been to {server}")))
         };
 
-        Outcome::Reply(
-            match (Exchange { settings, request, parts, snapshot, view, now, as_of, circumstances })
-                .answer()
+        if has_visited(&settings.name) {
+            return Outcome::Reply(looped(&settings.name));
+        }
+        let exchange =
+            Exchange { settings, request, parts, snapshot, view, now, as_of, circumstances };
+        Outcome::Reply(match exchange.answer() {
+            Ok(reply) => reply,
+            Err(Stop::Refuse(exception)) => self.refuse(&exception),
+            Err(Stop::Refer(server))
+                if has_visited(&server) || server.eq_ignore_ascii_case(&settings.name) =>
             {
-                _ if has_visited(&settings.name) => looped(&settings.name),
-                Ok(reply) => reply,
-                Err(Stop::Refuse(exception)) => self.refuse(&exception),
-                Err(Stop::Refer(server))
-                    if has_visited(&server) || server.eq_ignore_ascii_case(&settings.name) =>
-                {
-                    looped(&server)
-                }
-                Err(Stop::Refer(server)) if parts.recursive && circumstances.can_recurse => {
-                    return Outcome::Forward {
-                        server,
-                        request: request.forwarded_by(&settings.name),
-                    };
-                }
-                Err(Stop::Refer(server)) => self.redirect(&server),
-                Err(Stop::Fail(error)) => Reply {
-                    failure: Some(error.to_string()),
-                    ..self.refuse(&InternalError.because("the database cannot be read"))
-                },
+                looped(&server)
+            }
+            Err(Stop::Refer(server)) if parts.recursive && circumstances.can_recurse => {
+                return Outcome::Forward { server, request: request.forwarded_by(&settings.name) };
+            }
+            Err(Stop::Refer(server)) => self.redirect(&server),
+            Err(Stop::Fail(error)) => Reply {
+                failure: Some(error.to_string()),
+                ..self.refuse(&InternalError.because("the database cannot be read"))
             },
-        )
+        })
     }
 
     /// An `<errors>` response.
@@ -196,7 +197,9 @@ fn write_exception(
     out: &mut Writer,
 ) {
     out.open(kind.name());
-    namespace.into_iter().for_each(|namespace| _ = out.attribute("xmlns", namespace));
+    if let Some(namespace) = namespace {
+        out.attribute("xmlns", namespace);
+    }
     out.attribute("message", message).attribute("xml:lang", "en").close(kind.name());
 }
 
@@ -209,10 +212,12 @@ fn write_region(region: &Region, out: &mut Writer) {
             );
             out.close("serviceBoundary");
         }
-        Region::Civic(locations) => locations.iter().for_each(|location| {
-            civic::write(location, out.open("serviceBoundary").attribute("profile", "civic"));
-            out.close("serviceBoundary");
-        }),
+        Region::Civic(locations) => {
+            for location in locations {
+                civic::write(location, out.open("serviceBoundary").attribute("profile", "civic"));
+                out.close("serviceBoundary");
+            }
+        }
         _ => {}
     }
 }
@@ -220,87 +225,13 @@ fn write_region(region: &Region, out: &mut Writer) {
 impl Exchange<'_> {
     fn answer(&self) -> Result<Reply, Stop> {
         if let Some(location) = self.request.location() {
-            let fits = self
-                .settings
-                .children
-                .iter()
-                .rev()
-                .filter_map(|child| Some((settings::fit(&child.coverage, location)?, child)));
-            if let Some((_, child)) = fits.max_by(|a, b| a.0.total_cmp(&b.0)) {
-                return Err(Stop::Refer(child.name.clone()));
-            }
-            if self.is_covered(location) == Some(false) && !self.is_ours_by_data(location)? {
-                self.refer_to_parent()?;
-                return Err(NotFound
-                    .because("the location is outside this server's coverage")
-                    .into());
-            }
+            self.refer_if_elsewhere(location)?;
         }
         match (self.parts.kind, self.request.location()) {
             (RequestKind::FindService, Some(location)) => self.find_service(location),
             (RequestKind::GetServiceBoundary, _) => self.get_service_boundary(),
             (_, location) => self.list_services(location),
         }
-    }
-
-    /// `None` if the configured coverage says nothing about locations of this profile.
-    fn is_covered(&self, location: &Location) -> Option<bool> {
-        let is_comparable = |region: &Region| {
-            matches!(region, Region::Area(_)) == matches!(location, Location::Geodetic(_))
-        };
-        self.settings
-            .coverage
-            .iter()
-            .any(is_comparable)
-            .then(|| settings::fit(&self.settings.coverage, location).is_some())
-    }
-
-    /// An address may leave out what the coverage names, and still be one that the data has.
-    fn is_ours_by_data(&self, location: &Location) -> Result<bool, Stop> {
-        let Location::Civic(address) = location else { return Ok(false) };
-        let allows = |region: &Region| match region {
-            Region::Civic(partials) => partials.iter().any(|partial| address.could_be_in(partial)),
-            _ => false,
-        };
-        Ok(self.settings.coverage.iter().any(allows) && self.knows_place(location)?)
-    }
-
-    fn refer_to_parent(&self) -> Result<(), Stop> {
-        self.settings.parent.clone().map_or(Ok(()), |parent| Err(Stop::Refer(parent)))
-    }
-
-    fn list_services(&self, location: Option<&Location>) -> Result<Reply, Stop> {
-        let mut urns = self.view.services(location)?;
-        if let Some(location) = location.filter(|_| urns.is_empty()) {
-            if self.is_covered(location).is_none() {
-                self.refer_to_parent()?;
-            }
-            if self.settings.default_mapping.is_none() {
-                return Err(NotFound.because("no boundary covers the location").into());
-            }
-        }
-        urns.extend(
-            self.settings.default_mapping.iter().map(|service| service.urn.to_ascii_lowercase()),
-        );
-        // Only the next label: the top-level services, or the children of the one named.
-        let prefix =
-            self.parts.service.as_ref().map(|urn| format!("{}.", urn.to_ascii_lowercase()));
-        let next_level = urns.iter().filter_map(|urn| {
-            let start = prefix
-                .as_ref()
-                .map_or(urn.rfind(':'), |prefix| urn.starts_with(prefix).then_some(prefix.len()))?;
-            Some(urn[start..].find('.').map_or(urn.as_str(), |dot| &urn[..start + dot]))
-        });
-        let listed = Vec::from_iter(next_level.collect::<BTreeSet<_>>()).join(" ");
-        let root = if location.is_some() {
-            "listServicesByLocationResponse"
-        } else {
-            "listServicesResponse"
-        };
-        let mut out = Writer::document();
-        out.open(root).attribute("xmlns", LOST).leaf("serviceList", &listed);
-        self.write_path(&[], &mut out);
-        Ok(self.finish(root, "ok", out))
     }
 
     fn get_service_boundary(&self) -> Result<Reply, Stop> {

@@ -47,6 +47,14 @@ impl TryFrom<f64> for Seconds {
     }
 }
 
+#[derive(Deserialize)]
+#[serde(remote = "Role", rename_all = "lowercase")]
+enum RoleName {
+    Both,
+    Mapping,
+    Validation,
+}
+
 const fn seconds(seconds: u64) -> Seconds {
     Seconds(Duration::from_secs(seconds))
 }
@@ -63,6 +71,7 @@ table! {
         /// The address of the web console, which can list addresses. By default there is none.
         pub console: Option<SocketAddr> = None,
         pub(crate) console_hosts: Vec<String> = Vec::new(),
+        #[serde(with = "RoleName")]
         role: Role = Role::Both,
         counterpart: Option<String> = None,
         validation: Validation = Validation::default(),
@@ -101,7 +110,7 @@ table! {
 
 table! {
     struct DefaultMapping {
-        service: String = "urn:service:sos".into(),
+        service: String = Service::SOS.into(),
         uris: Vec<String> = Vec::new(),
         number: Option<String> = None,
         name: Option<String> = None,

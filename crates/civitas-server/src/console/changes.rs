@@ -1,7 +1,7 @@
 //! Commits, what each affects, and a record's history.
 
 use chrono::{DateTime, Utc};
-use civitas::{Cause, Change, Counts, Status};
+use civitas::{Change, Counts, Status};
 use serde_json::{Value, json};
 
 use super::question::{Failure, Question};
@@ -16,11 +16,7 @@ fn summary(question: &Question<'_>, change: &Change, status: Option<Status>) -> 
     json!({
         "id": change.id(),
         "title": change.title(),
-        "status": match (change.cause(), status) {
-            (_, None) => "not yet known".into(),
-            (Cause::Cancellation(_), _) => "done".into(),
-            (_, Some(status)) => status.to_string(),
-        },
+        "status": status.map_or("not yet known".into(), |status| status.to_string()),
         "effective": question.time(change.effective()),
         "recorded": question.time(change.recorded()),
         "counts": { "added": added, "retired": retired, "changed": changed, "moved": moved },
@@ -75,10 +71,10 @@ pub(super) fn effects(question: &Question<'_>) -> Result<Value, Failure> {
 pub(super) fn history(question: &Question<'_>) -> Result<Value, Failure> {
     let ever = question.snapshot.as_of(DateTime::<Utc>::MAX_UTC).known_at(question.known_at);
     let versions = ever.history(question.text("record").unwrap_or_default())?;
-    let as_of = Some(question.view.instant());
+
     let versions = versions.iter().map(|version| {
         let (effective, expire) = (version.record().effective(), version.record().expire());
-        let is_valid = effective <= as_of && (expire.is_none() || as_of < expire);
+        let is_valid = version.record().is_valid_at(question.view.instant());
         json!({
             "record": shapes::record(version.record()),
             "source": version.source(),

@@ -21,11 +21,10 @@ pub(super) fn complete(question: &Question<'_>) -> Result<Value, Failure> {
 fn address(question: &Question<'_>) -> Result<Option<Address>, Failure> {
     let Some(picked) = question.text("address") else {
         let line = question.text("q").unwrap_or_default();
-        return Ok(civitas_import::parse_address(line, &question.view)?);
+        return Ok(civitas_import::parse_address(line, Some(&question.view))?);
     };
     let values: BTreeMap<String, String> = serde_json::from_str(picked).map_err(Failure::bad)?;
-    let pairs = values.into_iter().map(|(name, value)| Ok((name.parse()?, value)));
-    let address = pairs.collect::<civitas::Result<_>>()?;
+    let address = Address::from_names(values)?;
     Ok(Some(question.view.with_blanks(address, question.responder.settings().policy)?))
 }
 

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
-use civitas::{Snapshot, View};
+use civitas::{Service, Snapshot, View};
 use civitas_import::Zone;
 use civitas_lost::Responder;
 use hyper::StatusCode;
@@ -68,7 +68,7 @@ impl<'a> Question<'a> {
     }
 
     pub(super) fn service(&self) -> &str {
-        self.text("service").unwrap_or("urn:service:sos")
+        self.text("service").unwrap_or(Service::SOS)
     }
 
     pub(super) fn time(&self, instant: impl Into<Option<DateTime<Utc>>>) -> Option<String> {

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Element, Policy, Record, Snapshot};
+use civitas::{Address, Policy, Record, Snapshot};
 use civitas_client::Client;
 use civitas_lost::Request;
 use tokio::task::{JoinSet, spawn_blocking};
@@ -34,23 +34,6 @@ pub(crate) struct Notifier {
     client: Client,
     /// A URI has been stored, perhaps for a location that is already planned to change.
     needs_review: AtomicBool,
-}
-
-/// The first instant from `from` on at which an address is invalid.
-fn end_of_validity(
-    snapshot: &Snapshot,
-    address: &Address,
-    policy: Policy,
-    from: DateTime<Utc>,
-) -> civitas::Result<Option<DateTime<Utc>>> {
-    let mut next = Some(from);
-    while let Some(view) = next.map(|instant| snapshot.as_of(instant)) {
-        if !view.validate(address, policy)?.is_valid() {
-            break;
-        }
-        next = view.next_change(address, policy, DateTime::<Utc>::MAX_UTC)?;
-    }
-    Ok(next)
 }
 
 impl Notifier {
@@ -137,11 +120,8 @@ impl Notifier {
     fn review(&self, snapshot: &Snapshot, policy: Policy) -> store::Result<()> {
         let now = Utc::now();
         let news = |subscription: &Subscription| {
-            let values = subscription
-                .address
-                .iter()
-                .filter_map(|(name, value)| Some((Element::from_name(name)?, value)));
-            let end = end_of_validity(snapshot, &values.collect(), policy, subscription.valid_at)?;
+            let address = Address::from_names(subscription.address.iter().cloned())?;
+            let end = snapshot.as_of(subscription.valid_at).invalid_from(&address, policy)?;
             Ok((end != subscription.announced).then_some(News(end)))
         };
         self.store.announce(news, now)

@@ -110,8 +110,7 @@ impl Store {
     }
 
     /// Queues a letter for each subscription for which `news` gives one, in one transaction with
-    /// the
-    /// note that it has been announced.
+    /// the note that it has been announced.
     pub(super) fn announce(
         &self,
         news: impl Fn(&Subscription) -> Result<Option<News>>,

@@ -63,7 +63,8 @@ impl Following {
 
         let caught_up = first.recv_timeout(if own.is_ok() { PATIENCE } else { Duration::MAX });
         let snapshot = match (caught_up, own) {
-            (Ok(Ok(())), _) => Snapshot::open(directory)?,
+            (Ok(Ok(())), Ok(own)) => own.newer()?.unwrap_or(own),
+            (Ok(Ok(())), Err(_)) => Snapshot::open(directory)?,
             (_, Ok(snapshot)) => snapshot,
             (Ok(Err(error)), Err(civitas::Error::NotADatabase(_))) => return Err(error),
             (Ok(Err(error)), Err(own)) => return Err(Error::Store(format!("{error}; and {own}"))),

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Element, ElementSet, synonyms, text};
+use super::{Address, Element, ElementSet, synonyms, text};
 
 /// Values of up to this many bytes in all need no allocation.
 const INLINE: usize = 240;
@@ -135,6 +135,15 @@ impl Criteria {
         let mut narrowed = self.clone();
         (self.submitted - kept).iter().for_each(|element| narrowed.remove(element));
         narrowed
+    }
+
+    pub(crate) fn to_lenient(&self) -> Self {
+        Self { lenient: true, ..self.clone() }
+    }
+
+    /// The folded values.
+    pub(crate) fn to_address(&self) -> Address {
+        self.submitted.iter().map(|e| (e, String::from_utf8_lossy(self.value(e)))).collect()
     }
 
     pub(crate) fn submitted(&self) -> ElementSet {

@@ -82,7 +82,7 @@ macro_rules! elements {
     };
 }
 
-// An element's place in this list is its code on disk.
+// An element's place in this list is its code on disk, so a new one goes last.
 elements! {
     Country Ca "country" "country code",
     A1 Ca "A1" "state",
@@ -170,7 +170,9 @@ impl FromStr for Element {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::from_name(name)
-            .ok_or_else(|| Error::invalid(format!("{name:?} is not a civic element")))
+        Self::from_name(name).ok_or_else(|| {
+            let names = Vec::from_iter(Self::ALL.iter().map(|element| element.name())).join(", ");
+            Error::invalid(format!("{name:?} is not a civic element; they are {names}"))
+        })
     }
 }

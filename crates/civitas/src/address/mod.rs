@@ -13,6 +13,7 @@ pub use element::{Element, Namespace};
 pub use element_set::ElementSet;
 
 use crate::codec::Codec;
+use crate::error::{Error, Result};
 
 const TERMINATOR: char = text::END as char;
 
@@ -45,6 +46,27 @@ impl Address {
         Self { elements: ElementSet::EMPTY, values: String::with_capacity(bytes.min(1 << 16)) }
     }
 
+    /// An address from elements' [names](Element::from_name) and their values.
+    ///
+    /// ```
+    /// # use civitas::Address;
+    /// assert_eq!(Address::from_names([("hno", "12"), ("RD", "Maple")])?.to_string(), "12 Maple");
+    /// assert!(Address::from_names([("RD", "Maple"), ("rd", "Elm")]).is_err());
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if a name is no civic element, or an element is named twice.
+    pub fn from_names(
+        pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
+    ) -> Result<Self> {
+        let mut address = Self::new();
+        for (name, value) in pairs {
+            address.add(name.as_ref().parse()?, value.as_ref())?;
+        }
+        Ok(address)
+    }
+
     /// The elements that have a value, empty or not.
     pub fn elements(&self) -> ElementSet {
         self.elements
@@ -73,6 +95,19 @@ impl Address {
         self.values.push(TERMINATOR);
         self.values.push_str(&later);
         self.elements = self.elements.with(element);
+    }
+
+    /// Gives `element` a value that a user has written, which must be its only one.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it has one already.
+    #[doc(hidden)]
+    pub fn add(&mut self, element: Element, value: &str) -> Result<()> {
+        if self.elements.contains(element) {
+            return Err(Error::invalid(format!("{element} is given twice")));
+        }
+        self.set(element, value);
+        Ok(())
     }
 
     /// Removes `element`, if it is there.

@@ -241,13 +241,9 @@ fn compare_all(suspects: &Suspects, indexes: Indexes<'_>) -> Read<Changes> {
     addresses.sort_unstable();
     addresses.dedup();
     let compare = |(valid, address): (Period, Address)| {
-        let policies = [Policy::Lenient, Policy::Strict].map(|policy| policy.criteria(&address));
+        let [lenient, strict] = [Policy::Lenient, Policy::Strict].map(|p| p.criteria(&address));
         let answer = |lens: &Lens<'_>| {
-            Ok((
-                lens.validate(&policies[0])?,
-                lens.validate(&policies[1])?,
-                lens.services_of(&address)?,
-            ))
+            Ok((lens.validate(&lenient)?, lens.validate(&strict)?, lens.services_of(&lenient)?))
         };
         let instants = differing_instants(valid, indexes, answer)?;
         Ok(instants.into_iter().map(|at| (at, address.clone())).collect::<Changes>())

@@ -58,7 +58,7 @@ impl FromStr for ChangeSetId {
 
 /// A notice that addresses which match a partial location may be answered differently from an
 /// instant on.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct ChangeSet {
     /// Its id.

@@ -17,10 +17,12 @@ use crate::time::Micros;
 pub enum Status {
     /// None of it has taken effect yet.
     Pending,
-    /// Some or all of it has. A cancellation always has.
+    /// Some or all of it has.
     InEffect,
     /// It has been cancelled.
     Cancelled,
+    /// It is itself a cancellation, which has no time to wait for.
+    Done,
 }
 
 impl fmt::Display for Status {
@@ -29,6 +31,7 @@ impl fmt::Display for Status {
             Self::Pending => "pending",
             Self::InEffect => "in effect",
             Self::Cancelled => "cancelled",
+            Self::Done => "done",
         })
     }
 }
@@ -72,7 +75,8 @@ impl View<'_> {
             }));
         let status = |change: &Change| match change.cause {
             _ if cancelled.contains(&change.id) => Status::Cancelled,
-            Cause::Import | Cause::Plan if change.effective > self.as_of => Status::Pending,
+            Cause::Cancellation(_) => Status::Done,
+            _ if change.effective > self.as_of => Status::Pending,
             _ => Status::InEffect,
         };
         let statuses = Vec::from_iter(changes.iter().map(status));

@@ -119,14 +119,17 @@ impl View<'_> {
 
     /// Every version of the records with this key, in any source, that began by this view's time,
     /// oldest first. Those with no [`superseded`](Version::superseded) are what is believed. To see
-    /// planned versions too, take a view as of [`DateTime::MAX_UTC`].
+    /// planned versions too, take a view as of [`DateTime::MAX_UTC`]. A road's key gives one
+    /// side and then the other.
     ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn history(&self, key: &str) -> Result<Vec<Version>> {
         let mut versions = Vec::new();
         for (number, source) in self.snapshot.0.head.numbered_sources() {
-            versions.extend(self.versions(source.kind, &StoredKey::new(number, key))?);
+            for key in StoredKey::named_by(number, source.kind, key) {
+                versions.extend(self.versions(source.kind, &key)?);
+            }
         }
         Ok(versions)
     }

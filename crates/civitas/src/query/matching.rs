@@ -112,7 +112,7 @@ impl<'a> Lens<'a> {
 
 /// Every way in which a record could have some of a partial location's values and lack the rest.
 /// `places` are the combinations of place elements that records have.
-fn with_blanks(partial: &Address, places: &BTreeSet<ElementSet>) -> Vec<Criteria> {
+fn partial_agreements(partial: &Address, places: &BTreeSet<ElementSet>) -> Vec<Criteria> {
     // Each doubles the work, and leaving one untested only widens the match.
     const MAX_BELOW_PLACE: usize = 6;
     let named: ElementSet =
@@ -215,7 +215,7 @@ impl<'a> View<'a> {
         }
         let keys_in = |partial: &Address| -> Result<Vec<String>> {
             let mut keys = Vec::new();
-            for criteria in with_blanks(partial, &places) {
+            for criteria in partial_agreements(partial, &places) {
                 _ = lens.each_row(Kind::Point, &criteria, criteria.submitted(), |row| {
                     keys.push(StoredKey(row.key()?).text().to_owned());
                     NEXT

@@ -5,9 +5,9 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::{Lens, Policy, View};
-use crate::address::Address;
+use crate::address::{Address, Criteria, Element};
 use crate::codec::Codec;
-use crate::error::Result;
+use crate::error::{Read, Result};
 use crate::time::Micros;
 
 /// How a server advises clients to revalidate.
@@ -27,21 +27,41 @@ impl Default for Revalidation {
     }
 }
 
+impl Lens<'_> {
+    fn next_change_of(&self, criteria: &Criteria, until: Micros) -> Read<Option<Micros>> {
+        let routed = criteria.to_lenient();
+        self.next_change(until, |lens| Ok((lens.validate(criteria)?, lens.services_of(&routed)?)))
+    }
+}
+
 impl View<'_> {
     /// The first later instant, up to `until`, at which the verdict on `location` or any of its
     /// mappings is known to change.
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    pub fn next_change(
+    pub fn next_change<'v>(
         &self,
-        location: &Address,
+        location: impl IntoIterator<Item = (Element, &'v str)>,
         policy: Policy,
         until: DateTime<Utc>,
     ) -> Result<Option<DateTime<Utc>>> {
-        let criteria = policy.criteria(location);
-        let answer = |lens: &Lens<'_>| Ok((lens.validate(&criteria)?, lens.services_of(location)?));
-        Ok(self.lens().next_change(until.into(), answer)?.and_then(|at| at.to_datetime()))
+        let change = self.lens().next_change_of(&policy.criteria(location), until.into())?;
+        Ok(change.and_then(Micros::to_datetime))
+    }
+
+    /// The first instant from this view's on at which `address` is known to be invalid.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    #[doc(hidden)]
+    pub fn invalid_from(&self, address: &Address, policy: Policy) -> Result<Option<DateTime<Utc>>> {
+        let (lens, criteria) = (self.lens(), policy.criteria(address));
+        let is_valid = |lens: &Lens<'_>| Ok(lens.validate(&criteria)?.is_valid());
+        if !is_valid(&lens)? {
+            return Ok(Some(self.instant()));
+        }
+        Ok(lens.next_change(Micros::LATEST, is_valid)?.and_then(Micros::to_datetime))
     }
 
     /// The next change plus a delay that is fixed for each address, or the end of the interval if
@@ -49,9 +69,9 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    pub fn revalidate_after(
+    pub fn revalidate_after<'v>(
         &self,
-        location: &Address,
+        location: impl IntoIterator<Item = (Element, &'v str)>,
         policy: Policy,
         advice: Revalidation,
     ) -> Result<Option<DateTime<Utc>>> {
@@ -60,11 +80,12 @@ impl View<'_> {
                 .to_datetime()
         };
         let routine = advice.interval.and_then(|interval| later(self.as_of, interval));
-        let change =
-            self.next_change(location, policy, routine.unwrap_or(DateTime::<Utc>::MAX_UTC))?;
+        let criteria = policy.criteria(location);
+        let until = routine.map_or(Micros::LATEST, Micros::from);
+        let change = self.lens().next_change_of(&criteria, until)?;
         let after_change = change.and_then(|change| {
-            let hash = u64::from(crc32fast::hash(&location.folded().to_bytes()));
-            later(change.into(), Duration::from_secs(hash % advice.jitter.as_secs().max(1)))
+            let hash = u64::from(crc32fast::hash(&criteria.to_address().to_bytes()));
+            later(change, Duration::from_secs(hash % advice.jitter.as_secs().max(1)))
         });
         Ok(after_change.into_iter().chain(routine).min())
     }

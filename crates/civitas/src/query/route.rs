@@ -9,14 +9,14 @@ use chrono::{DateTime, Utc};
 use super::View;
 use super::boundaries::{Cover, Covers, EVERY_SERVICE, Wanted};
 use super::lens::Lens;
-use crate::address::Address;
+use crate::address::{Address, Criteria};
 use crate::error::{Error, Read, Result};
 use crate::geometry::{Position, Shape};
 use crate::index::StoredKey;
 use crate::record::{Geometry, Kind, Region, Service};
 use crate::segment::Digest;
 
-const SOS: &str = "urn:service:sos";
+const SOS: &str = Service::SOS;
 /// What NENA's data model and i3 call the answering point.
 const NENA_SOS: [&str; 2] = ["urn:emergency:service:sos.psap", "urn:emergency:service:sos"];
 
@@ -124,7 +124,7 @@ impl Service {
 impl<'a> Lens<'a> {
     fn covers(&self, wanted: Wanted<'_>, location: &Location) -> Read<Covers<'a>> {
         match location {
-            Location::Civic(address) => self.cover_civic(wanted, address),
+            Location::Civic(address) => self.cover_civic(wanted, &Criteria::new(address, true)),
             Location::Geodetic(shape) => {
                 let mut covers = Covers::default();
                 self.cover_shape(&mut covers, wanted, shape).map(|()| covers)
@@ -202,7 +202,7 @@ impl View<'_> {
     /// If it touches damaged bytes.
     #[doc(hidden)]
     pub fn has_boundaries(&self) -> Result<bool> {
-        let anything = crate::address::Criteria::new([], true);
+        let anything = Criteria::new([], true);
         Ok(self.lens().exists(Kind::Boundary, &anything, anything.submitted())?)
     }
 

@@ -192,12 +192,27 @@ impl View<'_> {
         Ok(self.lens().validate(&policy.criteria(location))?)
     }
 
+    /// Whether the data agrees with an address down to its county or further.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    #[doc(hidden)]
+    pub fn knows_place(&self, address: &Address) -> Result<bool> {
+        let Validation { valid, invalid, .. } = self.validate(address, Policy::Lenient)?;
+        let is_elsewhere = invalid.is_some_and(|e| e <= Element::A3 && address.get(e).is_some());
+        Ok(!is_elsewhere && valid.last() > Some(Element::A1))
+    }
+
     /// The whole stored address, if `location` is valid and names exactly one.
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    pub fn complete_address(&self, location: &Address, policy: Policy) -> Result<Option<Address>> {
-        let lens = self.lens();
+    pub fn complete_address<'v>(
+        &self,
+        location: impl IntoIterator<Item = (Element, &'v str)>,
+        policy: Policy,
+    ) -> Result<Option<Address>> {
+        let (lens, location) = (self.lens(), &Address::from_iter(location));
         let Judgement { validation, trial } = lens.judge(&policy.criteria(location))?;
         let (true, Outcome::Unique(row)) = (validation.is_valid(), trial.outcome) else {
             return Ok(None);
@@ -207,7 +222,7 @@ impl View<'_> {
             address.set(Element::Hno, location.value(Element::Hno));
         }
         // Keeping the submitted blanks keeps what told this address from its neighbours.
-        location.iter().filter(|(_, value)| value.is_empty()).for_each(|(e, _)| address.set(e, ""));
+        address.extend(location.iter().filter(|(_, value)| value.is_empty()));
         Ok(lens.validate(&policy.criteria(&address))?.is_valid().then_some(address))
     }
 }

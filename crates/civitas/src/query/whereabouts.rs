@@ -45,18 +45,18 @@ fn position_of(kind: Kind, row: Row<'_>, number: Option<u32>) -> Read<Option<Pos
 }
 
 impl<'a> Lens<'a> {
-    /// Every service at a civic address.
-    pub(crate) fn services_of(&self, location: &Address) -> Read<Vec<Service>> {
-        self.cover_civic(EVERY_SERVICE, location)?.services()
+    /// Every service at a civic address. Routing is always lenient, as `submitted` must be.
+    pub(crate) fn services_of(&self, submitted: &Criteria) -> Read<Vec<Service>> {
+        self.cover_civic(EVERY_SERVICE, submitted)?.services()
     }
 
-    pub(super) fn cover_civic(&self, wanted: Wanted<'_>, location: &Address) -> Read<Covers<'a>> {
+    pub(super) fn cover_civic(&self, wanted: Wanted<'_>, submitted: &Criteria) -> Read<Covers<'a>> {
         let mut covers = Covers::default();
         if self.index.layers(Kind::Boundary).is_empty() {
             return Ok(covers);
         }
-        let submitted = Criteria::new(location, true);
-        let (criteria, trial) = self.repair(&submitted)?;
+
+        let (criteria, trial) = self.repair(submitted)?;
         let criteria = trial.spelled(&criteria);
 
         if self.has_civic_boundaries() {

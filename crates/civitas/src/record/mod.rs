@@ -5,6 +5,7 @@ mod service;
 mod span;
 
 use std::fmt;
+use std::str::FromStr;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
@@ -58,6 +59,17 @@ impl Kind {
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.plural())
+    }
+}
+
+/// Reads what [`plural`](Self::plural) gives.
+impl FromStr for Kind {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let unknown = || format!("kind {name:?} is not points, ranges or boundaries");
+        let kind = Self::ALL.into_iter().find(|kind| kind.plural() == name);
+        kind.ok_or_else(|| Error::invalid(unknown()))
     }
 }
 
@@ -201,6 +213,11 @@ impl Record {
     /// When the record stops being valid, if it does.
     pub fn expire(&self) -> Option<DateTime<Utc>> {
         self.period.end.to_datetime()
+    }
+
+    /// Whether `instant` lies between those two.
+    pub fn is_valid_at(&self, instant: DateTime<Utc>) -> bool {
+        self.period.contains(instant.into())
     }
 
     /// Checks that the record can be stored.

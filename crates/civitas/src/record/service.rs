@@ -21,6 +21,9 @@ pub struct Service {
 codec_struct!(Service { urn, uris, number, display_name });
 
 impl Service {
+    /// The URN of the general emergency service (RFC 5031).
+    pub const SOS: &str = "urn:service:sos";
+
     /// A service with no URI, number or name yet.
     pub fn new(urn: impl Into<String>) -> Self {
         Self { urn: urn.into(), uris: Vec::new(), number: None, display_name: None }

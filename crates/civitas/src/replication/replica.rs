@@ -8,17 +8,16 @@ use std::path::{Path, PathBuf};
 
 use super::manifest::{Manifest, digest};
 use crate::codec::Codec;
-use crate::copy::counted_entries;
+use crate::copy::{counted_entries, verify_journal};
 use crate::disk;
 use crate::error::{AtPath, Error, Result};
-use crate::journal::{self, Entry, Journal, Table};
+use crate::journal::{Entry, Journal, Table};
 use crate::segment::{Segment, SegmentRef};
-use crate::snapshot::Snapshot;
 
 /// An empty file. Without it, a mistyped path could overwrite a database that is no copy.
 const MARKER: &str = "replica";
 
-/// The right to keep a directory the same as some origin. [`Snapshot`]s of it read as usual, and a
+/// The right to keep a directory the same as some origin. It is read as usual, and a
 /// [`Writer`](crate::Writer) refuses it.
 pub struct Replica {
     directory: PathBuf,
@@ -49,17 +48,16 @@ impl Replica {
             TryLockError::WouldBlock => Error::Busy(directory.to_owned()),
             TryLockError::Error(cause) => Error::Io { path, cause },
         })?;
-        if let Err(Error::Damaged { path, .. }) = Snapshot::open(directory).and_then(|s| s.verify())
-            && path.ends_with(journal::FILE)
-        {
+        let verified = Journal::open_for_reading(directory)
+            .and_then(|journal| verify_journal(&journal, &journal.head()?));
+        if let Err(Error::Damaged { path, .. }) = verified {
             disk::remove(&path)?;
         }
         Ok(Self { directory: directory.to_owned(), _marker: marker, verified: Vec::new() })
     }
 
     /// Brings the directory to `manifest` in one step. `fetch` is called to write out each part
-    /// that
-    /// is missing or damaged here, and every byte of it is verified.
+    /// that is missing or damaged here, and every byte of it is verified.
     ///
     /// # Errors
     /// If `fetch` fails, a part is damaged, the disk is full, or commits would be lost and the

@@ -180,7 +180,9 @@ impl<'a> Row<'a> {
             for element in level.elements().iter() {
                 match (cells.get(level.column(element)), element) {
                     (0, Element::Hno) => {
-                        row.number().inspect(|number| address.set(element, &number.to_string()));
+                        if let Some(number) = row.number() {
+                            address.set(element, &number.to_string());
+                        }
                     }
                     (0, _) => {}
                     (cell, _) => address.set(element, self.segment.str(element, cell)?),

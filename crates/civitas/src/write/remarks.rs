@@ -86,6 +86,8 @@ pub enum Warning {
         /// How many records it now misses.
         records: u64,
     },
+    /// A plan's time has come already, so it applies at once and cannot be cancelled.
+    AlreadyEffective,
     /// A step passes over records that it can neither take nor rule out: ranges that lie partly
     /// among its numbers, and records with no position to test against its area.
     #[non_exhaustive]
@@ -111,6 +113,9 @@ impl fmt::Display for Warning {
                 f,
                 "after this, change {change} ({title:?}) no longer selects {records} record(s) that \
                  it would have changed"
+            ),
+            Self::AlreadyEffective => f.write_str(
+                "the plan's effective time has passed, so it applies at once and cannot be cancelled",
             ),
             Self::Undecided { step, records, example } => write!(
                 f,

@@ -142,7 +142,9 @@ impl Revision {
             {
                 see(notes, rewrite.as_ref());
                 self.note_bypassed(bypassed);
-                rewrite.map(|rewrite| self.absorb(writer, kind, &rewrite)).transpose()?;
+                if let Some(rewrite) = rewrite {
+                    self.absorb(writer, kind, &rewrite)?;
+                }
             }
         }
         Ok(())

@@ -157,8 +157,7 @@ impl Import {
     }
 
     /// Retires no record whose key starts with `prefix`. Use it when only the start of an
-    /// unreadable
-    /// row's key is known.
+    /// unreadable row's key is known.
     ///
     /// # Errors
     /// [`Error::Invalid`] if the source is another import's.

@@ -102,12 +102,14 @@ impl Writer {
         let (retired_before, mut held) = (revision.counts.retired, 0);
         let mut absorb = |batch: Vec<Reconciled>| -> Result<()> {
             for Reconciled { rewrite, row_issues, undone, bypassed, was_held } in batch {
-                rewrite.map(|rewrite| revision.absorb(self, kind, &rewrite)).transpose()?;
+                if let Some(rewrite) = rewrite {
+                    revision.absorb(self, kind, &rewrite)?;
+                }
                 findings.row_issues.extend(row_issues);
                 revision.note_bypassed(bypassed);
-                undone
-                    .into_iter()
-                    .for_each(|change| *findings.undone.entry(change).or_default() += 1);
+                for change in undone {
+                    *findings.undone.entry(change).or_default() += 1;
+                }
                 held += u64::from(was_held);
             }
             Ok(())

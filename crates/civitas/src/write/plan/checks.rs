@@ -61,7 +61,9 @@ impl Checks {
     pub(super) fn see(&mut self, usages: Vec<Usage>, rewrite: Option<&Rewrite>) {
         for (step, entries) in usages {
             self.steps[step].0 = true;
-            entries.iter().for_each(|entry| _ = self.steps[step].1.remove(entry));
+            for entry in &entries {
+                self.steps[step].1.remove(entry);
+            }
         }
         let Some(Rewrite { key, before, after, .. }) = rewrite else { return };
         for (period, content) in &after.0 {

@@ -18,7 +18,7 @@ use crate::index::{KeyWalk, StoredKey};
 use crate::journal::Cause;
 use crate::model::{Application, Effect, Rule, Rulebook, Selector, StoredPlan};
 use crate::query::{Lens, NEXT};
-use crate::record::{Kind, Side, check_text};
+use crate::record::{Kind, check_text};
 use crate::segment::Row;
 use crate::time::Micros;
 use checks::Checks;
@@ -78,6 +78,9 @@ impl Writer {
 
         let mut stored = StoredPlan { commit: revision.commit(), effective, rules: Vec::new() };
         let (mut keys, mut warnings) = (BTreeSet::new(), Vec::new());
+        if effective <= revision.recorded() {
+            warnings.push(Warning::AlreadyEffective);
+        }
         let mut step_numbers = Vec::new();
         for (step, number) in plan.steps.into_iter().zip(1..) {
             let rules =
@@ -128,8 +131,7 @@ impl Writer {
         }
         for key in &selector.keys {
             for (number, source) in self.head.numbered_sources() {
-                for suffix in ["", Side::Left.key_suffix(), Side::Right.key_suffix()] {
-                    let key = StoredKey::new(number, &format!("{key}{suffix}"));
+                for key in StoredKey::named_by(number, source.kind, key) {
                     if !KeyWalk::rows_of(self.index.layers(source.kind), &key)?.is_empty() {
                         keys.insert((source.kind, key));
                     }

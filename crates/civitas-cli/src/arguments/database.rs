@@ -1,0 +1,48 @@
+//! The database that a command works on.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use civitas::{Snapshot, Writer};
+use civitas_import::Zone;
+use clap::Args;
+
+use crate::output::tell;
+
+/// How long a writing command waits for another.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(Args)]
+pub(crate) struct Database {
+    /// The database directory
+    #[arg(value_name = "DB")]
+    pub path: PathBuf,
+}
+
+impl Database {
+    pub(crate) fn read(&self) -> Result<(Snapshot, Zone)> {
+        let snapshot = Snapshot::open(&self.path)?;
+        let zone = Zone::named(snapshot.time_zone())?;
+        Ok((snapshot, zone))
+    }
+
+    pub(crate) fn write(&self) -> Result<Writer> {
+        let started = Instant::now();
+        for attempt in 0.. {
+            match Writer::open(&self.path) {
+                Err(civitas::Error::Busy(_)) if started.elapsed() < PATIENCE => {
+                    std::thread::sleep(Duration::from_millis(50))
+                }
+                opened => return Ok(opened?),
+            }
+            if attempt == 10 {
+                tell(format_args!(
+                    "waiting for another process to finish writing to {}",
+                    self.path.display()
+                ));
+            }
+        }
+        unreachable!("patience runs out first")
+    }
+}

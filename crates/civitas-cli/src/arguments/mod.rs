@@ -1,0 +1,45 @@
+//! Arguments that several commands share.
+
+mod database;
+mod location;
+mod reading;
+mod time;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use civitas::Kind;
+use clap::ValueEnum;
+
+pub(crate) use database::Database;
+pub(crate) use location::{Typed, position};
+pub(crate) use reading::Reading;
+pub(crate) use time::{When, remote_time, time};
+
+/// An address to listen on.
+pub(crate) fn socket(text: &str) -> Result<SocketAddr> {
+    text.parse().ok().context("write IP:PORT, such as 127.0.0.1:8080")
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum KindName {
+    Points,
+    Ranges,
+    Boundaries,
+}
+
+impl From<KindName> for Kind {
+    fn from(name: KindName) -> Self {
+        match name {
+            KindName::Points => Self::Point,
+            KindName::Ranges => Self::Range,
+            KindName::Boundaries => Self::Boundary,
+        }
+    }
+}
+
+pub(crate) fn seconds(text: &str) -> Result<Duration> {
+    let seconds = text.parse().ok().filter(|seconds| (0.001..=1e9).contains(seconds));
+    seconds.map(Duration::from_secs_f64).context("expected a positive number of seconds")
+}

@@ -1,0 +1,151 @@
+//! The files that a step names: records to add, an area, or a table of numbers.
+
+use std::path::Path;
+
+use civitas::{Address, Area, Element, Kind, Record};
+
+use crate::convert::{Converter, LostKey, geometry};
+use crate::error::{At, Place, Result};
+use crate::layers::Reader;
+use crate::parse;
+use crate::profile::Profile;
+use crate::read::{self, Event, Layer, Row};
+use crate::schema::{Mapping, Sample, squeeze};
+use crate::stage::Destination;
+
+impl Destination for Vec<Record> {
+    fn include(&mut self, _: &str, _: Kind) -> Result<()> {
+        Ok(())
+    }
+
+    fn add(&mut self, _: &str, record: &Record, _: u64) -> Result<()> {
+        self.push(record.clone());
+        Ok(())
+    }
+
+    fn keep(&mut self, _: &str, _: Kind, _: &LostKey) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Reader {
+    pub(super) fn read_records(&self, path: &Path, notes: &mut Vec<String>) -> Result<Vec<Record>> {
+        let mut records = Vec::new();
+        let report = self.stage_to(&[path.to_owned()], &mut records)?.finish(&[], None)?;
+        if let Some(finding) = report.findings.iter().find(|finding| finding.problem.rejects()) {
+            return Err(finding.place.error(&finding.message));
+        }
+        let guessed = report.layers.iter().filter(|layer| layer.is_guessed());
+        notes.extend(guessed.map(|layer| {
+            format!("{}: its columns were taken as\n{}", layer.place, layer.profile.trim_end())
+        }));
+        notes.extend(report.notes);
+        notes.extend(
+            report
+                .findings
+                .iter()
+                .take(10)
+                .map(|finding| format!("{}: {}", finding.place, finding.message)),
+        );
+        if records.is_empty() {
+            Err(Place::file(path.display()).error("it has no rows"))
+        } else {
+            Ok(records)
+        }
+    }
+
+    /// Shows `visit` each batch of a file as it is, with no mapping.
+    fn each_raw_batch(
+        &self,
+        path: &Path,
+        mut visit: impl FnMut(&Sample<'_>) -> Result<()>,
+    ) -> Result<()> {
+        read::read(&[path.to_owned()], &self.read_options()?, |events| {
+            let mut layer = Layer::default();
+            events.into_iter().try_for_each(|event| match event? {
+                Event::Layer(next) => {
+                    layer = next;
+                    Ok(())
+                }
+                Event::Rows(columns, rows) => {
+                    let faulty =
+                        rows.iter().find_map(|row| Some((row.number, row.fault.as_ref()?)));
+                    faulty.map_or(Ok(()), |(number, fault)| {
+                        Err(layer.place.row(number).error(fault))
+                    })?;
+                    visit(&Sample { layer: &layer, columns: &columns, rows: &rows })
+                }
+                Event::Note(..) => Ok(()),
+            })
+        })
+    }
+
+    /// All the polygons in a file.
+    #[doc(hidden)]
+    pub fn read_area(&self, path: &Path) -> Result<Area> {
+        let (profile, mut polygons) =
+            (Profile::parse("kind = 'boundaries'\n[columns]\nname = ''")?, Vec::new());
+        self.each_raw_batch(path, |sample| {
+            let Some(mapping) = Mapping::resolve(sample, &profile)? else { return Ok(()) };
+            let converter = Converter::new(&mapping, sample, &profile, &self.zone)?;
+            let of = |row: &Row| {
+                geometry::polygons(
+                    &*converter.geometry(row)?.ok_or("it has no polygon")?,
+                    converter.crs(),
+                )
+            };
+            sample.rows.iter().try_for_each(|row| {
+                of(row).map(|more| polygons.extend(more)).at(&sample.layer.place.row(row.number))
+            })
+        })?;
+        Area::new(&polygons).at(&Place::file(path.display()))
+    }
+
+    /// The columns `old` and `new` hold whole numbers, such as `12` or `12A`.
+    pub(super) fn read_numbers(&self, path: &Path) -> Result<Vec<(Address, Address)>> {
+        let mut table = Vec::new();
+        self.each_raw_batch(path, |sample| {
+            let find = |words: [&str; 2]| {
+                sample
+                    .columns
+                    .iter()
+                    .position(|name| words.iter().any(|word| squeeze(name).starts_with(word)))
+            };
+            let (Some(old), Some(new), 2) = (
+                find(["old", "from"]),
+                find(["new", "to"]),
+                sample.columns.iter().filter(|name| !name.is_empty()).count(),
+            ) else {
+                return Err(sample
+                    .layer
+                    .place
+                    .error("it needs a header and two columns, old and new"));
+            };
+            for row in sample.rows {
+                let number = |column| {
+                    let cell = crate::convert::house_number(
+                        row.cells.get(column).unwrap_or(""),
+                        sample.layer.has_decimal_commas,
+                    )?;
+                    Ok::<Address, String>(parse::number(&cell).into())
+                };
+                let [mut old, mut new] = [
+                    number(old).at(&sample.layer.place.row(row.number))?,
+                    number(new).at(&sample.layer.place.row(row.number))?,
+                ];
+                // `12` to `14` takes `12A` along, as `14A`. `12A` to `16` drops the letter.
+                for affix in [Element::Hnp, Element::Hns] {
+                    if old.get(affix) == Some("") {
+                        old.remove(affix);
+                        if new.get(affix) == Some("") {
+                            new.remove(affix);
+                        }
+                    }
+                }
+                table.push((old, new));
+            }
+            Ok(())
+        })?;
+        Ok(table)
+    }
+}

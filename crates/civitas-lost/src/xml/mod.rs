@@ -1,0 +1,17 @@
+//! Reading and writing XML, and the namespaces of LoST.
+
+mod read;
+mod time;
+mod write;
+
+pub(crate) use read::{decode, elements, named, parse, text};
+pub(crate) use time::{read_time, write_time};
+pub(crate) use write::Writer;
+
+pub(crate) const LOST: &str = "urn:ietf:params:xml:ns:lost1";
+pub(crate) const PLANNED_CHANGE: &str = "urn:ietf:params:xml:ns:lostPlannedChange1";
+/// As the first drafts spelled it.
+pub(crate) const OLD_PLANNED_CHANGE: &str = "urn:ietf:params:xml:ns:lost-plannedChange1";
+pub(crate) const SIMILAR_LOCATION: &str = "urn:ietf:params:xml:ns:lost-rli1";
+/// Ours. The similar-location draft has no way to say that a suggestion is more than a guess.
+pub(crate) const SUCCESSOR: &str = "urn:civitas:lost:successor1";

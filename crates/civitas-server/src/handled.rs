@@ -1,0 +1,78 @@
+//! An HTTP response of the LoST listener, with how to count it.
+
+use std::time::{Duration, Instant};
+
+use http_body_util::Full;
+use hyper::body::Bytes;
+use hyper::header::{self, HeaderName, HeaderValue};
+use hyper::{Response, StatusCode};
+
+use crate::admission::RateLimit;
+use crate::routes::Peer;
+
+pub(crate) const JSON: &str = "application/json";
+const TEXT: &str = "text/plain; charset=utf-8";
+
+pub(crate) struct Handled {
+    pub response: Response<Full<Bytes>>,
+    pub request: &'static str,
+    pub result: &'static str,
+}
+
+impl Handled {
+    pub(crate) fn new(
+        status: StatusCode,
+        media_type: &'static str,
+        body: impl Into<Bytes>,
+        result: &'static str,
+    ) -> Self {
+        let mut response = Response::new(Full::new(body.into()));
+        *response.status_mut() = status;
+        Self { response, request: "other", result }
+            .with(header::CONTENT_TYPE, HeaderValue::from_static(media_type))
+    }
+
+    pub(crate) fn text(status: StatusCode, text: impl Into<String>, result: &'static str) -> Self {
+        Self::new(status, TEXT, text.into() + "\n", result)
+    }
+
+    /// Closing the connection frees its place for a call.
+    pub(crate) fn shed() -> Self {
+        Self::later(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "the server is overloaded",
+            Duration::from_secs(5),
+            "shed",
+        )
+        .closing()
+    }
+
+    fn later(status: StatusCode, why: &str, wait: Duration, result: &'static str) -> Self {
+        let body = serde_json::json!({ "error": why }).to_string();
+        Self::new(status, JSON, body, result).with(header::RETRY_AFTER, (wait.as_secs() + 1).into())
+    }
+
+    pub(crate) fn with(mut self, name: HeaderName, value: HeaderValue) -> Self {
+        self.response.headers_mut().insert(name, value);
+        self
+    }
+
+    pub(crate) fn closing(self) -> Self {
+        self.with(header::CONNECTION, HeaderValue::from_static("close"))
+    }
+
+    pub(crate) fn of(self, request: &'static str) -> Self {
+        Self { request, ..self }
+    }
+}
+
+/// `Some` refusal if the client is over a limit.
+pub(crate) fn over_limit(limit: Option<&RateLimit>, peer: &Peer) -> Option<Handled> {
+    let wait = limit?.admit(peer.address, Instant::now()).err()?;
+    Some(Handled::later(
+        StatusCode::TOO_MANY_REQUESTS,
+        "this client is over its rate",
+        wait,
+        "rateLimited",
+    ))
+}
