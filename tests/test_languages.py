@@ -103,9 +103,13 @@ def test_three_languages_agree(county, tmp_path, as_of, known_at):
         for name, time, partial in polled
     ]
 
-    responder, (listing, *response) = civitas.Responder("lost.example.org"), rest[len(polled) :]
-    assert listing == "{} {}".format(*responder.respond_to_get(database, "/PlannedChangePoll"))
-    assert response == responder.respond(database, REQUEST).decode().splitlines()
+    responder = civitas.Responder("lost.example.org")
+    replies = [
+        responder.respond_to_get(database, "/PlannedChangePoll"),
+        responder.respond(database, REQUEST),
+    ]
+    sent = [f"{reply.status} {reply.media_type} {reply.body.decode()}" for reply in replies]
+    assert rest[len(polled) :] == "\n".join(sent).splitlines()
 
 
 def ask(url, body=None):

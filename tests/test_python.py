@@ -1,5 +1,8 @@
 """What is Python's own: datetimes, exceptions and threads."""
 
+import os
+import signal
+import subprocess
 import sys
 import threading
 import time
@@ -8,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import civitas
 import pytest
-from conftest import LARCH, RENAMED, cli, compile_county
+from conftest import BUILT, LARCH, RENAMED, REQUEST, cli, compile_county
 
 MAPLE = {"A3": "Alder", "RD": "Maple", "HNO": "12"}
 
@@ -18,7 +21,6 @@ def test_datetimes_in_any_zone_mean_their_instant(county):
     midnight = datetime(2131, 3, 1, tzinfo=ZoneInfo("America/New_York"))
     assert database.validate(MAPLE, as_of=midnight - timedelta(microseconds=1))
     assert database.validate(MAPLE, as_of=midnight).invalid == "RD"
-    assert database.suggest(MAPLE, as_of=midnight)[0]["RD"] == "Sugarbush"
     [record] = database.match(MAPLE)
     assert (record.effective, record.expire.isoformat()) == (None, RENAMED)
     assert record.position == (44.0098, -72.525417)
@@ -124,3 +126,52 @@ def test_refreshing_follows_a_restore_and_ignores_the_working_directory(tmp_path
     (tmp_path / "db").rename(tmp_path / "old")
     compile_county(tmp_path / "db")
     assert database.refresh() and database.last_change == 3
+
+
+def test_suggestions_tell_the_same_site_from_a_similar_one(county):
+    database = civitas.Database(county)
+    renamed = database.suggest(MAPLE, as_of=datetime(2132, 1, 1, tzinfo=UTC))[0]
+    misspelt = database.suggest(MAPLE | {"RD": "Mapel"})[0]
+    assert (renamed.address["RD"], renamed.is_same_site) == ("Sugarbush", True)
+    assert (misspelt.address["RD"], misspelt.is_same_site) == ("Maple", False)
+
+
+def test_a_range_has_its_parity(county):
+    ranges = civitas.Database(county).match({}, kind="ranges")
+    assert {(record.numbers[0] % 2, record.parity) for record in ranges} == {(1, "O"), (0, "E")}
+
+
+def test_nobody_serves_where_the_service_is_not_implemented(tmp_path):
+    (tmp_path / "none.csv").write_text("key,A3,uri\nx,Alder,urn:emergency:servicenotimplemented\n")
+    cli("import", tmp_path / "db", tmp_path / "none.csv")
+    assert civitas.Database(tmp_path / "db").route(MAPLE) is None
+    assert cli("route", tmp_path / "db", "A3=Alder")[0]["mappings"] == []
+
+
+def test_a_damaged_database_gets_a_lost_error_and_a_cause(tmp_path):
+    cli("import", tmp_path / "db", LARCH / "data/addresses.csv")
+    database, [segment] = civitas.Database(tmp_path / "db"), (tmp_path / "db").glob("*.segment")
+    with segment.open("r+b") as file:
+        file.seek(segment.read_bytes().index(b"Maple"))
+        file.write(b"m")
+    reply = civitas.Responder("lost.example.org").respond(database, REQUEST)
+    assert (reply.status, reply.result) == (200, "internalError")
+    assert segment.name in reply.failure and b"<internalError" in reply.body
+
+
+def test_a_forked_worker_that_is_killed_does_not_block_writers(tmp_path):
+    cli("import", tmp_path / "db", LARCH / "data")
+    database = civitas.Database(tmp_path / "db")
+    for pause in range(40):
+        if not (worker := os.fork()):
+            try:
+                while True:
+                    database.refresh()
+            finally:
+                os._exit(1)
+        time.sleep(0.005 + pause / 5000)
+        os.kill(worker, signal.SIGKILL)
+        assert os.WIFSIGNALED(os.waitpid(worker, 0)[1])
+    plan = [BUILT / "civitas", "plan", tmp_path / "db", LARCH / "changes/rename.toml"]
+    subprocess.run(plan, check=True, timeout=60)
+    assert database.refresh()

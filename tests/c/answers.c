@@ -36,6 +36,11 @@ static bool print_key(const CivitasRecord *record, void *left) {
   return --*(int *)left > 0;
 }
 
+static bool check_parity(const CivitasRecord *record, void *seen) {
+  assert(record->parity == (record->from % 2 ? 'O' : 'E'));
+  return ++*(int *)seen;
+}
+
 static bool print_change_set(const CivitasChangeSet *set, void *last) {
   printf("%s %" PRId64, set->id, set->effective);
   for (size_t i = 0; i < set->count; i++) {
@@ -82,8 +87,10 @@ static void misuse(CivitasDatabase *database) {
   assert(civitas_poll(database, "x", print_change_set, NULL) == CIVITAS_STATUS_UNKNOWN_CURSOR);
   OK(civitas_validate(database, &(CivitasWhen){INT64_MIN, INT64_MIN}, bad + 4, 1, 0, &verdict));
   assert(!verdict.is_valid && verdict.unchecked == 1);
+  const CivitasElement parts[] = {{"LMKP", "Town"}, {"LMKP", "Hall"}};
+  OK(civitas_validate(database, NULL, parts, 2, CIVITAS_LENIENT, &verdict));
   civitas_close(NULL);
-  civitas_free_text(NULL);
+  civitas_free_reply(NULL);
   civitas_free_responder(NULL);
 }
 
@@ -125,18 +132,23 @@ int main(int argc, char **argv) {
   print_mapping(mapping);
   printf("\n");
 
-  char last[64], *response;
+  int ranges = 0;
+  OK(civitas_match(database, NULL, NULL, 0, CIVITAS_RANGES, check_parity, &ranges));
+  assert(ranges > 1);
+
+  char last[64];
   OK(civitas_poll(database, NULL, print_change_set, last));
   OK(civitas_poll(database, last, print_change_set, NULL));
   CivitasResponder *responder;
-  uint16_t status;
+  CivitasReply *reply;
   OK(civitas_new_responder("lost.example.org", CIVITAS_LENIENT, &responder));
-  OK(civitas_respond_to_get(responder, database, "/PlannedChangePoll", &status, &response));
-  printf("%d %s\n", status, response);
-  civitas_free_text(response);
-  OK(civitas_respond(responder, database, (uint8_t *)argv[4], strlen(argv[4]), &response));
-  printf("%s", response);
-  civitas_free_text(response);
+  OK(civitas_respond_to_get(responder, database, "/PlannedChangePoll", &reply));
+  printf("%d %s %s\n", reply->status, reply->media_type, reply->body);
+  civitas_free_reply(reply);
+  OK(civitas_respond(responder, database, (uint8_t *)argv[4], strlen(argv[4]), &reply));
+  assert(!reply->failure && !strcmp(reply->result, "valid"));
+  printf("%d %s %s", reply->status, reply->media_type, reply->body);
+  civitas_free_reply(reply);
   civitas_free_responder(responder);
 
   pthread_t threads[2];

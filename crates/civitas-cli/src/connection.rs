@@ -4,18 +4,30 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use civitas_client::{Client, Options};
 use clap::Args;
 
 use crate::arguments::seconds;
+
+/// What the TLS and HTTP libraries say, and what to do about it.
+const REMEDIES: [(&str, &str); 5] = [
+    ("UnknownIssuer", "give its authority's certificate with --ca"),
+    (
+        "CaUsedAsEndEntity",
+        "the server's own certificate must be made with basicConstraints=CA:FALSE",
+    ),
+    ("CertificateRequired", "the server wants a client certificate; give --cert and --cert-key"),
+    ("InvalidContentType", "the server may not speak TLS; try http://"),
+    ("invalid HTTP version", "the server may speak only TLS; try https://"),
+];
 
 /// How to reach a server.
 #[derive(Args)]
 #[command(next_help_heading = "Connection")]
 pub(crate) struct Connection {
     /// The DNS server to ask, as IP or IP:PORT [default: the system's]
-    #[arg(long, value_name = "ADDR", value_parser = resolver)]
+    #[arg(long, value_name = "ADDR", value_parser = Options::parse_resolver)]
     resolver: Option<SocketAddr>,
     /// Validate DNSSEC; a bogus answer then fails everything but routing
     #[arg(long)]
@@ -37,10 +49,6 @@ pub(crate) struct Connection {
     timeout: Duration,
 }
 
-fn resolver(text: &str) -> Result<SocketAddr> {
-    text.parse().or_else(|_| Ok(SocketAddr::new(text.parse()?, 53)))
-}
-
 impl Connection {
     pub(crate) fn client(&self) -> Result<Client> {
         let mut options = Options::default();
@@ -53,5 +61,12 @@ impl Connection {
 }
 
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    runtime.block_on(work).map_err(with_remedy)
+}
+
+pub(crate) fn with_remedy(error: anyhow::Error) -> anyhow::Error {
+    let text = error.to_string();
+    let remedy = REMEDIES.iter().find(|(symptom, _)| text.contains(symptom));
+    remedy.map_or(error, |(_, remedy)| anyhow!("{text}; {remedy}"))
 }

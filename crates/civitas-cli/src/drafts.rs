@@ -1,6 +1,6 @@
 //! What `import`, `plan` and `cancel` have in common: showing a draft, and committing it or not.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 use chrono::{DateTime, Utc};
 use civitas::{Draft, Example};
 use civitas_import::Zone;
@@ -8,7 +8,7 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use crate::arguments;
-use crate::output::tell;
+use crate::output::{Output, tell};
 use crate::render::{address_json, pairs, record_json, record_text, time_json};
 
 /// In text, a dry run lists this many ChangeSets for each time.
@@ -16,10 +16,11 @@ const CHANGE_SETS_SHOWN: usize = 20;
 
 #[derive(Args)]
 pub(crate) struct Committing {
-    /// Show what would change and what would be published, and change nothing
+    /// Show what would change and what would be published, and change nothing; exit with 1 if it
+    /// would be refused
     #[arg(long)]
     pub dry_run: bool,
-    /// Commit even what looks like a mistake
+    /// Commit despite what is printed as refused, such as retiring a fifth of a source
     #[arg(long)]
     force: bool,
     /// Record it as known since this time, to load an archive in order
@@ -31,6 +32,20 @@ pub(crate) struct Committing {
 pub(crate) struct Summary {
     pub json: Value,
     pub text: String,
+    is_refused: bool,
+    is_dry_run: bool,
+}
+
+impl Summary {
+    /// Returns whether the draft was, or would be, accepted.
+    pub(crate) fn print(self, out: &mut Output) -> Result<bool> {
+        out.either(|| self.json, || self.text)?;
+        ensure!(
+            self.is_dry_run || !self.is_refused,
+            "it was refused; look at it with --dry-run, and if it is meant, add --force"
+        );
+        Ok(!self.is_refused)
+    }
 }
 
 fn example_text(Example { before, after, .. }: &Example) -> String {
@@ -127,9 +142,7 @@ impl Committing {
                 if is_refused { ", and without --force it would be refused" } else { "" }
             ));
         } else if is_refused {
-            bail!(
-                "nothing was committed; look at it with --dry-run, and if it is meant, add --force"
-            );
+            lines.push("Nothing was committed.".into());
         } else if let Some(change) = draft.force()? {
             (json["committed"], json["change"]) = (true.into(), change.id().into());
             lines.push(format!(
@@ -139,6 +152,6 @@ impl Committing {
         } else {
             lines.push("Nothing differs, so nothing was committed.".into());
         }
-        Ok(Summary { json, text: lines.join("\n") })
+        Ok(Summary { json, text: lines.join("\n"), is_refused, is_dry_run: self.dry_run })
     }
 }

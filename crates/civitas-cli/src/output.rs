@@ -29,10 +29,11 @@ pub(crate) fn tell(message: impl Display) {
 
 /// Sends the libraries' logs to stderr.
 pub(crate) fn start_logging(is_json: bool) {
-    let filter = std::env::var("CIVITAS_LOG")
-        .ok()
-        .and_then(|level| level.parse().ok())
-        .unwrap_or(tracing::Level::INFO);
+    let level = std::env::var("CIVITAS_LOG").ok().filter(|level| !level.is_empty());
+    let filter = level.as_deref().unwrap_or("info").parse().unwrap_or_else(|_| {
+        tell("warning: CIVITAS_LOG is not error, warn, info or debug, so it is taken as info");
+        tracing::Level::INFO
+    });
     let logger =
         tracing_subscriber::fmt().with_writer(io::stderr).with_ansi(io::stderr().is_terminal());
     let logger = logger.with_max_level(filter).with_target(false);

@@ -1,6 +1,7 @@
 //! The LoST client.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use civitas_lost::{ExceptionKind, Query, Response};
 
@@ -57,6 +58,12 @@ impl Client {
         let configured = self.urls.get(&server.to_lowercase()).map(String::as_str);
         match configured.or(server.contains("://").then_some(server)) {
             Some(url) => Ok(vec![Endpoint { url: url.to_owned(), tag: purpose.tags()[0] }]),
+            None if server.contains([':', '/']) || server.parse::<IpAddr>().is_ok() => {
+                Err(Error::Setting(format!(
+                    "{server:?} is neither a URL nor a name to discover; start a URL with http:// \
+                     or https://"
+                )))
+            }
             None => discovery::discover(&self.transport(purpose).dns, server, purpose).await,
         }
     }

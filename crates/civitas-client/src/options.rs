@@ -31,6 +31,15 @@ pub struct Options {
     pub address_filter: Option<AddressFilter>,
 }
 
+impl Options {
+    /// Reads a DNS server's address, whose port may be left out.
+    #[doc(hidden)]
+    pub fn parse_resolver(text: &str) -> Result<SocketAddr, &'static str> {
+        let address = text.parse().or_else(|_| text.parse().map(|ip| SocketAddr::new(ip, 53)));
+        address.or(Err("write IP or IP:PORT, such as 127.0.0.1:53"))
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {

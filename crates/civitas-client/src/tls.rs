@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore};
 
@@ -34,8 +34,22 @@ pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
 
 #[doc(hidden)]
 pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
-    PrivateKeyDer::from_pem_file(path)
-        .map_err(|error| unusable(path, format!("no PEM private key can be read ({error})")))
+    PrivateKeyDer::from_pem_file(path).map_err(|error| match error {
+        pem::Error::NoItemsFound => unusable(
+            path,
+            "it holds no PEM private key, or an encrypted one, which `openssl pkey` decrypts",
+        ),
+        error => unusable(path, error),
+    })
+}
+
+/// Why a key cannot be used with a certificate.
+#[doc(hidden)]
+pub fn explain_key(error: rustls::Error) -> String {
+    match error {
+        rustls::Error::InconsistentKeys(_) => "it is not the certificate's key".into(),
+        error => error.to_string(),
+    }
 }
 
 impl Options {
@@ -53,7 +67,7 @@ impl Options {
         let mut config = match &self.identity {
             Some((certificate, key)) => builder
                 .with_client_auth_cert(read_certificates(certificate)?, read_key(key)?)
-                .map_err(|error| unusable(key, error))?,
+                .map_err(|error| unusable(key, explain_key(error)))?,
             None => builder.with_no_client_auth(),
         };
         config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];

@@ -9,6 +9,7 @@
  * - What comes back through an `out` argument is the caller's, to release once with the function
  *   that its description names. What a callback is given lasts only until the callback returns.
  * - Any threads may share a handle for any calls at once, except the call that releases it.
+ *   A process may fork while no call is in progress, and its children may use its handles.
  * - A callback may call this library, but must not throw or longjmp through it.
  */
 
@@ -60,6 +61,22 @@ typedef struct CivitasDatabase CivitasDatabase;
 
 // A LoST server without its network.
 typedef struct CivitasResponder CivitasResponder;
+
+// What to send over HTTP. Later releases may add members at the end.
+typedef struct CivitasReply {
+  // The status.
+  uint16_t status;
+  // The value of `Content-Type`.
+  const char *media_type;
+  // The body.
+  const char *body;
+  // For logs and metrics: `ok`, `valid`, `invalid`, `redirect`, or the name of the LoST error.
+  // Null for a GET.
+  const char *result;
+  // For the operator: why the database could not be read, or null. The body says only
+  // `internalError`, on which a client tries another server.
+  const char *failure;
+} CivitasReply;
 
 // One part of an address. An empty value asks for a blank, whereas an absent element is not
 // tested.
@@ -121,6 +138,9 @@ typedef struct CivitasRecord {
   uint32_t from;
   // A range's last number, likewise.
   uint32_t to;
+  // Which numbers a range has, as NENA writes it: `O`dd, `E`ven, `B`oth or `Z` for none. NUL for
+  // a point.
+  char parity;
 } CivitasRecord;
 
 // Who answers, and how to reach them. Later releases may add members at the end.
@@ -171,25 +191,23 @@ enum CivitasStatus civitas_new_responder(const char *name,
 // Releases a responder, which may be null.
 void civitas_free_responder(struct CivitasResponder *responder);
 
-// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release
-// it with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
-// If the database is damaged the call fails; send status 500, and clients will try another server.
+// Answers the body of a POST. Release `*out` with `civitas_free_reply`. A bad request or a damaged
+// database is no failure of the call: it gets a LoST error.
 enum CivitasStatus civitas_respond(const struct CivitasResponder *responder,
                                    const struct CivitasDatabase *database,
                                    const uint8_t *request,
                                    size_t len,
-                                   char **out);
+                                   struct CivitasReply **out);
 
-// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. Send
-// `*out` with `*http_status` as `application/json`, and release it with `civitas_free_text`.
+// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. Release
+// `*out` with `civitas_free_reply`. If the call fails, send status 500.
 enum CivitasStatus civitas_respond_to_get(const struct CivitasResponder *responder,
                                           const struct CivitasDatabase *database,
                                           const char *target,
-                                          uint16_t *http_status,
-                                          char **out);
+                                          struct CivitasReply **out);
 
-// Releases a response, which may be null and must be unchanged.
-void civitas_free_text(char *text);
+// Releases a reply, which may be null.
+void civitas_free_reply(struct CivitasReply *reply);
 
 // Calls `visit` with each ChangeSet after `cursor`, in order, until it returns false. A null
 // cursor means from the first.
@@ -225,8 +243,8 @@ enum CivitasStatus civitas_match(const struct CivitasDatabase *database,
                                  void *context);
 
 // Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is
-// routed from the part that is right. `*out` is null if nobody does; release it with
-// `civitas_free_mapping`.
+// routed from the part that is right, but a name that is no civic element is refused. `*out` is
+// null if nobody provides it; release it with `civitas_free_mapping`.
 enum CivitasStatus civitas_route_address(const struct CivitasDatabase *database,
                                          const struct CivitasWhen *when,
                                          const struct CivitasElement *elements,

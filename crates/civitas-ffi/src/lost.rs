@@ -1,19 +1,46 @@
 //! LoST for a server that has its own HTTP.
 
-use std::ffi::{CString, c_char};
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
 use chrono::Utc;
-use civitas_lost::{Responder, Settings};
+use civitas_lost::{MEDIA_TYPE, Responder, Settings};
 
 use crate::arguments::{required, slice, text};
 use crate::database::{CivitasDatabase, snapshot};
-use crate::status::{CivitasStatus, Failure, bad_argument, guarded};
-use crate::texts::c_string;
+use crate::status::{CivitasStatus, bad_argument, guarded};
+use crate::texts::Texts;
 
 /// A LoST server without its network.
 #[derive(Debug)]
 pub struct CivitasResponder(Responder);
+
+/// What to send over HTTP. Later releases may add members at the end.
+#[repr(C)]
+#[derive(Debug)]
+pub struct CivitasReply {
+    /// The status.
+    pub status: u16,
+    /// The value of `Content-Type`.
+    pub media_type: *const c_char,
+    /// The body.
+    pub body: *const c_char,
+    /// For logs and metrics: `ok`, `valid`, `invalid`, `redirect`, or the name of the LoST error.
+    /// Null for a GET.
+    pub result: *const c_char,
+    /// For the operator: why the database could not be read, or null. The body says only
+    /// `internalError`, on which a client tries another server.
+    pub failure: *const c_char,
+}
+
+/// C sees only the first field.
+#[repr(C)]
+struct Owner(CivitasReply, Texts);
+
+fn hand_over(make: impl FnOnce(&mut Texts) -> CivitasReply) -> *mut CivitasReply {
+    let mut texts = Texts::default();
+    Box::into_raw(Box::new(Owner(make(&mut texts), texts))).cast()
+}
 
 /// Makes a responder with a name such as `lost.example.org`. Release `*out` with
 /// `civitas_free_responder`.
@@ -39,58 +66,62 @@ pub extern "C" fn civitas_free_responder(responder: Option<Box<CivitasResponder>
     drop(responder);
 }
 
-/// Answers the body of a POST. Send `*out` with status 200 as `application/lost+xml`, and release
-/// it with `civitas_free_text`. A bad request is no failure of the call: it gets a LoST error.
-/// If the database is damaged the call fails; send status 500, and clients will try another server.
+/// Answers the body of a POST. Release `*out` with `civitas_free_reply`. A bad request or a damaged
+/// database is no failure of the call: it gets a LoST error.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_respond(
     responder: Option<&CivitasResponder>,
     database: Option<&CivitasDatabase>,
     request: *const u8,
     len: usize,
-    out: Option<&mut MaybeUninit<*mut c_char>>,
+    out: Option<&mut MaybeUninit<*mut CivitasReply>>,
 ) -> CivitasStatus {
     guarded(|| {
         // SAFETY: the header requires `len` bytes.
         let request = unsafe { slice(request, len, "the request") }?;
         let (responder, snapshot) = (required(responder, "the responder")?, snapshot(database)?);
         let reply = responder.0.respond(request, &snapshot, Utc::now());
-        if let Some(cause) = reply.failure {
-            return Err(Failure(CivitasStatus::Damaged, cause));
-        }
-        required(out, "out")?.write(c_string(&String::from_utf8_lossy(&reply.body)).into_raw());
+        required(out, "out")?.write(hand_over(|texts| CivitasReply {
+            status: 200,
+            media_type: texts.keep(MEDIA_TYPE),
+            body: texts.keep(&String::from_utf8_lossy(&reply.body)),
+            result: texts.keep(reply.result),
+            failure: texts.keep_or_null(reply.failure.as_deref()),
+        }));
         Ok(())
     })
 }
 
-/// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. Send
-/// `*out` with `*http_status` as `application/json`, and release it with `civitas_free_text`.
+/// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. Release
+/// `*out` with `civitas_free_reply`. If the call fails, send status 500.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_respond_to_get(
     responder: Option<&CivitasResponder>,
     database: Option<&CivitasDatabase>,
     target: *const c_char,
-    http_status: Option<&mut MaybeUninit<u16>>,
-    out: Option<&mut MaybeUninit<*mut c_char>>,
+    out: Option<&mut MaybeUninit<*mut CivitasReply>>,
 ) -> CivitasStatus {
     guarded(|| {
         // SAFETY: the header requires a C string.
         let target = unsafe { text(target, "the target") }?;
         let (responder, snapshot) = (required(responder, "the responder")?, snapshot(database)?);
-        let (http_status, out) = (required(http_status, "http_status")?, required(out, "out")?);
         let reply = responder.0.respond_to_get(target, &snapshot, Utc::now())?;
-        http_status.write(reply.status);
-        out.write(c_string(&reply.body).into_raw());
+        required(out, "out")?.write(hand_over(|texts| CivitasReply {
+            status: reply.status,
+            media_type: texts.keep("application/json"),
+            body: texts.keep(&reply.body),
+            result: std::ptr::null(),
+            failure: std::ptr::null(),
+        }));
         Ok(())
     })
 }
 
-/// Releases a response, which may be null and must be unchanged.
+/// Releases a reply, which may be null.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn civitas_free_text(text: *mut c_char) {
-    if !text.is_null() {
-        // SAFETY: the header requires a pointer from `CString::into_raw`, with its length
-        // unchanged.
-        drop(unsafe { CString::from_raw(text) });
+pub unsafe extern "C" fn civitas_free_reply(reply: *mut CivitasReply) {
+    if !reply.is_null() {
+        // SAFETY: the header requires a pointer from `hand_over`, which boxed an `Owner`.
+        drop(unsafe { Box::from_raw(reply.cast::<Owner>()) });
     }
 }

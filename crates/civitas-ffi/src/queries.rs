@@ -53,6 +53,9 @@ pub struct CivitasRecord {
     pub from: u32,
     /// A range's last number, likewise.
     pub to: u32,
+    /// Which numbers a range has, as NENA writes it: `O`dd, `E`ven, `B`oth or `Z` for none. NUL for
+    /// a point.
+    pub parity: c_char,
 }
 
 pub(crate) fn policy(code: u32) -> Result<Policy> {
@@ -151,6 +154,7 @@ pub unsafe extern "C" fn civitas_match(
                 longitude: position.map_or(f64::NAN, |position| position.longitude()),
                 from: span.map_or(0, |span| span.from),
                 to: span.map_or(0, |span| span.to),
+                parity: span.map_or(0, |span| span.parity.letter() as c_char),
             };
             if !visit(&record, context) {
                 break;

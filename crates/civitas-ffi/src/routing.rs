@@ -35,8 +35,9 @@ pub struct CivitasMapping {
 #[repr(C)]
 struct Owner(CivitasMapping, Vec<*const c_char>, Texts);
 
-fn hand_over(Route { mapping, substitute, stable_until, .. }: Route) -> *mut CivitasMapping {
-    let Some(service) = mapping.map(|mapping| mapping.service) else { return std::ptr::null_mut() };
+fn hand_over(mut route: Route) -> *mut CivitasMapping {
+    let (substitute, stable_until) = (route.substitute.take(), route.stable_until);
+    let Some(service) = route.into_service() else { return std::ptr::null_mut() };
     let mut texts = Texts::default();
     let uris = Vec::from_iter(service.uris.iter().map(|uri| texts.keep(uri)));
     let mapping = CivitasMapping {
@@ -65,8 +66,8 @@ fn route(
 }
 
 /// Finds who provides a service, such as `urn:service:sos`, at an address. A flawed address is
-/// routed from the part that is right. `*out` is null if nobody does; release it with
-/// `civitas_free_mapping`.
+/// routed from the part that is right, but a name that is no civic element is refused. `*out` is
+/// null if nobody provides it; release it with `civitas_free_mapping`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_route_address(
     database: Option<&CivitasDatabase>,

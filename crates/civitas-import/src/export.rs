@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-use civitas::{Element, Kind, Parity, Record, Region, Side, Version, View};
+use civitas::{Element, Kind, Record, Region, Side, Version, View};
 use geo::Geometry;
 use wkt::ToWkt;
 
@@ -156,11 +156,8 @@ impl Export {
             );
         }
         if let Some(span) = record.span() {
-            let parity = [(Parity::Odd, "O"), (Parity::Even, "E"), (Parity::Both, "B")]
-                .into_iter()
-                .find(|(p, _)| *p == span.parity);
             cells.extend([(Field::From, span.from.to_string()), (Field::To, span.to.to_string())]);
-            cells.push((Field::Parity, parity.map_or("Z", |(_, letter)| letter).into()));
+            cells.push((Field::Parity, span.parity.letter().into()));
             cells.push((Field::Side, if span.side == Side::Left { "L" } else { "R" }.into()));
             cells.push((Field::MayValidate, if span.may_validate { "Y" } else { "N" }.into()));
         }

@@ -127,6 +127,12 @@ impl Reader {
         Ok(notes)
     }
 
+    /// Whether the profile asks for another layer.
+    pub(crate) fn passes_over(&self, layer: &Layer) -> bool {
+        let names = self.profile.layer.as_ref().zip(layer.place.layer.as_ref());
+        names.is_some_and(|(wanted, name)| !wanted.eq_ignore_ascii_case(name))
+    }
+
     /// `None` for a layer to pass over.
     fn bind(
         &self,
@@ -134,14 +140,11 @@ impl Reader {
         earlier: Option<Mapping>,
     ) -> Result<Option<(Mapping, Converter)>> {
         let Sample { layer, columns, rows } = sample;
-        let wanted = self.profile.layer.as_ref().zip(layer.place.layer.as_ref());
-        if wanted.is_some_and(|(wanted, name)| !wanted.eq_ignore_ascii_case(name))
-            || rows.is_empty() && layer.is_optional
-        {
+        let is_named = self.profile.layer.is_some() && layer.place.layer.is_some();
+        if self.passes_over(layer) || rows.is_empty() && layer.is_optional {
             return Ok(None);
         }
-        let layer =
-            &Layer { is_optional: layer.is_optional && wanted.is_none(), ..(*layer).clone() };
+        let layer = &Layer { is_optional: layer.is_optional && !is_named, ..(*layer).clone() };
         let sample = &Sample { layer, columns, rows };
         let mut mapping = match (Mapping::resolve(sample, &self.profile)?, &earlier) {
             (Some(mapping), _) => mapping,

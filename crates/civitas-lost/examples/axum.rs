@@ -35,6 +35,7 @@ impl Lost {
 
 async fn answer(State(lost): State<Arc<Lost>>, request: Bytes) -> impl IntoResponse {
     let reply = lost.responder.respond(&request, &lost.snapshot(), Utc::now());
+    reply.failure.inspect(|cause| eprintln!("{cause}"));
     ([(CONTENT_TYPE, MEDIA_TYPE)], reply.body)
 }
 
@@ -52,7 +53,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         return Err("usage: axum DB ADDRESS".into());
     };
     let responder = Responder::new(Settings::new("lost.example.org"))?;
-    let lost = Arc::new(Lost { responder, snapshot: RwLock::new(Snapshot::open(database)?) });
+    let snapshot = Snapshot::open(database)?;
+    snapshot.verify()?;
+    let lost = Arc::new(Lost { responder, snapshot: RwLock::new(snapshot) });
 
     let followed = Arc::clone(&lost);
     std::thread::spawn(move || {

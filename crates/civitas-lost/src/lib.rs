@@ -1,7 +1,8 @@
 //! LoST (RFC 5222) for Civitas, with planned changes and similar locations.
 //!
-//! A [`Responder`] turns request bytes into response bytes, given a snapshot and the time. It does
-//! no I/O, so it fits into any server. [`Query`] and [`Response`] are the client's side.
+//! A [`Responder`] turns request bytes into response bytes, given a snapshot and the time. It has
+//! no network and reads no clock, so it fits into any server. A LoST request touches only mapped
+//! bytes, and a poll also reads the journal. [`Query`] and [`Response`] are the client's side.
 
 mod civic;
 mod exception;

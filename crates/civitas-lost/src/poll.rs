@@ -51,7 +51,7 @@ impl Resource {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct JsonReply {
-    /// The HTTP status.
+    /// The HTTP status. A replica's 503 calls for a `Retry-After` of a second or so.
     pub status: u16,
     /// The JSON.
     pub body: String,
@@ -96,7 +96,7 @@ fn change_set_json(ChangeSet { id, effective, partial_location, .. }: &ChangeSet
 
 impl Responder {
     /// Answers a `GET` of a path and query, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. A
-    /// path that is not the interface's gets status 404.
+    /// path that is not the interface's gets status 404, so strip any prefix of your own first.
     ///
     /// # Errors
     /// If the journal cannot be read, which calls for status 500.

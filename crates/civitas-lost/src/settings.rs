@@ -98,21 +98,26 @@ impl Settings {
     }
 
     pub(crate) fn check(&self) -> Result<(), SettingsError> {
-        let others = self
-            .counterpart
-            .iter()
-            .chain(&self.parent)
-            .chain(self.children.iter().map(|child| &child.name));
+        let others = self.counterpart.iter().map(|name| ("counterpart", name));
+        let others = others
+            .chain(self.parent.iter().map(|name| ("parent", name)))
+            .chain(self.children.iter().map(|child| ("child", &child.name)));
         let is_tag = |part: &str| {
             (1..=8).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_alphanumeric())
         };
-        let problem = if let Some(name) =
-            others.chain([&self.name]).find(|name| !is_server_name(name))
+        let problem = if let Some((what, name)) =
+            others.clone().chain([("name", &self.name)]).find(|(_, name)| !is_server_name(name))
         {
             format!(
-                "{name:?} is not a server name: it needs a dot and no scheme or port, as in \
-                    lost.example.org"
+                "{what} {name:?} is not a server name: it needs a dot and no scheme or port, as in \
+                 lost.example.org"
             )
+        } else if let Some((what, name)) =
+            others.clone().find(|(_, name)| name.eq_ignore_ascii_case(&self.name))
+        {
+            format!("{what} {name} is this server itself")
+        } else if self.role == Role::Both && self.counterpart.is_some() {
+            "a counterpart needs the role mapping or validation".into()
         } else if let Some(child) = self.children.iter().find(|child| child.coverage.is_empty()) {
             format!("child {} has no coverage", child.name)
         } else if !self.language.split('-').all(is_tag) {

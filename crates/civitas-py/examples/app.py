@@ -14,6 +14,7 @@ def create(directory: str) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = 1 << 20
     database = civitas.Database(directory)
+    database.verify()
     responder = civitas.Responder("lost.example.org")
 
     def follow_commits() -> None:
@@ -26,19 +27,23 @@ def create(directory: str) -> Flask:
 
     threading.Thread(target=follow_commits, daemon=True).start()
 
+    def send(reply: civitas.Reply) -> Response:
+        if reply.failure:
+            app.logger.error(reply.failure)
+        return Response(reply.body, reply.status, content_type=reply.media_type)
+
     @app.post("/lost")
     def lost() -> Response:
-        body = responder.respond(database, request.get_data())
-        return Response(body, content_type="application/lost+xml")
+        return send(responder.respond(database, request.get_data()))
 
     @app.get("/LoST/<path:_resource>")
     def poll(_resource: str) -> Response:
-        status, body = responder.respond_to_get(database, request.full_path)
-        return Response(body, status, content_type="application/json")
+        return send(responder.respond_to_get(database, request.full_path))
 
     @app.get("/check")
     def check() -> dict[str, object]:
         address = request.args.to_dict()
-        return {"valid": bool(database.validate(address)), "instead": database.suggest(address)}
+        instead = [suggestion.address for suggestion in database.suggest(address)]
+        return {"valid": bool(database.validate(address)), "instead": instead}
 
     return app

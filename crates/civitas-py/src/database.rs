@@ -10,7 +10,7 @@ use pyo3::types::PyDict;
 
 use crate::arguments::{self, Given, Instant, known, policy, view};
 use crate::errors::{CursorAheadError, UnknownCursorError, raise};
-use crate::results::{ChangeSet, Mapping, Record, Validation, to_dict};
+use crate::results::{ChangeSet, Mapping, Record, Suggestion, Validation};
 
 /// An open database, which threads may share. It answers from one commit until it is refreshed.
 ///
@@ -101,18 +101,20 @@ impl Database {
 
     /// Stored addresses that this one may have been meant for, its successor first.
     #[pyo3(signature = (address, *, limit = 5, strict = false, as_of = None, known_at = None))]
-    fn suggest<'py>(
+    fn suggest(
         &self,
-        address: &Bound<'py, PyDict>,
+        address: &Bound<'_, PyDict>,
         limit: usize,
         strict: bool,
         as_of: Option<Instant>,
         known_at: Option<Instant>,
-    ) -> PyResult<Vec<Bound<'py, PyDict>>> {
+    ) -> PyResult<Vec<Suggestion>> {
         let (py, given, snapshot) = (address.py(), known(address)?, self.snapshot());
         let view = view(&snapshot, as_of, known_at);
-        let found = py.detach(|| view.suggest(&given, policy(strict), limit));
-        found.map_err(raise)?.addresses.iter().map(|address| to_dict(py, address)).collect()
+        let found = py.detach(|| view.suggest(&given, policy(strict), limit)).map_err(raise)?;
+        let suggestion =
+            |(place, address)| Suggestion { address, is_same_site: place < found.successors };
+        Ok(found.addresses.into_iter().enumerate().map(suggestion).collect())
     }
 
     /// How many records have every value of a partial location.

@@ -14,7 +14,7 @@ mod module {
     #[pymodule_export]
     use crate::errors::{CursorAheadError, DamagedError, Error, UnknownCursorError};
     #[pymodule_export]
-    use crate::responder::Responder;
+    use crate::responder::{Reply, Responder};
     #[pymodule_export]
-    use crate::results::{ChangeSet, Mapping, Record, Validation};
+    use crate::results::{ChangeSet, Mapping, Record, Suggestion, Validation};
 }

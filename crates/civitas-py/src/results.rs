@@ -7,7 +7,7 @@ use civitas::{Address, Element, Route, Version};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
-pub(crate) fn to_dict<'py>(py: Python<'py>, address: &Address) -> PyResult<Bound<'py, PyDict>> {
+fn to_dict<'py>(py: Python<'py>, address: &Address) -> PyResult<Bound<'py, PyDict>> {
     address.iter().map(|(element, value)| (element.name(), value)).into_py_dict(py)
 }
 
@@ -62,6 +62,29 @@ impl Validation {
     }
 }
 
+/// A stored address that another may have been meant for.
+#[pyclass(module = "civitas", frozen, eq, hash)]
+#[derive(PartialEq, Hash)]
+pub(crate) struct Suggestion {
+    pub address: Address,
+    /// Whether it is the same site at another time. Otherwise it is only similar.
+    #[pyo3(get)]
+    pub is_same_site: bool,
+}
+
+#[pymethods]
+impl Suggestion {
+    /// Its elements and their values.
+    #[getter]
+    fn address<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        to_dict(py, &self.address)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Suggestion: {}>", self.address)
+    }
+}
+
 /// A stored point or range.
 #[pyclass(module = "civitas", frozen, eq, hash)]
 #[derive(PartialEq)]
@@ -105,6 +128,12 @@ impl Record {
         self.0.record().span().map(|span| (span.from, span.to))
     }
 
+    /// Which numbers a range has, as NENA writes it: `O`dd, `E`ven, `B`oth or `Z` for none.
+    #[getter]
+    fn parity(&self) -> Option<char> {
+        self.0.record().span().map(|span| span.parity.letter())
+    }
+
     /// When this version became valid, unless it always was.
     #[getter]
     fn effective(&self) -> Option<DateTime<Utc>> {
@@ -141,8 +170,9 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
-    pub(crate) fn of(Route { mapping, substitute, stable_until, .. }: Route) -> Option<Self> {
-        let civitas::Service { urn, uris, number, display_name, .. } = mapping?.service;
+    pub(crate) fn of(mut route: Route) -> Option<Self> {
+        let (substitute, stable_until) = (route.substitute.take(), route.stable_until);
+        let civitas::Service { urn, uris, number, display_name, .. } = route.into_service()?;
         Some(Self {
             service: urn,
             uris,

@@ -150,7 +150,8 @@ export function showHistory(versions, key) {
  * @returns {Child[]}
  */
 function standing({ id, status, effective }) {
-  return [badge(status), ` · change ${id} · effective ${effective ? when(effective) : "always"}`];
+  const time = status === "done" ? "" : ` · effective ${effective ? when(effective) : "always"}`;
+  return [badge(status), ` · change ${id}${time}`];
 }
 
 /** @param {Effects | null} effects */

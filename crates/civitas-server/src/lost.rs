@@ -52,7 +52,9 @@ fn decide(shared: &Shared, body: &[u8], peer: &Peer) -> Decision {
             );
         }
     };
-    let (kind, validates) = (request.kind().name(), request.address_to_validate().is_some());
+    let validates = request.address_to_validate().is_some();
+    // Counted apart, so that an operator can watch the routing of calls alone.
+    let kind = if validates { "validateLocation" } else { request.kind().name() };
     let limit = if validates { &shared.validation_limit } else { &shared.routing_limit };
     if let Some(refusal) = over_limit(limit.as_ref(), peer) {
         return Decision::Done(refusal.of(kind));

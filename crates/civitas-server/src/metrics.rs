@@ -16,7 +16,7 @@ type Labels<const N: usize> = [(&'static str, &'static str); N];
 pub(crate) struct Metrics {
     registry: Registry,
     requests: Family<Labels<2>, Counter>,
-    durations: Histogram,
+    durations: Family<Labels<1>, Histogram, fn() -> Histogram>,
     pub connections: Gauge,
     pub overloaded: Gauge,
     pub last_change: Gauge,
@@ -31,7 +31,9 @@ impl Metrics {
         let mut metrics = Self {
             registry: Registry::with_prefix("civitas"),
             requests: Family::default(),
-            durations: Histogram::new(exponential_buckets(0.000_01, 4.0, 10)),
+            durations: Family::new_with_constructor(|| {
+                Histogram::new(exponential_buckets(0.000_01, 4.0, 10))
+            }),
             connections: Gauge::default(),
             overloaded: Gauge::default(),
             last_change: Gauge::default(),
@@ -65,7 +67,7 @@ impl Metrics {
 
     pub(crate) fn count(&self, request: &'static str, result: &'static str, duration: Duration) {
         self.requests.get_or_create(&[("request", request), ("result", result)]).inc();
-        self.durations.observe(duration.as_secs_f64());
+        self.durations.get_or_create(&[("request", request)]).observe(duration.as_secs_f64());
     }
 
     pub(crate) fn to_text(&self) -> String {

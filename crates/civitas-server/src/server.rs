@@ -12,7 +12,7 @@ use tokio::runtime::{self, Runtime};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use crate::config::Config;
+use crate::config::{Config, coverage};
 use crate::error::{Error, In, Result};
 use crate::listener::{self, Site};
 use crate::replication::{Following, Store};
@@ -74,11 +74,18 @@ impl Server {
             .build()
             .within("threads")?;
         let shared = Arc::new(Shared::new(config, snapshot, replica)?);
-        shared.snapshot.load().verify()?;
+        let (snapshot, settings) = (shared.snapshot.load_full(), shared.responder.settings());
+        snapshot.verify()?;
+        if settings.children.is_empty() {
+            coverage::warn_of_empty(&settings.coverage, &snapshot)?;
+        }
 
         let (address, listener) = bind(&runtime, shared.config.listen)?;
         let console = shared.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
         let (console, console_listener) = console.unzip();
+
+        let (name, role, last_change) = (&settings.name, settings.role, snapshot.last_change());
+        tracing::info!(name, ?role, last_change, is_replica = settings.is_replica, "serving");
 
         let (stop, stopping) = watch::channel(());
         let watched = Arc::clone(&shared);

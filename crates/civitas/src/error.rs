@@ -10,7 +10,7 @@ use crate::write::Objection;
 /// The result of an engine call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a call failed. A failed write leaves the database as it was.
+/// Why a call failed. A commit that fails is never made in part.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -53,7 +53,7 @@ pub enum Error {
         supported: u32,
     },
     /// Another writer holds the database.
-    #[error("another process is writing to {}; try again when it has finished", .0.display())]
+    #[error("another writer has {} open; try again when it has finished", .0.display())]
     Busy(PathBuf),
     /// A replica changes only by following its origin.
     #[error(

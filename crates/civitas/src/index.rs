@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Read, Result};
+use crate::query::Searches;
 use crate::record::{Kind, Side};
 use crate::segment::{Block, KeyCursor, Row, Segment, SegmentRef, Stamp};
 use crate::time::Micros;
@@ -15,6 +16,7 @@ pub(crate) struct Layer {
     pub segment: Arc<Segment>,
     /// Each with this segment's place among its targets.
     closers: Vec<(Arc<Segment>, usize)>,
+    pub searches: Arc<Searches>,
 }
 
 /// For each kind of record, its segments from oldest to newest.
@@ -37,7 +39,7 @@ impl Index {
                     layer.ok_or_else(|| segment.damage("it refers to a missing segment"))?;
                 layer.closers.push((Arc::clone(&segment), place));
             }
-            layers.push(Layer { segment, closers: Vec::new() });
+            layers.push(Layer { segment, closers: Vec::new(), searches: Arc::default() });
         }
         Ok(index)
     }

@@ -16,7 +16,9 @@
 //! let points = import.source("points", Kind::Point)?;
 //! import.add(points, &Record::point("site-7", home.clone()), 1)?;
 //! let mut writer = Writer::create(&directory, "UTC")?;
-//! writer.import(import)?.commit()?;
+//! let draft = writer.import(import)?;
+//! assert_eq!(draft.row_issues(), []);
+//! draft.commit()?;
 //!
 //! let march = "2131-03-01T05:00:00Z".parse().unwrap();
 //! let maple = Selector::new().values(Address::from([(Rd, "Maple")]));

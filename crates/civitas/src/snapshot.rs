@@ -15,9 +15,9 @@ use crate::time::Micros;
 
 /// A database as it stood at one commit, with all its history and plans.
 ///
-/// It is cheap to clone and can be shared between threads. Later commits do not alter it; call
-/// [`refresh`](Self::refresh) to see them. Nothing but Civitas may change the files of a database
-/// that is open.
+/// It is cheap to clone, and can be shared between threads or inherited through `fork`. Later
+/// commits do not alter it; call [`refresh`](Self::refresh) to see them. Nothing but Civitas may
+/// change the files of a database that is open.
 ///
 /// ```no_run
 /// use civitas::{Element, Policy, Snapshot};

@@ -104,7 +104,7 @@ impl Report {
             "Extrapolated: the busiest second that the change causes",
             ["Clients have", "Requests", "Cores", "Records left stale"],
             needs.spikes.iter().map(|spike| {
-                let name = ["neither", "jitter", "polling", "jitter and polling"]
+                let name = ["no jitter or polling", "jitter", "polling", "jitter and polling"]
                     [usize::from(spike.jitter) + 2 * usize::from(spike.polling)];
                 [
                     name.into(),

@@ -12,9 +12,14 @@ pub(crate) struct Cancel {
     #[command(flatten)]
     database: Database,
     /// Its id, from `civitas changes`
+    #[arg(value_parser = change_id)]
     change: u32,
     #[command(flatten)]
     committing: Committing,
+}
+
+fn change_id(text: &str) -> Result<u32, &'static str> {
+    text.parse().or(Err("give the change's number, which `civitas changes` shows"))
 }
 
 impl Cancel {
@@ -22,8 +27,6 @@ impl Cancel {
         let (_, zone) = self.database.read()?;
         let recorded_at = self.committing.recorded_at(&zone)?;
         let mut writer = self.database.write()?;
-        let summary = self.committing.conclude(writer.cancel(self.change, recorded_at)?, &zone)?;
-        out.either(|| summary.json, || summary.text)?;
-        Ok(true)
+        self.committing.conclude(writer.cancel(self.change, recorded_at)?, &zone)?.print(out)
     }
 }

@@ -34,6 +34,9 @@ impl Capacity {
             (0.01..=600.0).contains(&self.step_seconds),
             "--step-seconds must be from 0.01 to 600"
         );
+        if let Some(directory) = self.html.as_deref().map(files::parent) {
+            ensure!(directory.is_dir(), "--html: there is no directory {}", directory.display());
+        }
         let (path, step) = (&self.database.path, Duration::from_secs_f64(self.step_seconds));
         let measured = showing("Measuring", None, || capacity::measure(path, step))?;
         let report = capacity::Report::new(measured, self.scenario);

@@ -45,7 +45,7 @@ impl Changes {
                 objects.push(json!({
                     "change": change.id(),
                     "kind": kind,
-                    "status": status.to_string(),
+                    "status": status.to_string().replace(' ', "_"),
                     "title": change.title(),
                     "cancels": cancels,
                     "effective": time_json(&zone, change.effective()),
@@ -60,7 +60,7 @@ impl Changes {
             }
             let effective = change.effective().map_or("always".into(), |start| zone.format(start));
             out.line(format_args!(
-                "{:>4}  {status:<9}  {effective:<25}  {}",
+                "{:>4}  {status:<9}  {effective:<32}  {}",
                 change.id(),
                 change.title()
             ))?;

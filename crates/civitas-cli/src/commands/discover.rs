@@ -17,8 +17,8 @@ const PURPOSES: [(&str, Purpose); 3] = [
   civitas discover lost.county.example
   civitas discover lost.county.example --zone https://lost.county.example/")]
 pub(crate) struct Discover {
-    /// The server's name
-    #[arg(value_name = "AUS")]
+    /// The server's DNS name
+    #[arg(value_name = "NAME")]
     name: String,
     /// Print the zone records for a server at this URL, and look nothing up
     #[arg(long, value_name = "URL")]

@@ -2,17 +2,20 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, Utc};
-use civitas::{Address, ElementSet};
-use civitas_client::{Follower, Pass, WorkItem};
+use civitas::{Address, Element, ElementSet};
+use civitas_client::{Follower, Pass, Standing, WorkItem};
 use civitas_import::{Reader, Zone};
 use serde_json::json;
 
 use crate::arguments::{self, Reading};
-use crate::connection::{Connection, block_on};
+use crate::connection::{Connection, block_on, with_remedy};
 use crate::output::{self, Output, tell};
 use crate::render::{address_json, csv_row, merged};
+
+/// A record with none of these is never valid, so no change makes it invalid.
+const SITES: [Element; 4] = [Element::Rd, Element::A6, Element::Lmk, Element::Lmkp];
 
 /// Follow a server's planned changes, and keep a work list for a carrier's records
 ///
@@ -20,8 +23,9 @@ use crate::render::{address_json, csv_row, merged};
 /// otherwise each entry as it comes or goes. Times without a zone are UTC.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  civitas follow lost.county.example --records subscribers.csv --state follow/ --once
-  civitas follow lost.county.example --records subscribers.csv --state follow/ --as-of 2131-03-01")]
+  civitas follow lost.county.example --records subscribers.csv --state follow/ --once --check-all
+  civitas follow lost.county.example --records subscribers.csv --state follow/ --json >> work.log
+  civitas follow lost.county.example --records subscribers.csv --state follow/ --as-of 2131-03-02")]
 pub(crate) struct Follow {
     /// A URL, or a name to discover
     server: String,
@@ -34,7 +38,11 @@ pub(crate) struct Follow {
     /// Poll once and stop, as from cron
     #[arg(long)]
     once: bool,
+    /// Begin by validating every record, to find those that were wrong all along
+    #[arg(long)]
+    check_all: bool,
     /// The time between polls
+    #[arg(conflicts_with_all = ["once", "as_of"])]
     #[arg(long, value_name = "SECONDS", default_value = "180", value_parser = arguments::seconds)]
     interval: Duration,
     /// Poll once, then print the records as they should stand at this time
@@ -65,6 +73,12 @@ fn print(item: &WorkItem, is_withdrawn: bool, out: &mut Output) -> Result<()> {
 fn report(pass: &Pass, records: usize) {
     if pass.resynchronized {
         tell("note: the server did not know our place in its log, so all of it was read again");
+    }
+    for name in &pass.delegates {
+        tell(format_args!(
+            "warning: {name} answers for some records; unless it serves the same database, its \
+             changes are not seen here, so follow it too"
+        ));
     }
     let Pass { change_sets, revalidated, added, withdrawn, .. } = pass;
     tell(format_args!(
@@ -102,6 +116,16 @@ impl Follow {
             Ok(())
         })?;
         notes.iter().for_each(|note| tell(format_args!("note: {note}")));
+        // A failed export would otherwise withdraw every entry.
+        ensure!(!records.is_empty(), "{name} has no addresses to follow");
+        let names_site = |address: &Address| SITES.iter().any(|e| address.get(*e).is_some());
+        let vague = records.values().filter(|address| !names_site(address)).count();
+        if vague > 0 {
+            tell(format_args!(
+                "warning: {vague} record(s) name no street or landmark; --profile says which \
+                 column has it"
+            ));
+        }
         Ok(records)
     }
 
@@ -112,6 +136,9 @@ impl Follow {
         let mut count = records.len();
         let mut follower =
             Follower::open(self.connection.client()?, &self.server, records, &self.state)?;
+        if self.check_all {
+            follower.check_all();
+        }
         if self.once || as_of.is_some() {
             report(&block_on(async { Ok(follower.pass().await?) })?, count);
             match as_of {
@@ -134,6 +161,7 @@ impl Follow {
                         out.flush()?;
                     }
                     Err(error) if error.is_transient() => {
+                        let error = with_remedy(error.into());
                         tell(format_args!("warning: {error}; trying again at the next poll"))
                     }
                     Err(error) => return Err(error.into()),
@@ -157,17 +185,19 @@ impl Follow {
 
 fn print_records(follower: &Follower, instant: DateTime<Utc>, out: &mut Output) -> Result<()> {
     if out.is_json {
-        return follower.records_as_of(instant).try_for_each(|(id, address, needs_attention)| {
-            out.json(&json!({
-                "id": id,
-                "address": address_json(address),
-                "needs_attention": needs_attention,
-            }))
-        });
+        return follower.records_as_of(instant).try_for_each(
+            |Standing { id, address, needs_attention, .. }| {
+                out.json(&json!({
+                    "id": id,
+                    "address": address_json(address),
+                    "needs_attention": needs_attention,
+                }))
+            },
+        );
     }
     let used = follower
         .records_as_of(instant)
-        .fold(ElementSet::default(), |used, (_, address, _)| used | address.elements());
+        .fold(ElementSet::default(), |used, record| used | record.address.elements());
     let mut csv = csv::Writer::from_writer(out);
     csv.write_record(
         ["id"]
@@ -175,7 +205,7 @@ fn print_records(follower: &Follower, instant: DateTime<Utc>, out: &mut Output) 
             .chain(used.iter().map(|element| element.name()))
             .chain(["needs_attention"]),
     )?;
-    for (id, address, needs_attention) in follower.records_as_of(instant) {
+    for Standing { id, address, needs_attention, .. } in follower.records_as_of(instant) {
         let values = used.iter().map(|element| address.get(element).unwrap_or(""));
         let attention = if needs_attention { "yes" } else { "" };
         csv.write_record(csv_row([id].into_iter().chain(values).chain([attention])))?;

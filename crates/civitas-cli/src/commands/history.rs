@@ -1,4 +1,4 @@
-use anyhow::Result;
+use anyhow::{Result, bail};
 use chrono::{DateTime, Utc};
 use civitas::Version;
 use serde_json::json;
@@ -9,7 +9,8 @@ use crate::render::{merged, record_json, record_text, time_json};
 
 /// Show the past and planned versions of a record, or of those that have had an address
 ///
-/// It shows planned versions too, unless --as-of leaves out those that begin later.
+/// It shows planned versions too, unless --as-of leaves out those that begin later. A version is
+/// recorded anew by the change that ends it; --superseded shows the change that first recorded it.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas history county.db --key 270270
@@ -36,6 +37,11 @@ impl History {
         let view = self.when.view_or(DateTime::<Utc>::MAX_UTC, &snapshot, &zone)?;
         let mut versions = match &self.key {
             Some(key) => view.history(key)?,
+            None if self.address.iter().all(|word| !word.contains([' ', '=']))
+                && self.address.len() == 1 =>
+            {
+                bail!("give an address, or a record's key after --key")
+            }
             None => view.history_matching(
                 &Typed::pairs_or_line(&self.address, Some(&snapshot.now()))?.known()?,
             )?,

@@ -107,9 +107,9 @@ impl Import {
                 _ = std::fs::remove_dir(path);
             }
         }
-        let (summary, report) = concluded?;
+        let (mut summary, report) = concluded?;
         let Report { rows, kept, duplicates, expired, rejected, .. } = report;
-        let text = format!(
+        summary.text = format!(
             "{rows} rows: {kept} kept, {duplicates} duplicate, {expired} expired, {rejected} rejected\n{}",
             summary.text
         );
@@ -117,9 +117,11 @@ impl Import {
             .findings
             .chunk_by(|a, b| a.problem == b.problem)
             .flat_map(|findings| findings.iter().take(IN_JSON));
-        let account = || merged(json!(report), json!({ "findings": Vec::from_iter(findings) }));
-        out.either(|| merged(summary.json, account()), || text)?;
-        Ok(true)
+        if out.is_json {
+            let account = merged(json!(report), json!({ "findings": Vec::from_iter(findings) }));
+            summary.json = merged(summary.json.take(), account);
+        }
+        summary.print(out)
     }
 
     fn zone(&self, stored: Option<&Snapshot>) -> Result<Zone> {

@@ -43,8 +43,6 @@ impl Plan {
         }
         let mut writer = self.database.write()?;
         let draft = writer.plan(plan).with_context(|| self.file.display().to_string())?;
-        let summary = self.committing.conclude(draft, &zone)?;
-        out.either(|| summary.json, || summary.text)?;
-        Ok(true)
+        self.committing.conclude(draft, &zone)?.print(out)
     }
 }

@@ -1,4 +1,4 @@
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use chrono::Utc;
 use civitas::Position;
 use civitas_import::Zone;
@@ -8,14 +8,14 @@ use serde_json::{Value, json};
 use crate::arguments::{self, Typed};
 use crate::connection::{Connection, block_on};
 use crate::output::{Output, tell};
-use crate::render::{address_json, region_text, time_json};
+use crate::render::{address_json, pairs, region_text, time_json};
 
 /// Ask a LoST server, following its redirects
 ///
 /// A civic address is validated and routed. Times without a zone are UTC.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2131-03-01
+  civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2131-03-02
   civitas query http://127.0.0.1:8080 '12 Maple St, Alder, VT'
   civitas query http://127.0.0.1:8080 --point 44.01,-72.52
   civitas query http://127.0.0.1:8080 --list --service urn:service:sos")]
@@ -61,6 +61,9 @@ pub(crate) struct Query {
 impl Query {
     fn request(&self) -> Result<civitas_lost::Query> {
         let address = Typed::pairs_or_line(&self.address, None)?.known()?;
+        if self.address.iter().any(|word| !word.contains('=')) {
+            tell(format_args!("note: the address was read as {}", pairs(&address)));
+        }
         let address = (!address.is_empty()).then_some(address);
         let geodetic = self.point.map(|centre| {
             self.radius
@@ -93,6 +96,7 @@ impl Query {
     }
 
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        ensure!(!(self.xml && out.is_json), "--xml and --json cannot be used together");
         let (client, request) = (self.connection.client()?, self.request()?);
         let received = block_on(async { Ok(client.query(&self.server, &request).await?) })?;
         if self.xml {
@@ -113,10 +117,9 @@ impl Query {
                     bail!(text);
                 }
                 if !self.xml {
-                    out.either(
-                        || json!({ "mappings": [], "errors": exceptions_json(&errors) }),
-                        || text,
-                    )?;
+                    let mut answer = Answer::default();
+                    answer.path.push(source);
+                    out.either(|| to_json(&answer, &errors), || text)?;
                 }
                 return Ok(false);
             }
@@ -134,7 +137,7 @@ impl Query {
             tell("warning: the mapping has expired");
         }
         if !self.xml {
-            out.either(|| to_json(&answer), || to_text(&answer))?;
+            out.either(|| to_json(&answer, &[]), || to_text(&answer))?;
         }
         if request.validate && answer.validation.is_none() {
             bail!(
@@ -150,7 +153,7 @@ fn exceptions_json(exceptions: &[Exception]) -> Value {
     exceptions.iter().map(|e| json!({ "kind": e.kind.name(), "message": e.message })).collect()
 }
 
-fn to_json(answer: &Answer) -> Value {
+fn to_json(answer: &Answer, errors: &[Exception]) -> Value {
     let (zone, verdict) = (Zone::default(), answer.validation.as_ref());
     let mappings = answer.mappings.iter().map(|mapping| {
         json!({
@@ -172,12 +175,14 @@ fn to_json(answer: &Answer) -> Value {
             "unchecked": verdict.unchecked,
         })),
         "suggestions": Vec::from_iter(similar.map(address_json)),
+        "successors": verdict.map_or(0, |verdict| verdict.successors),
         "complete": verdict.and_then(|verdict| verdict.complete.as_ref()).map(address_json),
         "revalidate_after": time_json(&zone, verdict.and_then(|verdict| verdict.revalidate_after)),
         "mappings": Vec::from_iter(mappings),
         "services": answer.services,
         "boundary": Vec::from_iter(answer.boundary.iter().map(region_text)),
         "warnings": exceptions_json(&answer.warnings),
+        "errors": exceptions_json(errors),
         "path": answer.path,
         "as_of": time_json(&zone, answer.as_of),
     })
@@ -206,6 +211,10 @@ fn to_text(answer: &Answer) -> String {
         );
     }
     for mapping in &answer.mappings {
+        if mapping.uris.is_empty() {
+            lines.push(format!("{}  no route", mapping.service));
+            continue;
+        }
         lines.push(format!(
             "{}  {}  {}",
             mapping.service,

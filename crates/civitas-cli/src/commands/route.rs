@@ -43,13 +43,20 @@ impl Route {
             None => Typed::pairs_or_line(&self.address, Some(&view))?.known()?.into(),
         };
         let route = view.route(&location, &self.service)?;
+        let swapped = self.point.and_then(|at| Position::new(at.longitude(), at.latitude()).ok());
+        if let Some(swapped) = swapped.filter(|_| route.mapping.is_none())
+            && view.route(&swapped.into(), &self.service)?.mapping.is_some()
+        {
+            tell("note: --point takes the latitude first, and these look swapped");
+        }
         if let Some(urn) = &route.substitute {
             tell(format_args!(
                 "note: {} does not exist there, and {urn} answers for it",
                 self.service
             ));
         }
-        let mappings = route.mapping.iter().map(|mapping| {
+        let found = route.mapping.as_ref().filter(|mapping| mapping.service.is_implemented());
+        let mappings = found.map(|mapping| {
             merged(
                 service_json(&mapping.service),
                 json!({ "source": mapping.source, "key": mapping.key }),
@@ -63,15 +70,16 @@ impl Route {
                     "stable_until": time_json(&zone, route.stable_until),
                 })
             },
-            || match &route.mapping {
+            || match found {
                 Some(mapping) => format!(
                     "{}  {}",
                     mapping.service.uris.join(" "),
                     mapping.service.display_name.as_ref().unwrap_or(&mapping.key)
                 ),
+                None if route.mapping.is_some() => format!("{} does not exist there", self.service),
                 None => format!("no boundary of {} covers it", self.service),
             },
         )?;
-        Ok(route.mapping.is_some())
+        Ok(found.is_some())
     }
 }

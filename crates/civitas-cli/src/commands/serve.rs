@@ -24,7 +24,7 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "ADDR", value_parser = arguments::socket)]
     listen: Option<SocketAddr>,
     /// The server's DNS name, for its responses [default: lost.example.org]
-    #[arg(long, value_name = "AUS")]
+    #[arg(long, value_name = "NAME")]
     name: Option<String>,
     /// The threads that answer requests [default: one for each core]
     #[arg(long, value_name = "N")]
@@ -35,7 +35,7 @@ pub(crate) struct Serve {
     /// Also serve the web console, which can list addresses, on this address
     #[arg(long, value_name = "ADDR", value_parser = arguments::socket)]
     console: Option<SocketAddr>,
-    /// Keep DB a copy of what `civitas publish` puts at this URL
+    /// Keep DB a copy of what `civitas publish` puts at this URL or directory
     #[arg(long, value_name = "URL")]
     replica_of: Option<String>,
 }

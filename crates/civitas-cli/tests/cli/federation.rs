@@ -141,3 +141,16 @@ fn an_upstream_that_is_dead_silent_or_senseless_gets_its_error() {
         "{request:?}"
     );
 }
+
+#[test]
+fn following_a_parent_warns_of_the_child_that_has_the_changes() {
+    let Tree { sandbox, resolver, .. } = &tree("", "");
+    sandbox.write("list.csv", "id,A1,A2,A3,RD,HNO\na,VT,Larch,Alder,Maple,12\n");
+    let warns = |name: &str| {
+        let flags = format!("--records list.csv --state {name} --once --resolver {resolver}");
+        let ran = sandbox.run(&format!("follow {name} {flags}"));
+        assert_eq!(ran.status, 0, "{ran:?}");
+        ran.stderr.contains("larch.example answers for some records")
+    };
+    assert_eq!(["state.example", "larch.example"].map(warns), [true, false]);
+}

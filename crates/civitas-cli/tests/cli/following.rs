@@ -297,3 +297,75 @@ fn query_takes_an_address_on_one_line() {
     let answer = sandbox.json(&format!("query {} '12 Maple St, Alder, VT'", server.url));
     assert_eq!(answer["elements"]["valid"], serde_json::json!(["A1", "A3", "RD", "STS", "HNO"]));
 }
+
+#[test]
+fn a_replacement_keeps_the_floor_and_unit_that_only_the_carrier_knows() {
+    let (sandbox, server) = county();
+    sandbox.write("list.csv", "id,A3,RD,HNO,FLR,UNIT,NAM\nflat,Alder,Maple,12,2,4B,Bakery\n");
+    sandbox.ok("plan db larch/changes/rename.toml");
+    server.wait_for_change(2);
+    let new = &sandbox.json(&follow(&server.url))["replacement"];
+    assert_eq!(["RD", "FLR", "UNIT", "NAM"].map(|e| &new[e]), ["Sugarbush", "2", "4B", "Bakery"]);
+}
+
+#[test]
+fn a_replacement_loses_the_unit_that_the_change_takes_away() {
+    let sandbox = Sandbox::new();
+    sandbox.write("list.csv", "id,key,A3,RD,HNO,UNIT\nrear,rear,Alder,Maple,12,B\n");
+    sandbox.ok("import db list.csv");
+    plan(&sandbox, RENAMED, "keys = ['rear']\nset = { HNO = '14', UNIT = '' }");
+    let new = &sandbox.json(&follow(&sandbox.serve("db", "").url))["replacement"];
+    assert!(new["HNO"] == "14" && new["UNIT"].is_null(), "{new}");
+}
+
+#[test]
+fn only_a_correction_that_holds_clears_an_entry() {
+    let (sandbox, server) = county();
+    sandbox.ok("plan db larch/changes/rename.toml");
+    server.wait_for_change(2);
+    let listed_as = |street: &str| {
+        sandbox.write("list.csv", format!("id,A3,RD,HNO\na,Alder,{street},12\n"));
+        work_list(&sandbox, &server.url)
+    };
+    assert_eq!(listed_as("Maple"), [format!("a {RENAMED} Alder Sugarbush")]);
+    assert_eq!(listed_as("Sugarbsh"), [format!("a {RENAMED} null null")]);
+    assert_eq!(listed_as("Sugarbush"), [""; 0]);
+    sandbox.ok("cancel db 2");
+    server.wait_for_change(3);
+    assert_eq!(listed_as("Sugarbush"), [format!("a {RENAMED} Alder Maple")]);
+}
+
+#[test]
+fn checking_all_finds_what_was_always_wrong_until_it_is_mended() {
+    let (sandbox, server) = county();
+    let ids = |flags: &str| {
+        let items = sandbox.lines(&format!("{} {flags}", follow(&server.url)));
+        Vec::from_iter(items.iter().map(|item| item["id"].clone()))
+    };
+    assert_eq!(ids(""), [""; 0]);
+    assert_eq!(ids("--check-all"), ["always-wrong"]);
+    let first = sandbox.read("state/worklist.jsonl");
+    assert_eq!(ids("--check-all"), ["always-wrong"]);
+    assert_eq!(sandbox.read("state/worklist.jsonl"), first);
+    sandbox.write("list.csv", RECORDS.replace("999", "12"));
+    assert_eq!(ids(""), [""; 0]);
+}
+
+#[test]
+fn a_list_that_cannot_be_followed_is_not_taken_for_good_news() {
+    let (sandbox, server) = county();
+    sandbox.write("list.csv", "id,A3,RD,HNO\n").fails(&follow(&server.url), &["no addresses"]);
+    sandbox.write("list.csv", "id,A3,Strt,HNO\na,Alder,Maple,12\n");
+    assert!(sandbox.run(&follow(&server.url)).stderr.contains("1 record(s) name no street"));
+}
+
+#[test]
+fn query_has_one_shape_for_an_answer_and_for_none() {
+    let (sandbox, server) = county();
+    sandbox.ok("plan db larch/changes/rename.toml");
+    server.wait_for_change(2);
+    let [renamed, lost] = ["A3=Alder RD=Maple HNO=12 --as-of 2132-01-01", "--point 0,0"]
+        .map(|what| sandbox.json(&format!("query {} {what}", server.url)));
+    assert!(renamed.as_object().unwrap().keys().eq(lost.as_object().unwrap().keys()));
+    assert!(renamed["successors"] == 1 && lost["errors"][0]["kind"] == "notFound");
+}

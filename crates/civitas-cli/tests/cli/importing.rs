@@ -278,3 +278,30 @@ fn the_history_of_a_road_has_both_its_sides() {
     let versions = sandbox.json("history db --key r7");
     assert_eq!([&versions[0]["key"], &versions[1]["key"]], ["r7:L", "r7:R"]);
 }
+
+#[test]
+fn an_export_keeps_its_boundaries_behind_thousands_of_points() {
+    let sandbox = Sandbox::new();
+    let rows = (1..5000).map(|number| format!("{number},Alder,Long,{number}\n"));
+    sandbox.write("many.csv", "key,A3,RD,HNO\n".to_owned() + &String::from_iter(rows));
+    sandbox.ok("import db many.csv larch/data/boundaries.geojson larch/data/roads.geojson");
+    sandbox.ok("export db all.csv");
+    sandbox.ok("import copy all.csv");
+    assert_eq!(sandbox.ok("export copy -"), sandbox.read("all.csv"));
+}
+
+#[test]
+fn a_line_is_split_as_the_data_has_it() {
+    let sandbox = Sandbox::new();
+    let data = "key,A3,PRD,RD,POD,HNO\na,Alder,,Mason Hill,N,30\nb,Alder,,VT Route 17,,12\n\
+        c,Alder,,Main,,5\nd,Alder,N,Main,,5\n";
+    sandbox.write("1.csv", data).ok("import db 1.csv");
+    sandbox.write("2.csv", data.replace("VT Route 17", "Otter")).ok("import db 2.csv");
+    assert!(sandbox.is_valid("'30 Mason Hill N, Alder'"));
+    sandbox.write("list.csv", "Address,City\n12 VT Route 17,Alder\n5 Main,Alder\n");
+    let checked = sandbox.run("validate db --file list.csv").stdout;
+    assert!(
+        checked.contains("\"12 Otter, Alder\",yes") && checked.contains("(with PRD=)"),
+        "{checked}"
+    );
+}

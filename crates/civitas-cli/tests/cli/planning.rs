@@ -106,11 +106,21 @@ fn a_plan_that_looks_like_a_mistake_is_refused_unless_forced() {
     let sandbox = Sandbox::larch();
     sandbox.write("numbers.csv", "old,new\n100,102\n101,103\n");
     for (steps, cause) in [
-        ("where = { RD = 'Mapel' }\nretire = true", "step 1 selects nothing"),
+        (
+            "where = { A3 = 'Alder', RD = 'Mapel', HNO = 2 }\nretire = true",
+            "has A3=\"Alder\" RD=\"Mapel\"\n",
+        ),
+        (
+            "keys = ['urn:emergency:uid:gis:Psap:alder:larch.example']\nretire = true",
+            "no boundary would route",
+        ),
         ("where = { RD = 'Orchard' }\nrenumber = 'numbers.csv'", "\"101\" selects nothing"),
         ("where = { A3 = 'Alder', PRD = 'S' }\nset = { PRD = 'N' }", "would have the same address"),
     ] {
         sandbox.write("c.toml", change(steps)).fails("plan db c.toml", &[cause, "--force"]);
+        assert_eq!(sandbox.run("plan db c.toml --dry-run").status, 1);
+        let json: Value = sandbox.run("plan db c.toml --json").stdout.parse().unwrap();
+        assert!(json["committed"] == false && json["objections"][0].is_string());
     }
     assert_eq!(sandbox.json("plan db c.toml --force")["change"], 2);
 }
@@ -118,12 +128,17 @@ fn a_plan_that_looks_like_a_mistake_is_refused_unless_forced() {
 #[test]
 fn a_malformed_change_file_is_explained() {
     let sandbox = Sandbox::larch();
+    sandbox.write("tbd.csv", "old,new\n12,TBD\n");
     for (text, cause) in [
         (change("were = { RD = 'Maple' }\nretire = true"), "unknown field `were`"),
         (
             change("where = { ROAD = 'Maple' }\nretire = true"),
             "step 1: \"ROAD\" is not a civic element",
         ),
+        (change("where = { RD = 'Maple' }\nset = { PC = 5901 }"), "PC in quotes"),
+        (change("where = { RD = 'Maple' }\nset = { PC = 05901 }"), "needs quotes"),
+        (change("where = { RD = 'Maple' }\nrenumber = 'tbd.csv'"), "row 2: \"TBD\" is not a house"),
+        (change("add = 'tbd.csv'"), "names as its profile"),
         (change("retire = true"), "does not say which records"),
         (change("where = { RD = 'Maple' }\nretire = true\nset = { RD = 'Elm' }"), "exactly one of"),
         (change("within = 'none.geojson'\nretire = true"), "none.geojson"),
@@ -235,4 +250,63 @@ fn an_element_that_a_step_names_twice_is_refused() {
     Sandbox::larch()
         .write("c.toml", format!("title = 't'\neffective = 2131-03-01\n{step}"))
         .fails("plan db c.toml", &["c.toml", "step 1", "RD is given twice"]);
+}
+
+#[test]
+fn a_boundary_that_is_only_the_annexed_piece_is_refused() {
+    let sandbox = Sandbox::larch();
+    let mut piece: Value = sandbox.read("larch/changes/orchard.geojson").parse().unwrap();
+    let whole: Value = sandbox.read("larch/data/boundaries.geojson").parse().unwrap();
+    piece["features"][0]["properties"] = whole["features"][1]["properties"].clone();
+    sandbox
+        .write("piece.geojson", piece.to_string())
+        .write("c.toml", change("add = 'piece.geojson'"));
+    sandbox.fails("plan db c.toml", &["no boundary would route", "Birchfield", "the whole of"]);
+}
+
+#[test]
+fn a_plan_is_told_what_is_doubtful_in_it_and_nothing_else() {
+    let sandbox = Sandbox::larch();
+    let bow_tie = "-72.6 44,-72.5 44.05,-72.5 44,-72.6 44.05,-72.6 44";
+    sandbox
+        .write("bow.csv", format!("wkt\n\"POLYGON(({bow_tie}))\"\n"))
+        .write("new.csv", "key,A3,RD,HNO,latitude,longitude\nn,Alder,Fern,1,44.01,-72.52\n")
+        .write("far.csv", sandbox.read("new.csv").replace("-72", "72"));
+    let place = "set = { country = 'US', A1 = 'VT', A2 = 'Larch County' }";
+    let orchard = "where = { RD = 'Orchard' }";
+    for (steps, remarks) in [
+        (format!("add = 'new.csv'\n{place}"), &[][..]),
+        (format!("add = 'far.csv'\n{place}"), &["no boundary routes a call from 1 new"]),
+        ("add = 'new.csv'".into(), &["no country", "no A1", "no A2"]),
+        (format!("{orchard}\nset = {{ A3 = 'Birchfield' }}"), &["keep their answering point"]),
+        (format!("{orchard}\nset = {{ A2 = 'Lrach' }}"), &["\"Lrach\" yet"]),
+        (format!("{orchard}\nset = {{ RD = 'Apple Lane' }}"), &["looks like STS"]),
+        (format!("{orchard}\nset = {{ RD = 'Apple Hill' }}"), &[]),
+        ("within = 'bow.csv'\nset = { PC = '05903' }".into(), &["may not select what is meant"]),
+    ] {
+        let ran = sandbox.write("c.toml", change(&steps)).run("plan db c.toml --dry-run");
+        assert!(ran.status == 0 && ran.stderr.lines().count() == remarks.len(), "{steps}: {ran:?}");
+        assert!(remarks.iter().all(|remark| ran.stderr.contains(remark)), "{steps}: {ran:?}");
+    }
+    let annexation = sandbox.run("plan db larch/changes/annex.toml --dry-run");
+    assert!(
+        annexation.stderr.is_empty() && annexation.stdout.contains("sip:sos@"),
+        "{annexation:?}"
+    );
+}
+
+#[test]
+fn an_area_may_have_a_profile_for_its_coordinate_system() {
+    let sandbox = Sandbox::larch();
+    let [west, east, south, north] = [-8_072_000, -8_070_000, 5_469_300, 5_471_000];
+    let ring =
+        format!("{west} {south},{east} {south},{east} {north},{west} {north},{west} {south}");
+    sandbox
+        .write("area.csv", format!("wkt\n\"POLYGON(({ring}))\"\n"))
+        .write("p.toml", "crs = 'EPSG:3857'");
+    let step = "within = 'area.csv'\nset = { PC = '05903' }";
+    sandbox.write("c.toml", change(step)).fails("plan db c.toml", &["projected", "its profile"]);
+    sandbox.write("c.toml", change(&format!("{step}\nprofile = 'p.toml'"))).ok("plan db c.toml");
+    let moved = sandbox.lines(&format!("match db PC=05903 --as-of {RENAMED}"));
+    assert!(!moved.is_empty() && moved.iter().all(|point| point["address"]["RD"] == "Orchard"));
 }

@@ -55,11 +55,15 @@ fn lost_is_posted_anywhere_and_its_errors_travel_in_200() {
         [200, 200, 200, 200, 200, 200, 404, 404]
     );
     assert_eq!(send(&mut connect(&server.url), "PUT /", "", "").status(), 405);
-    assert!(
-        get(&server.url, "/metrics")
-            .body
-            .contains(r#"civitas_requests_total{request="findService",result="ok"} 1"#)
-    );
+    post(&server.url, &validate(MAPLE, ""));
+    let metrics = get(&server.url, "/metrics").body;
+    for line in [
+        r#"civitas_requests_total{request="findService",result="ok"} 1"#,
+        r#"civitas_requests_total{request="validateLocation",result="valid"} 1"#,
+        r#"civitas_request_duration_seconds_count{request="findService"} 1"#,
+    ] {
+        assert!(metrics.contains(line), "{metrics}");
+    }
     let log = sandbox.read("server.log");
     assert!(
         log.contains("findService") && !log.contains("Maple") && !log.contains("127.0.0.1"),
@@ -208,6 +212,15 @@ fn a_bad_configuration_is_explained() {
         ("[tls]\ncertificate = 'none.pem'\nkey = 'none.key'", ["tls.certificate", "none.pem"]),
         ("[mapping.default]\nuris = ['nowhere']", ["default mapping", "absolute URI"]),
         ("[[federation.child]]\nname = 'a.example'", ["a.example", "no coverage"]),
+        ("[federation.child]\nname = 'a.example'", ["line 1", "write [[name]]"]),
+        ("[federation.urls]\na.example = 'http://a'", ["line 2", "needs quotes"]),
+        ("[federation]\nparent = 'http://a.example'", ["federation.parent", "federation.urls"]),
+        ("[federation]\nparent = 'LOST.example.org'", ["parent", "this server itself"]),
+        ("counterpart = 'a.example'", ["counterpart", "needs the role"]),
+        ("[rate]\npoll = 10", ["line 2", "{ per_second = 100 }"]),
+        ("threads = 0", ["line 1", "whole number above 0"]),
+        ("console = 'localhost:1'", ["line 1", "IP:PORT"]),
+        ("[outgoing]\nresolver = 'ns.example'", ["line 2", "IP or IP:PORT"]),
     ] {
         sandbox
             .write("c.toml", config)
@@ -231,4 +244,31 @@ fn the_client_checks_the_server_and_presents_its_certificate() {
     ] {
         assert_eq!(query(refused), 2, "{refused}");
     }
+}
+
+#[test]
+fn a_failed_connection_says_what_to_do() {
+    let sandbox = Sandbox::larch();
+    tls::issue(&sandbox);
+    let serve = |name: &str| sandbox.serve("db", &tls::SERVER_CONFIG.replace("server", name));
+    let (secure, authority, plain) = (serve("server"), serve("ca"), sandbox.serve("db", ""));
+    for (url, flags, remedy) in [
+        (secure.url.clone(), "--ca stranger.pem", "with --ca"),
+        (secure.url.clone(), "--cert client.pem --cert-key server.key", "not the certificate's"),
+        (secure.url.clone(), "--cert client.pem --cert-key client.pem", "no PEM private key"),
+        (secure.url.replace("https", "http"), "", "try https://"),
+        (authority.url.clone(), "--ca ca.pem", "CA:FALSE"),
+        (plain.url.replace("http", "https"), "", "try http://"),
+        (plain.url.replace("http://", ""), "", "start a URL with"),
+    ] {
+        sandbox.fails(&format!("query {url} {MAPLE} {flags}"), &[remedy]);
+    }
+}
+
+#[test]
+fn coverage_that_has_none_of_the_addresses_is_logged() {
+    let sandbox = Sandbox::larch();
+    sandbox.serve("db", "[federation]\ncivic = [{ A2 = 'Larch' }, { A2 = 'Lrach' }]");
+    let log = sandbox.read("server.log");
+    assert!(log.contains("Lrach") && !log.contains("Larch"), "{log}");
 }

@@ -40,6 +40,19 @@ pub struct Follower {
     records: Records,
     /// The records have not yet been compared with the ChangeSets that are pending.
     has_new_records: bool,
+    checks_all: bool,
+}
+
+/// A record as it should stand at some time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Standing<'a> {
+    /// Its id.
+    pub id: &'a str,
+    /// Its address, with the replacements made that are due by then.
+    pub address: &'a Address,
+    /// Whether that is invalid by then, and has no replacement.
+    pub needs_attention: bool,
 }
 
 /// What one [`Follower::pass`] did.
@@ -56,6 +69,9 @@ pub struct Pass {
     pub added: Vec<WorkItem>,
     /// Those that have left it, because a change was cancelled or the record has been updated.
     pub withdrawn: Vec<WorkItem>,
+    /// Other servers that were seen to answer for some records, as a parent's children do. Unless
+    /// they serve the same database, their changes are not in the log that is being followed.
+    pub delegates: Vec<String>,
 }
 
 impl Follower {
@@ -71,7 +87,13 @@ impl Follower {
     ) -> Result<Self> {
         let (store, state) = Store::open(directory)?;
         let records = Records::new(records, &directory.join(INDEX))?;
-        Ok(Self { client, server: server.into(), store, state, records, has_new_records: true })
+        let server = server.into();
+        Ok(Self { client, server, store, state, records, has_new_records: true, checks_all: false })
+    }
+
+    /// Has the next pass validate every record, and list those that were wrong all along too.
+    pub fn check_all(&mut self) {
+        self.checks_all = true;
     }
 
     /// Replaces the records, as when the carrier's list has been updated.
@@ -89,21 +111,15 @@ impl Follower {
         self.state.work_list()
     }
 
-    /// Each record's id and address as they should stand at an instant, and whether it needs
-    /// attention by then.
-    pub fn records_as_of(
-        &self,
-        instant: DateTime<Utc>,
-    ) -> impl Iterator<Item = (&str, &Address, bool)> {
+    /// Each record as it should stand at an instant, in order of id.
+    pub fn records_as_of(&self, instant: DateTime<Utc>) -> impl Iterator<Item = Standing<'_>> {
         self.records.addresses.iter().map(move |(id, listed)| {
             let items = self.state.checked.get(id).into_iter().flat_map(|checked| &checked.items);
-            match items.take_while(|item| item.effective <= instant).last() {
-                Some(item) => (
-                    id.as_str(),
-                    item.replacement().unwrap_or(item.address()),
-                    item.replacement.is_none(),
-                ),
-                None => (id.as_str(), listed, false),
+            let last = items.take_while(|item| item.effective <= instant).last();
+            Standing {
+                id,
+                address: last.map_or(listed, |item| item.replacement().unwrap_or(item.address())),
+                needs_attention: last.is_some_and(|item| item.replacement.is_none()),
             }
         })
     }
@@ -118,19 +134,27 @@ impl Follower {
         state.checked.retain(|id, _| self.records.addresses.contains_key(id));
         let agenda = self.agenda(&state, &published, pass.resynchronized, now)?;
 
-        let validator = Validator { client: &self.client, server: &self.server, now };
+        let validator = Validator::new(&self.client, &self.server, now);
         state.pending.extend(
             published.into_iter().map(|(effective, partial)| (effective, Spelled(partial))),
         );
         state.pending.retain(|(effective, _)| *effective > now);
         pass.revalidated = agenda.len();
         for (id, instants) in agenda {
-            let earlier = self.state.checked.get(&id).map_or(&[][..], |checked| &checked.items);
+            let vouched_from = state.checked.get(&id).and_then(|checked| checked.vouched_from);
+            let vouched_from = vouched_from.or(self.checks_all.then_some(now));
             let checked = validator
-                .check(&id, &self.records.addresses[&id], earlier, instants, &state.pending)
+                .check(&id, &self.records.addresses[&id], vouched_from, instants, &state.pending)
                 .await?;
             state.checked.insert(id, checked);
         }
+        // A parent's log has none of its children's changes, and would look like good news.
+        if (self.state.cursor.is_none() && self.has_new_records || pass.resynchronized)
+            && let Some(first) = self.records.addresses.values().next()
+        {
+            validator.validate(first, now).await?;
+        }
+        pass.delegates = validator.into_delegates();
 
         if state != self.state {
             self.store.save(&state)?;
@@ -142,7 +166,7 @@ impl Follower {
             a.work_list().into_iter().filter(is_missing).cloned().collect()
         };
         (pass.added, pass.withdrawn) = (only_in(&state, &self.state), only_in(&self.state, &state));
-        (self.state, self.has_new_records) = (state, false);
+        (self.state, self.has_new_records, self.checks_all) = (state, false, false);
         Ok(pass)
     }
 
@@ -203,6 +227,9 @@ impl Follower {
             } else if !is_current(id) || doubts_all && !checked.items.is_empty() {
                 agenda.entry(id.clone()).or_default();
             }
+        }
+        for id in self.records.addresses.keys().filter(|_| self.checks_all) {
+            agenda.entry(id.clone()).or_default();
         }
         // A record is worked out afresh, so it needs all its instants again.
         if self.has_new_records || !agenda.is_empty() {

@@ -1,6 +1,7 @@
 //! Works out what becomes of one record, by asking the server.
 
 use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
 
 use chrono::{DateTime, TimeDelta, Utc};
 use civitas::{Address, Element};
@@ -15,13 +16,23 @@ use crate::error::{Error, Result};
 const MAX_BLANKS: usize = 4;
 
 pub(super) struct Validator<'a> {
-    pub client: &'a Client,
-    pub server: &'a str,
-    pub now: DateTime<Utc>,
+    client: &'a Client,
+    server: &'a str,
+    now: DateTime<Utc>,
+    /// The other servers that have answered in its place.
+    delegates: Mutex<BTreeSet<String>>,
 }
 
-impl Validator<'_> {
-    async fn validate(&self, address: &Address, at: DateTime<Utc>) -> Result<Verdict> {
+impl<'a> Validator<'a> {
+    pub(super) fn new(client: &'a Client, server: &'a str, now: DateTime<Utc>) -> Self {
+        Self { client, server, now, delegates: Mutex::default() }
+    }
+
+    pub(super) fn into_delegates(self) -> Vec<String> {
+        Vec::from_iter(self.delegates.into_inner().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub(super) async fn validate(&self, address: &Address, at: DateTime<Utc>) -> Result<Verdict> {
         let mut query = Query::validate(address.clone());
         (query.suggest, query.as_of) = (true, Some(at).filter(|at| *at > self.now));
         with_backoff(async || {
@@ -42,9 +53,18 @@ impl Validator<'_> {
                     "{server} ignores asOf, so it cannot say what will be valid"
                 )))
             }
-            Response::Answer(answer) => answer
-                .validation
-                .ok_or_else(|| Error::Unavailable(format!("{server} did not validate"))),
+            Response::Answer(answer) => {
+                if let [_, .., last] = &answer.path[..] {
+                    let mut delegates =
+                        self.delegates.lock().unwrap_or_else(PoisonError::into_inner);
+                    delegates.insert(last.clone());
+                }
+                answer.validation.ok_or_else(|| {
+                    let excuses = answer.warnings.iter().map(|warning| format!("; {warning}"));
+                    let excuses = String::from_iter(excuses);
+                    Error::Unavailable(format!("{server} did not validate{excuses}"))
+                })
+            }
             Response::Errors { errors, .. } => {
                 use ExceptionKind::*;
                 let any_of =
@@ -69,6 +89,7 @@ impl Validator<'_> {
     /// The site's new address, if the server vouches for just one and it validates.
     async fn replacement(
         &self,
+        old: &Address,
         verdict: &Verdict,
         at: DateTime<Utc>,
     ) -> Result<Option<(Address, Verdict)>> {
@@ -76,6 +97,20 @@ impl Validator<'_> {
         else {
             return Ok(None);
         };
+        // The carrier may know a floor or a unit that the server does not, and responders need it.
+        let mut own = old.details();
+        for (element, _) in &successor {
+            own.remove(element);
+        }
+        if !own.is_empty() && at > self.now {
+            // What the server confirms until then, and not after, the change itself removes.
+            let confirmed = self.validate(old, just_before(at)).await?.valid;
+            confirmed
+                .iter()
+                .filter_map(|name| Element::from_name(name))
+                .for_each(|e| own.remove(e));
+        }
+        successor.extend(&own);
         for _ in 0..=MAX_BLANKS {
             let verdict = self.validate(&successor, at).await?;
             let Some(name) = verdict.invalid.first() else { return Ok(Some((successor, verdict))) };
@@ -94,42 +129,45 @@ impl Validator<'_> {
         address: &Address,
         verdict: &Verdict,
         effective: DateTime<Utc>,
-        earlier: &[WorkItem],
     ) -> Result<bool> {
         if effective > self.now {
-            let just_before = effective - TimeDelta::microseconds(1);
-            return Ok(self.validate(address, just_before).await?.is_valid());
+            return Ok(self.validate(address, just_before(effective)).await?.is_valid());
         }
         // Of the past that cannot be asked, but a change seldom leaves an address too vague.
         let mut blamed = verdict.invalid.iter().filter_map(|name| Element::from_name(name));
-        let is_ambiguous = blamed.any(|element| address.get(element).is_none());
-        Ok(!is_ambiguous || earlier.iter().any(|item| item.address() == address))
+        Ok(blamed.all(|element| address.get(element).is_some()))
     }
 
     /// Follows a record through the instants at which it may change. A replacement is then followed
-    /// through those of the `pending` ChangeSets that match it. `earlier` are the entries it has
-    /// now.
+    /// through those of the `pending` ChangeSets that match it.
     pub(super) async fn check(
         &self,
         id: &str,
         listed: &Address,
-        earlier: &[WorkItem],
+        vouched_from: Option<DateTime<Utc>>,
         mut instants: BTreeSet<DateTime<Utc>>,
         pending: &[(DateTime<Utc>, Spelled)],
     ) -> Result<Checked> {
-        let mut checked =
-            Checked { address: Spelled(listed.clone()), revalidate_after: None, items: Vec::new() };
         let mut address = listed.clone();
+        let mut checked = Checked {
+            address: Spelled(listed.clone()),
+            revalidate_after: None,
+            vouched_from,
+            items: Vec::new(),
+        };
+        let has_past = instants.first().is_some_and(|first| *first <= self.now);
+        instants.extend(vouched_from.filter(|from| *from > self.now || !has_past));
         // The server answers for the past as for now, so one of those instants stands for them all.
         let first = instants.first().copied();
         instants.retain(|at| *at > self.now || Some(*at) == first);
         while let Some(effective) = instants.pop_first() {
             let mut verdict = self.validate(&address, effective).await?;
             if !verdict.is_valid() {
-                if !self.was_valid(&address, &verdict, effective, earlier).await? {
+                let is_vouched = vouched_from.is_some_and(|from| from <= effective.max(self.now));
+                if !is_vouched && !self.was_valid(&address, &verdict, effective).await? {
                     continue;
                 }
-                let replacement = self.replacement(&verdict, effective).await?;
+                let replacement = self.replacement(&address, &verdict, effective).await?;
                 let suggestions = verdict
                     .similar
                     .iter()
@@ -145,6 +183,7 @@ impl Validator<'_> {
                     effective,
                     suggestions,
                 });
+                checked.vouched_from = Some(effective);
                 match replacement {
                     Some(replacement) => {
                         (address, verdict) = replacement;
@@ -164,4 +203,8 @@ impl Validator<'_> {
         }
         Ok(checked)
     }
+}
+
+fn just_before(instant: DateTime<Utc>) -> DateTime<Utc> {
+    instant - TimeDelta::microseconds(1)
 }

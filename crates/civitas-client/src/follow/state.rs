@@ -78,6 +78,9 @@ pub(super) struct Checked {
     /// As the list had it then.
     pub address: Spelled,
     pub revalidate_after: Option<DateTime<Utc>>,
+    /// From then on it gets an entry if it is invalid, whatever it was before. This outlasts its
+    /// entries, so that a mistyped correction does not clear one.
+    pub vouched_from: Option<DateTime<Utc>>,
     /// In order of time. Each starts from the replacement of the one before.
     pub items: Vec<WorkItem>,
 }
@@ -103,10 +106,15 @@ impl Store {
         let failed = |cause: &dyn std::fmt::Display| {
             Error::State(format!("{}: {cause}", directory.display()))
         };
+        if directory.is_file() {
+            return Err(failed(&"it is a file, and the state needs a directory of its own"));
+        }
         let lock = fs::create_dir_all(directory)
             .and_then(|()| File::create(directory.join("lock")))
             .map_err(|e| failed(&e))?;
-        lock.try_lock().map_err(|_| failed(&"another follower is using it"))?;
+        lock.try_lock().map_err(|_| {
+            failed(&format!("another follower is using it; its list is in {WORK_LIST_FILE}"))
+        })?;
         let state = match fs::read(directory.join(STATE_FILE)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 State { version: VERSION, ..State::default() }

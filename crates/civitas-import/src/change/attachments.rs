@@ -67,6 +67,7 @@ impl Reader {
                     layer = next;
                     Ok(())
                 }
+                Event::Rows(..) if self.passes_over(&layer) => Ok(()),
                 Event::Rows(columns, rows) => {
                     let faulty =
                         rows.iter().find_map(|row| Some((row.number, row.fault.as_ref()?)));
@@ -83,8 +84,9 @@ impl Reader {
     /// All the polygons in a file.
     #[doc(hidden)]
     pub fn read_area(&self, path: &Path) -> Result<Area> {
-        let (profile, mut polygons) =
+        let (mut profile, mut polygons) =
             (Profile::parse("kind = 'boundaries'\n[columns]\nname = ''")?, Vec::new());
+        profile.crs.clone_from(&self.profile.crs);
         self.each_raw_batch(path, |sample| {
             let Some(mapping) = Mapping::resolve(sample, &profile)? else { return Ok(()) };
             let converter = Converter::new(&mapping, sample, &profile, &self.zone)?;
@@ -116,10 +118,10 @@ impl Reader {
                 find(["new", "to"]),
                 sample.columns.iter().filter(|name| !name.is_empty()).count(),
             ) else {
-                return Err(sample
-                    .layer
-                    .place
-                    .error("it needs a header and two columns, old and new"));
+                return Err(sample.layer.place.error(
+                    "it needs a header and just two columns, old and new; any other, such as a \
+                        street, would be ignored, so take it out and select with where",
+                ));
             };
             for row in sample.rows {
                 let number = |column| {
@@ -127,7 +129,11 @@ impl Reader {
                         row.cells.get(column).unwrap_or(""),
                         sample.layer.has_decimal_commas,
                     )?;
-                    Ok::<Address, String>(parse::number(&cell).into())
+                    let parts @ [(_, number), ..] = parse::number(&cell);
+                    if !number.contains(|c: char| c.is_ascii_digit()) || number.contains(' ') {
+                        return Err(format!("{cell:?} is not a house number"));
+                    }
+                    Ok(Address::from(parts))
                 };
                 let [mut old, mut new] = [
                     number(old).at(&sample.layer.place.row(row.number))?,

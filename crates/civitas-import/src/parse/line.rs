@@ -3,29 +3,8 @@
 use civitas::Element::{self, *};
 use civitas::{Address, Policy, View};
 
-use super::{is, is_among, is_proper_fraction, is_state, number, split_street};
+use super::{is, is_among, is_common_type, is_proper_fraction, is_state, number, split_street};
 
-/// Types that, unlike `Haven` or `Park`, seldom end the name of a town.
-const COMMON_TYPES: [&str; 18] = [
-    "st",
-    "street",
-    "rd",
-    "road",
-    "ave",
-    "avenue",
-    "dr",
-    "drive",
-    "ln",
-    "lane",
-    "hwy",
-    "highway",
-    "ct",
-    "court",
-    "blvd",
-    "boulevard",
-    "way",
-    "pl",
-];
 const UNIT_WORDS: [&str; 9] =
     ["apt", "apartment", "unit", "ste", "suite", "lot", "trlr", "spc", "#"];
 /// Longer lines are not addresses, and the readings of a line grow with the square of its words.
@@ -85,7 +64,7 @@ fn street_lines(words: &[&str]) -> Vec<Address> {
     } else {
         &[(Unit, bare_unit), (Unit, &*unit_text), (UnitValue, bare_unit)]
     };
-    let allowances: [&[Element]; 7] = [
+    let allowances: [&[Element]; 10] = [
         &[Pom, Pod, Sts, Prd, Stp],
         &[Pom, Pod, Sts, Prd],
         &[Pom, Pod, Sts],
@@ -93,10 +72,13 @@ fn street_lines(words: &[&str]) -> Vec<Address> {
         &[Sts, Prd],
         &[Prd],
         &[],
+        &[Sts],
+        &[Pod, Prd],
+        &[Pod],
     ];
     let mut lines = Vec::new();
     for (written, street) in splits.iter().filter(|(_, street)| !street.is_empty()) {
-        for allowed in allowances.into_iter().chain([&[Sts][..]]) {
+        for allowed in allowances {
             for numbered in [&number(written)[..], &[(Hno, written)]] {
                 let line = with(&split_street(street, allowed), numbered.iter().copied());
                 lines.extend(units.iter().map(|unit| with(&line, [*unit])));
@@ -178,7 +160,7 @@ fn with_places(parts: &[Vec<&str>], tail: &Address) -> Vec<Address> {
         );
         cuts.sort_by_key(|(cut, _)| {
             let last = first[cut - 1];
-            (!(is_among(&COMMON_TYPES, last) || is(Pod, last)), !is(Sts, last))
+            (!(is_common_type(last) || is(Pod, last)), !is(Sts, last))
         });
     }
     let mut readings = Vec::new();
@@ -239,7 +221,14 @@ pub(crate) fn best_reading(
 ) -> civitas::Result<Option<Address>> {
     let Some(view) = view else { return Ok(likeliest_reading(line, columns)) };
     let mut best = None;
-    let readings = readings(line).into_iter().filter(|reading| agrees(reading, columns));
+    // Where a column has the town, the end of a street is not another place.
+    let has_town = columns.get(A3).or(columns.get(Pcn)).is_some() && !line.contains(',');
+    let adds_place = |reading: &Address| {
+        [A2, A3, A4, Pcn].iter().any(|e| reading.get(*e).is_some() && columns.get(*e).is_none())
+    };
+    let readings = readings(line)
+        .into_iter()
+        .filter(|reading| agrees(reading, columns) && !(has_town && adds_place(reading)));
     for (place, reading) in readings.map(|reading| with(&reading, columns)).enumerate() {
         let verdict = view.validate(&reading, Policy::Lenient)?;
         // A town that the data cannot check as a postal community is not thereby right.

@@ -28,6 +28,13 @@ pub(crate) fn is_state(word: &str) -> bool {
     word.len() == 2 && STATES.split_whitespace().any(|state| state.eq_ignore_ascii_case(word))
 }
 
+/// Whether it is a street type that, unlike `Haven` or `Park`, seldom ends a name.
+pub(crate) fn is_common_type(word: &str) -> bool {
+    const TYPES: &str = "st street rd road ave avenue dr drive ln lane hwy highway ct court blvd \
+        boulevard way pl";
+    TYPES.split(' ').any(|listed| is_among(&[listed], word))
+}
+
 fn is(element: Element, word: &str) -> bool {
     element.is_standard_word(word.trim_end_matches('.'))
 }

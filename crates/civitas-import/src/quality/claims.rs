@@ -13,6 +13,7 @@ use crate::report::{Problem, Report};
 
 const SHARES: u64 = 64;
 const WORDS: usize = 7;
+/// Not a number, as a float.
 const NO_POSITION: u64 = u64::MAX;
 /// In `numbers`: a point, or the parities that a range has.
 const POINT: u64 = 0;
@@ -31,6 +32,11 @@ struct Claim {
 }
 
 impl Claim {
+    fn position(self) -> Option<Position> {
+        let [latitude, longitude] = self.position.map(f64::from_bits);
+        Position::new(latitude, longitude).ok()
+    }
+
     fn ends(self) -> (u64, u64) {
         (self.numbers >> 33, self.numbers >> 2 & 0x7fff_ffff)
     }
@@ -137,8 +143,7 @@ impl Claims {
             }
             claims.retain(|claim| is_stored(claim.tag));
             for claim in claims.iter().filter(|claim| claim.position[0] != NO_POSITION) {
-                let [latitude, longitude] = claim.position.map(f64::from_bits);
-                if let Ok(position) = Position::new(latitude, longitude) {
+                if let Some(position) = claim.position() {
                     see_position(report, claim.tag, position);
                 }
             }
@@ -162,7 +167,12 @@ fn report_clashes(rivals: &[Claim], report: &mut Report) {
             if claim.numbers == POINT { Problem::DuplicateAddress } else { Problem::RangeOverlap };
         report.find(problem, |report| {
             let message = match report.refer(claim.tag, other) {
-                other if claim.numbers == POINT => format!("{other} has the same address"),
+                other if claim.numbers == POINT => {
+                    let at = claim
+                        .position()
+                        .map(|at| format!(" as this one at {}, {}", at.latitude(), at.longitude()));
+                    format!("{other} has the same address{}", at.unwrap_or_default())
+                }
                 _ if other == claim.tag => format!("both sides have number {number}"),
                 other => format!("{other} also has number {number} of this street"),
             };

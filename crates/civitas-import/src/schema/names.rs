@@ -64,7 +64,8 @@ A3 municipality muni town townname town_name cityname nom_commune commune locali
  community 市区町村名
 A5 neighborhood neighbourhood 大字・町丁目名
 HNP house_numberprefix pre_num preaddrnum addr_prefix number_prefix
-HNO house_number housenum house_no hse_num addr_num address_number addrnumber adrnum street_number \
+HNO house_number housenum house_no hse_num addr_num addr_no address_number addrnumber adrnum \
+ street_number street_no \
  st_num stnum str_num add_num house_num num numero hausnummer addr:housenumber 街区符号・地番
 HNS house_numbersuffix street_number_suffix number_suffix addrnumsuf addr_n_sfx suf_num numsfx \
  add_suffix addr_suffix rep

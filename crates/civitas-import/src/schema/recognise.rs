@@ -81,6 +81,8 @@ fn fits(sample: &Sample<'_>, column: usize, role: Role) -> bool {
     let all = |test: &dyn Fn(&str) -> bool| is_empty || mostly(sample, column, test);
     match (role.field, &*squeeze(&sample.columns[column])) {
         (Field::Key, _) => !is_empty || sample.rows.is_empty(),
+        // In an export, thousands of points come before the first line or polygon.
+        (Field::Wkt, "wkt") if is_empty => sample.columns.iter().any(|name| name == "kind"),
         (Field::Wkt, _) => !is_empty && all(&|value| value.contains('(')),
         (Field::Kind, _) => !is_empty && all(&|value| value.parse::<civitas::Kind>().is_ok()),
         (Field::Source, _) => {

@@ -1,4 +1,4 @@
-//! Answers requests from a snapshot. It does no I/O and reads no clock.
+//! Answers requests from a snapshot. It has no network and reads no clock.
 
 mod find_service;
 mod list_services;

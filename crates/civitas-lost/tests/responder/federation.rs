@@ -1,6 +1,6 @@
 //! Who a request is passed to, and how (RFC 5222 sections 6, 8.3.3 and 13.3).
 
-use civitas::{Address, Element, Region};
+use civitas::{Address, Element, Plan, Region, Selector, Step};
 use civitas_lost::{Child, Circumstances, Outcome, Request};
 
 use crate::*;
@@ -133,5 +133,22 @@ fn coverage_does_not_turn_away_an_address_for_what_it_leaves_out() {
     }
     for elsewhere in ["A2=Ash A3=Alder", "A1=VT A3=Cedarburg", "A1=NH A2=Larch"] {
         assert!(larch.error(find("", &civic(elsewhere), "")).1.contains("coverage"), "{elsewhere}");
+    }
+}
+
+#[test]
+fn a_child_keeps_the_addresses_of_a_town_that_has_been_renamed() {
+    let mut larch = tree();
+    let county = [(Element::A1, "VT"), (Element::A2, "Larch County")];
+    let town = |name| Address::from([(Element::A3, name)]);
+    let rename = Step::set(Selector::new().values(town("Alder")), town("Alderton"));
+    let plan = Plan::new("Rename", time("2129-01-01T00:00:00Z")).step(rename);
+    larch.writer.plan(plan).unwrap().commit().unwrap();
+    larch.snapshot.refresh().unwrap();
+    for coverage in [vec![], vec![Region::Civic(vec![county.into()])]] {
+        larch.settings.coverage = coverage;
+        assert_eq!(larch.uri(&civic(&format!("A1=VT {MAPLE}"))), ALDER);
+        let elsewhere = find("", &civic("A1=VT A3=Cedarburg RD=Maple HNO=12"), "");
+        assert!(larch.xml(elsewhere).contains("<redirect"));
     }
 }

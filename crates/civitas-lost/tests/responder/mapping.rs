@@ -253,6 +253,8 @@ fn a_boundary_can_say_that_a_service_is_absent() {
         Region::Civic(vec![Address::from([(Element::A1, "VT")])]),
     )]);
     assert_eq!(fixture.error(find("", &civic("A1=VT"), "")).0, ServiceNotImplemented);
+    let listing = request("listServicesByLocation", "", &civic("A1=VT"));
+    assert_eq!(fixture.error(listing).0, NotFound);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use civitas::{Address, Region};
+use civitas::{Address, Kind, Region, Snapshot};
 use civitas_import::Reader;
 
 use crate::error::{In, Result};
@@ -21,4 +21,21 @@ pub(super) fn read(
         regions.push(Region::Civic(locations.within("civic")?));
     }
     Ok(regions)
+}
+
+/// A misspelt entry would turn away the server's own callers.
+pub(crate) fn warn_of_empty(coverage: &[Region], snapshot: &Snapshot) -> Result<()> {
+    let count = |partial: &Address| -> Result<u64> {
+        let view = snapshot.now();
+        Ok(view.count(Kind::Point, partial)? + view.count(Kind::Range, partial)?)
+    };
+    for region in coverage {
+        let Region::Civic(partials) = region else { continue };
+        for partial in partials {
+            if count(partial)? == 0 && count(&Address::new())? > 0 {
+                tracing::warn!(entry = ?partial, "no address is in this entry of federation.civic");
+            }
+        }
+    }
+    Ok(())
 }

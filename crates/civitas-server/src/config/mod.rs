@@ -1,6 +1,7 @@
 //! The configuration file. `docs/serving.md` describes each setting.
 
-mod coverage;
+pub(crate) mod coverage;
+mod mistakes;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -21,7 +22,7 @@ macro_rules! table {
     ($(#[$doc:meta])* $visibility:vis struct $name:ident { $($(#[$meta:meta])* $own:vis $field:ident: $type:ty = $default:expr,)+ }) => {
         $(#[$doc])*
         #[derive(Clone, Debug, Deserialize)]
-        #[serde(default, deny_unknown_fields)]
+        #[serde(default, deny_unknown_fields, expecting = "a table")]
         $visibility struct $name { $($(#[$meta])* $own $field: $type,)+ }
 
         impl Default for $name {
@@ -44,6 +45,18 @@ impl TryFrom<f64> for Seconds {
         let duration =
             Duration::try_from_secs_f64(seconds).ok().filter(|_| (0.001..=1e9).contains(&seconds));
         duration.map(Self).ok_or("expected a positive number of seconds")
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "String")]
+struct Resolver(SocketAddr);
+
+impl TryFrom<String> for Resolver {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        civitas_client::Options::parse_resolver(&text).map(Self)
     }
 }
 
@@ -124,7 +137,7 @@ table! {
 }
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(crate) struct Tls {
     pub certificate: PathBuf,
     pub key: PathBuf,
@@ -147,7 +160,7 @@ table! {
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table such as { per_second = 100 }")]
 pub(crate) struct Rate {
     /// Zero means no limit.
     pub per_second: u32,
@@ -175,7 +188,7 @@ table! {
 }
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 struct ChildTable {
     name: String,
     #[serde(default)]
@@ -189,7 +202,7 @@ table! {
         ca: Option<PathBuf> = None,
         certificate: Option<PathBuf> = None,
         key: Option<PathBuf> = None,
-        resolver: Option<SocketAddr> = None,
+        resolver: Option<Resolver> = None,
         dnssec: bool = false,
         trust_anchor: Option<PathBuf> = None,
     }
@@ -236,7 +249,7 @@ impl Config {
     /// # Errors
     /// [`Error::Config`], with the line of any mistake.
     pub fn parse(text: &str) -> Result<Self> {
-        toml::from_str(text).map_err(|error| Error::Config(error.to_string().trim_end().into()))
+        toml::from_str(text).map_err(|error| Error::Config(mistakes::explain(&error)))
     }
 
     pub(crate) fn path(&self, relative: &Path) -> PathBuf {
@@ -249,6 +262,14 @@ impl Config {
         let regions = |civic, area: &Option<PathBuf>| {
             coverage::read(civic, area.as_ref().map(|path| self.path(path)))
         };
+        let others =
+            [("counterpart", &self.counterpart), ("federation.parent", &federation.parent)];
+        for (key, name) in others {
+            if name.as_ref().is_some_and(|name| name.contains("://")) {
+                return Err("give the server's name here, and its URL in federation.urls")
+                    .within(key);
+            }
+        }
         let mut settings = Settings::new(&self.name);
         (settings.role, settings.counterpart) = (self.role, self.counterpart.clone());
         settings.policy = if validation.strict { Policy::Strict } else { Policy::Lenient };
@@ -284,8 +305,11 @@ impl Config {
         }
         (options.ca, options.identity) =
             (path(&outgoing.ca), path(&outgoing.certificate).zip(path(&outgoing.key)));
-        (options.resolver, options.dnssec, options.trust_anchor) =
-            (outgoing.resolver, outgoing.dnssec, path(&outgoing.trust_anchor));
+        (options.resolver, options.dnssec, options.trust_anchor) = (
+            outgoing.resolver.map(|resolver| resolver.0),
+            outgoing.dnssec,
+            path(&outgoing.trust_anchor),
+        );
         options.timeout = outgoing.timeout_seconds.0;
         Ok(options)
     }

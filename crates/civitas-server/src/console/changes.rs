@@ -1,7 +1,7 @@
 //! Commits, what each affects, and a record's history.
 
 use chrono::{DateTime, Utc};
-use civitas::{Change, Counts, Status};
+use civitas::{Change, Counts, Element, Status};
 use serde_json::{Value, json};
 
 use super::question::{Failure, Question};
@@ -45,12 +45,17 @@ pub(super) fn effects(question: &Question<'_>) -> Result<Value, Failure> {
     let id: u32 = question.number("change")?;
     let found = with_statuses(question)?.into_iter().find(|(change, _)| change.id() == id);
     let Some((change, status)) = found else { return Ok(Value::Null) };
-    let differences =
-        question.snapshot.differences(&change, LISTED)?.into_iter().map(|difference| {
-            let [before, after] =
-                [difference.before, difference.after].map(|r| r.as_ref().map(shapes::record));
-            json!({ "before": before, "after": after })
-        });
+    let mut differences = question.snapshot.differences(&change, LISTED)?;
+    differences.sort_by_cached_key(|difference| {
+        let address = difference.before.as_ref().or(difference.after.as_ref())?.address();
+        let number = address.get(Element::Hno).and_then(|number| number.parse::<u32>().ok());
+        Some(([Element::A3, Element::Rd].map(|e| address.get(e).map(str::to_owned)), number))
+    });
+    let differences = differences.into_iter().map(|difference| {
+        let [before, after] =
+            [difference.before, difference.after].map(|r| r.as_ref().map(shapes::record));
+        json!({ "before": before, "after": after })
+    });
     let change_sets = question.snapshot.change_sets_of(&change)?;
     let listed = change_sets.iter().take(LISTED).map(|set| {
         let location = shapes::address(&set.partial_location);

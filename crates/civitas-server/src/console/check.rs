@@ -54,7 +54,7 @@ pub(super) fn verdict(question: &Question<'_>) -> Result<Value, Failure> {
         suggestions.addresses.splice(..0, completions);
     }
     let mapping = view.route(&address.clone().into(), question.service())?.mapping;
-    let mapping = mapping.map(|mapping| {
+    let mapping = mapping.filter(|mapping| mapping.service.is_implemented()).map(|mapping| {
         json!({
             "name": shapes::service_name(&mapping.service),
             "uris": mapping.service.uris,

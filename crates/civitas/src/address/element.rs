@@ -171,8 +171,14 @@ impl FromStr for Element {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         Self::from_name(name).ok_or_else(|| {
-            let names = Vec::from_iter(Self::ALL.iter().map(|element| element.name())).join(", ");
-            Error::invalid(format!("{name:?} is not a civic element; they are {names}"))
+            use Element::*;
+            let usual = [A1, A2, A3, Prd, Rd, Sts, Pod, Hno, Hns, Unit, Pc];
+            let others = Self::ALL.iter().filter(|element| !usual.contains(element));
+            let usual = usual.map(|element| format!("{element} ({})", element.meaning())).join(", ");
+            let others = Vec::from_iter(others.map(|element| element.name())).join(", ");
+            Error::invalid(format!(
+                "{name:?} is not a civic element; the usual ones are {usual}, and the others {others}"
+            ))
         })
     }
 }

@@ -21,6 +21,8 @@ impl ElementSet {
 
     pub(crate) const COUNTY: Self = Self::span(Country, A2);
     pub(crate) const SUB_ADDRESS: Self = Self::span(Site, Seat);
+    /// What can differ between the points of one building.
+    pub(crate) const WITHIN_A_BUILDING: Self = Self::SUB_ADDRESS.union(Self::span(Lmk, Nam));
     /// What a dataset may leave out without making a request that names it wrong.
     pub(crate) const OPTIONAL: Self = Self::span(Hnc, Nam);
     /// Where `St` and `Street` are one word.

@@ -97,16 +97,20 @@ impl Address {
         self.elements = self.elements.with(element);
     }
 
-    /// Gives `element` a value that a user has written, which must be its only one.
+    /// Gives `element` a value that a user has written, which must be its only one. The parts of
+    /// a landmark's name are joined.
     ///
     /// # Errors
     /// [`Error::Invalid`] if it has one already.
     #[doc(hidden)]
     pub fn add(&mut self, element: Element, value: &str) -> Result<()> {
-        if self.elements.contains(element) {
-            return Err(Error::invalid(format!("{element} is given twice")));
+        match self.get(element) {
+            None => self.set(element, value),
+            Some(start) if element == Element::Lmkp => {
+                self.set(element, &format!("{start} {value}"))
+            }
+            Some(_) => return Err(Error::invalid(format!("{element} is given twice"))),
         }
-        self.set(element, value);
         Ok(())
     }
 
@@ -181,6 +185,13 @@ impl Address {
             shared.all(|(element, value)| criteria.accepts(element, value.as_bytes()))
         };
         agrees(&criteria) || criteria.with_other_county().is_some_and(|other| agrees(&other))
+    }
+
+    /// The elements that say where within a site, or who is there: a floor, a unit, an occupant.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn details(&self) -> Self {
+        self.only(ElementSet::WITHIN_A_BUILDING)
     }
 
     /// The same elements with folded values.

@@ -94,12 +94,18 @@ pub(crate) struct Journal {
     directory: PathBuf,
     handle: Handle,
     identity: Option<(u64, u64)>,
+    /// The one that opened it. A forked child shares the handle's file locks, so one that died
+    /// holding a lock would block every writer, and one that closed it would unlock the parent's.
+    process: u32,
 }
 
 /// Closing reads pages too.
 impl Drop for Journal {
     fn drop(&mut self) {
         let handle = std::mem::replace(&mut self.handle, Handle::Closed);
+        if self.is_inherited() {
+            return std::mem::forget(handle);
+        }
         _ = catch_unwind(AssertUnwindSafe(|| drop(handle)));
     }
 }
@@ -141,7 +147,12 @@ fn guarded<T>(directory: &Path, call: impl FnOnce() -> Result<T, redb::Error>) -
 impl Journal {
     fn new(directory: &Path, handle: Handle) -> Result<Self> {
         let identity = identity(&directory.join(FILE));
-        Ok(Self { directory: std::path::absolute(directory).at(directory)?, handle, identity })
+        let directory = std::path::absolute(directory).at(directory)?;
+        Ok(Self { directory, handle, identity, process: std::process::id() })
+    }
+
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
     }
 
     /// Whether the directory now holds another journal, as after a restore.
@@ -254,12 +265,16 @@ impl Journal {
     }
 
     pub(crate) fn read(&self) -> Result<Reading<'_>> {
-        let transaction = guarded(&self.directory, || match &self.handle {
-            Handle::Reader(database) => Ok(database.begin_read()?),
-            Handle::Writer(database) => Ok(database.begin_read()?),
-            Handle::Closed => unreachable!("it is closed only as it is dropped"),
-        })?;
-        Ok(Reading { directory: &self.directory, transaction })
+        // Nobody writes to a journal that has been replaced.
+        let needs_own = self.is_inherited() && !self.is_replaced();
+        let own = needs_own.then(|| Self::open_for_reading(&self.directory)).transpose()?;
+        let transaction =
+            guarded(&self.directory, || match &own.as_ref().unwrap_or(self).handle {
+                Handle::Reader(database) => Ok(database.begin_read()?),
+                Handle::Writer(database) => Ok(database.begin_read()?),
+                Handle::Closed => unreachable!("it is closed only as it is dropped"),
+            })?;
+        Ok(Reading { directory: &self.directory, transaction, _own: own })
     }
 
     /// Writes all of `entries` durably, or none.
@@ -298,6 +313,8 @@ impl Journal {
 pub(crate) struct Reading<'a> {
     directory: &'a Path,
     transaction: redb::ReadTransaction,
+    /// A forked child's own handle, which is dropped after the transaction.
+    _own: Option<Journal>,
 }
 
 impl Reading<'_> {

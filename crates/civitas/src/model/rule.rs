@@ -8,7 +8,8 @@ use crate::geometry::Area;
 use crate::index::StoredKey;
 use crate::record::{Content, Kind, Side};
 
-/// Which records a step applies to. A record must pass every test that is set.
+/// Which records a step applies to. A record must pass every test that is set. Giving the numbers,
+/// the area or the keys again replaces them.
 ///
 /// The tests are made at the step's effective time, so they also catch records imported after the
 /// step was planned. Only [`keys`](Self::keys) can select a boundary.
@@ -47,10 +48,11 @@ impl Selector {
         Self::default()
     }
 
-    /// Records with these values, where an empty one means blank.
+    /// Records with these values, and any given before. An empty one means blank.
     #[must_use]
-    pub fn values(self, values: Address) -> Self {
-        Self { values, ..self }
+    pub fn values(mut self, values: Address) -> Self {
+        self.values.extend(&values);
+        self
     }
 
     /// Points with one of these house numbers, and ranges that lie wholly among them.
@@ -65,12 +67,17 @@ impl Selector {
         Self { within: Some(area), ..self }
     }
 
-    /// Records with one of these keys, in any source. A road's key selects both its sides.
+    /// Records with one of these keys, in any source. A road's key selects both its sides, and
+    /// an empty list selects nothing.
     #[must_use]
     pub fn keys(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let mut keys: Vec<String> = keys.into_iter().map(Into::into).collect();
         keys.sort_unstable();
         keys.dedup();
+        if keys.is_empty() {
+            // No record has the empty key, whereas a stored empty list means that any key will do.
+            keys.push(String::new());
+        }
         Self { keys, ..self }
     }
 

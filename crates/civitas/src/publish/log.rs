@@ -160,6 +160,7 @@ impl Snapshot {
 
     /// The ChangeSets published after `cursor`, or all of them, less those that were both published
     /// and effective before `retained_since`. An expired id still works as a cursor.
+    /// [`DateTime::MIN_UTC`] retains them all.
     ///
     /// The cost depends on the ids returned, not on the length of the log.
     ///

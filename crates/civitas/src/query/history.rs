@@ -49,7 +49,7 @@ impl Version {
     }
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
     pub(super) fn version(&self, layer: &Layer, row: Row<'_>) -> Read<Version> {
         let (mut stamp, key) = (layer.stamp(row)?, StoredKey(row.key()?));
         if stamp.known.end > self.known_at {
@@ -93,7 +93,7 @@ impl View<'_> {
 
     /// Every version of one kind of record that is believed and has not ended by this view's time,
     /// in order of source, key and time. The first error ends it.
-    pub fn timelines(&self, kind: Kind) -> impl Iterator<Item = Result<Version>> {
+    pub fn timelines(self, kind: Kind) -> impl Iterator<Item = Result<Version>> + 'a {
         let layers = self.snapshot.0.index.layers(kind);
         let mut walk = Some(KeyWalk::starting_at(layers, &[]));
         let mut next_key = move || -> Read<Option<Vec<Version>>> {

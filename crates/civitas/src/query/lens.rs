@@ -1,14 +1,18 @@
 //! Decides which rows are live for a query, and notes how long that holds.
 
 use std::cell::Cell;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
+use super::searches::Outcome;
 use crate::address::{Criteria, Element, ElementSet};
 use crate::error::Read;
 use crate::index::{Index, Layer};
 use crate::record::Kind;
 use crate::segment::{Block, Blocks, Row, RowFilter};
-use crate::time::Micros;
+use crate::time::{Micros, Period};
+
+/// A search for a live row that takes more steps is worth remembering.
+const SHORT_SEARCH: usize = 4;
 
 /// Returned by a visitor of rows.
 pub(crate) type Step = Read<ControlFlow<()>>;
@@ -121,10 +125,39 @@ impl<'a> Lens<'a> {
 
     pub(crate) fn has_live_row(&self, layer: &Layer, block: &Block) -> Read<bool> {
         let mut rest = block.rows.clone();
-        while !rest.is_empty() {
+        match self.search(layer, &mut rest, SHORT_SEARCH)? {
+            Some(is_live) => Ok(is_live),
+            None => self.finish_search(layer, rest),
+        }
+    }
+
+    #[cold]
+    fn finish_search(&self, layer: &Layer, rows: Range<u32>) -> Read<bool> {
+        let searches = (self.known_at == Micros::LATEST).then_some(&layer.searches);
+        let outcome = match searches.and_then(|searches| searches.recall(&rows, self.as_of)) {
+            Some(outcome) => outcome,
+            None => {
+                let lens = self.at(self.as_of);
+                let is_live = lens.search(layer, &mut rows.clone(), usize::MAX)? == Some(true);
+                let period = Period { start: self.as_of, end: lens.horizon() };
+                searches.inspect(|searches| searches.remember(&rows, Outcome { period, is_live }));
+                Outcome { period, is_live }
+            }
+        };
+        self.note(outcome.period.end);
+        Ok(outcome.is_live)
+    }
+
+    /// Passes the dead rows at the start of `rest`. `None` if it runs out of steps.
+    #[inline]
+    fn search(&self, layer: &Layer, rest: &mut Range<u32>, steps: usize) -> Read<Option<bool>> {
+        for _ in 0..steps {
+            if Range::is_empty(rest) {
+                return Ok(Some(false));
+            }
             let row = layer.segment.row(rest.start)?;
             if self.is_live(layer, row)? {
-                return Ok(true);
+                return Ok(Some(true));
             }
             // Whole streets and towns die together, by one stamp or by one commit's closures.
             rest.start = match layer.end_of_closed(rest.clone(), self.known_at)? {
@@ -132,7 +165,7 @@ impl<'a> Lens<'a> {
                 _ => layer.segment.end_of_stamp(rest.clone())?,
             };
         }
-        Ok(false)
+        Ok(None)
     }
 
     pub(crate) fn exists(&self, kind: Kind, criteria: &Criteria, tested: ElementSet) -> Read<bool> {

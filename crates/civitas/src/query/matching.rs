@@ -207,6 +207,7 @@ impl<'a> View<'a> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
+    #[doc(hidden)]
     pub fn possible_matches(&self, partials: &[Address]) -> Result<Vec<Vec<String>>> {
         let lens = self.lens();
         let mut places = BTreeSet::new();

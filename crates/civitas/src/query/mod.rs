@@ -8,6 +8,7 @@ mod lens;
 mod matching;
 mod revalidate;
 mod route;
+mod searches;
 mod suggest;
 mod trial;
 mod validate;
@@ -22,6 +23,7 @@ pub(crate) use lens::{Lens, NEXT, STOP};
 pub use matching::Matches;
 pub use revalidate::Revalidation;
 pub use route::{BoundaryKey, Location, Mapping, Route};
+pub(crate) use searches::Searches;
 pub use suggest::Suggestions;
 pub use validate::{Policy, Validation};
 

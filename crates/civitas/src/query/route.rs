@@ -91,12 +91,21 @@ pub struct Mapping {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Route {
-    /// `None` if neither the service nor a broader one covers the location.
+    /// `None` if neither the service nor a broader one covers the location. It may be a boundary
+    /// that says there is no such service; [`into_service`](Self::into_service) allows for that.
     pub mapping: Option<Mapping>,
     /// The URN of the broader service that answered, if the one asked for does not exist there.
     pub substitute: Option<String>,
     /// Nothing known changes this answer before then. `None` if nothing known ever does.
     pub stable_until: Option<DateTime<Utc>>,
+}
+
+impl Route {
+    /// Who answers, unless no boundary covers the location or the one that does is marked as not
+    /// [implemented](Service::is_implemented).
+    pub fn into_service(self) -> Option<Service> {
+        self.mapping.map(|mapping| mapping.service).filter(Service::is_implemented)
+    }
 }
 
 /// `urn`, then ever broader services (RFC 5031), each with the layers that can answer for it.
@@ -175,8 +184,9 @@ impl View<'_> {
         let lens = self.lens();
         let mut urns = BTreeSet::new();
         if let Some(location) = location {
-            let covers = lens.covers(EVERY_SERVICE, location)?;
-            urns.extend(covers.0.iter().map(|cover| cover.boundary.urn.to_ascii_lowercase()));
+            let services = lens.covers(EVERY_SERVICE, location)?.services()?;
+            let offered = services.into_iter().filter(Service::is_implemented);
+            urns.extend(offered.map(|service| service.urn.to_ascii_lowercase()));
         } else {
             for layer in lens.layers(Kind::Boundary) {
                 for (urn, rows) in layer.segment.services()? {

@@ -9,10 +9,6 @@ use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::{Read, Result};
 use crate::record::Kind;
 
-/// Elements that can differ between the points of one building.
-const WITHIN_A_BUILDING: ElementSet =
-    ElementSet::SUB_ADDRESS.union(ElementSet::span(Element::Lmk, Element::Nam));
-
 /// How much a request may differ from the data and still be valid.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -144,7 +140,10 @@ impl<'a> Lens<'a> {
         element: Element,
     ) -> Read<bool> {
         let names_a_unit = (trial.tested & ElementSet::SUB_ADDRESS).last() > Some(element);
-        if !criteria.is_lenient() || !WITHIN_A_BUILDING.contains(element) || names_a_unit {
+        if !criteria.is_lenient()
+            || !ElementSet::WITHIN_A_BUILDING.contains(element)
+            || names_a_unit
+        {
             return Ok(false);
         }
         if self.index.layers(Kind::Boundary).is_empty() {
@@ -180,7 +179,8 @@ impl Policy {
 
 impl View<'_> {
     /// Checks a civic address, element by element. It takes an [`&Address`](Address) or any list of
-    /// elements and values, and does not allocate for an ordinary address.
+    /// elements and values, and does not allocate for an ordinary address. Of an element that is
+    /// given twice, the last value counts.
     ///
     /// # Errors
     /// If it touches damaged bytes.
@@ -190,17 +190,6 @@ impl View<'_> {
         policy: Policy,
     ) -> Result<Validation> {
         Ok(self.lens().validate(&policy.criteria(location))?)
-    }
-
-    /// Whether the data agrees with an address down to its county or further.
-    ///
-    /// # Errors
-    /// If it touches damaged bytes.
-    #[doc(hidden)]
-    pub fn knows_place(&self, address: &Address) -> Result<bool> {
-        let Validation { valid, invalid, .. } = self.validate(address, Policy::Lenient)?;
-        let is_elsewhere = invalid.is_some_and(|e| e <= Element::A3 && address.get(e).is_some());
-        Ok(!is_elsewhere && valid.last() > Some(Element::A1))
     }
 
     /// The whole stored address, if `location` is valid and names exactly one.

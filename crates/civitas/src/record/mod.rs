@@ -117,6 +117,9 @@ impl Record {
 
     /// One side of a road segment. `street` has no house number, and `line`, which may be empty,
     /// runs from the first number of `span` to the last.
+    ///
+    /// Each side needs a key of its own. Give it the road's key and its
+    /// [suffix](Side::key_suffix), so that plans and histories find both by the road's.
     pub fn range(key: impl Into<String>, street: Address, span: Span, line: Vec<Position>) -> Self {
         let geometry =
             if line.is_empty() { Geometry::None } else { Geometry::Line(Arc::new(line)) };

@@ -45,9 +45,20 @@ codec_enum!(Parity { 0 => Both, 1 => Odd, 2 => Even, 3 => Neither });
 codec_enum!(Side { 0 => Left, 1 => Right });
 codec_struct!(Span { side, from, to, parity, may_validate });
 
+impl Parity {
+    /// NENA's letter for it: `B`, `O`, `E` or `Z`.
+    pub const fn letter(self) -> char {
+        match self {
+            Self::Both => 'B',
+            Self::Odd => 'O',
+            Self::Even => 'E',
+            Self::Neither => 'Z',
+        }
+    }
+}
+
 impl Side {
-    /// What is added to a road's key to give the key of this side's range.
-    #[doc(hidden)]
+    /// What is added to a road's key to give the key of this side's range: `:L` or `:R`.
     pub const fn key_suffix(self) -> &'static str {
         match self {
             Self::Left => ":L",

@@ -109,7 +109,8 @@ impl<'w> Draft<'w> {
     /// Makes the change, durably. Returns `None` if the draft [is empty](Self::is_empty).
     ///
     /// # Errors
-    /// [`Error::Refused`] if there are objections, or [`Error::Io`].
+    /// [`Error::Refused`] if there are objections. After [`Error::Io`] the commit may have been
+    /// made all the same; open the database again to see.
     pub fn commit(mut self) -> Result<Option<Change>> {
         if !self.objections.is_empty() {
             return Err(Error::Refused(std::mem::take(&mut self.objections)));

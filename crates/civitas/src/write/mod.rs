@@ -66,7 +66,8 @@ impl Writer {
     /// Creates an empty database in `directory`, which must be empty or absent.
     ///
     /// `time_zone` is the IANA name of the zone in which its users mean a time that has none. The
-    /// engine only keeps it for them.
+    /// engine only keeps it for them, unchecked, and the command refuses a database whose zone it
+    /// does not know.
     ///
     /// # Errors
     /// If the directory holds other files or cannot be written.

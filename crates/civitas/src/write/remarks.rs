@@ -4,7 +4,7 @@ use std::fmt;
 
 use chrono::{DateTime, Utc};
 
-use crate::address::Address;
+use crate::address::{Address, Element};
 use crate::record::Record;
 
 /// Why a draft looks like a mistake. It is committed only if [forced](super::Draft::force).
@@ -28,6 +28,16 @@ pub enum Objection {
         step: usize,
         /// The key or old number, unless the whole step selects nothing.
         entry: Option<String>,
+        /// Its values, as far as the first that leaves no record, if one does.
+        unmatched: Option<Address>,
+    },
+    /// A plan would leave addresses that have an answering point with none.
+    #[non_exhaustive]
+    Unrouted {
+        /// How many there are.
+        records: u64,
+        /// One of them.
+        example: Address,
     },
     /// A plan would give two different records one address.
     #[non_exhaustive]
@@ -47,14 +57,23 @@ impl fmt::Display for Objection {
                 "this would retire {retired} of the {of} records of source {source:?}, more than a \
                  fifth; an import is the whole of its source"
             ),
-            Self::NothingSelected { step, entry: None } => write!(
-                f,
-                "step {step} selects nothing at its effective time; matching its values as \
-                    of then shows which is wrong"
-            ),
-            Self::NothingSelected { step, entry: Some(entry) } => {
+            Self::NothingSelected { step, entry: Some(entry), .. } => {
                 write!(f, "in step {step}, {entry:?} selects nothing")
             }
+            Self::NothingSelected { step, unmatched: Some(values), .. } => {
+                write!(f, "step {step} selects nothing: at its effective time, no record has")?;
+                values.iter().try_for_each(|(element, value)| write!(f, " {element}={value:?}"))
+            }
+            Self::NothingSelected { step, .. } => write!(
+                f,
+                "step {step} selects nothing at its effective time; check its numbers, area and \
+                 keys, and what earlier steps change"
+            ),
+            Self::Unrouted { records, example } => write!(
+                f,
+                "no boundary would route a call from {records} address(es), such as {example}; a \
+                 boundary that is added replaces the whole of the one with its key"
+            ),
             Self::SameAddress { address, keys: [a, b] } => {
                 write!(f, "records {a:?} and {b:?} would have the same address, {address}")
             }
@@ -99,6 +118,40 @@ pub enum Warning {
         /// The key of one.
         example: String,
     },
+    /// A plan names a country, state, county or town that no record has.
+    #[non_exhaustive]
+    NewPlace {
+        /// Which of them.
+        element: Element,
+        /// Its name.
+        value: String,
+    },
+    /// A plan makes addresses that lack a part of the place which every stored point has.
+    #[non_exhaustive]
+    LacksElement {
+        /// The part.
+        element: Element,
+        /// How many there are.
+        records: u64,
+        /// One of them.
+        example: Address,
+    },
+    /// A plan adds addresses that no answering point's boundary covers.
+    #[non_exhaustive]
+    Unserved {
+        /// How many there are.
+        records: u64,
+        /// One of them.
+        example: Address,
+    },
+    /// A plan moves addresses to another town, and their calls go where they did.
+    #[non_exhaustive]
+    SameAnsweringPoint {
+        /// How many there are.
+        records: u64,
+        /// One of them.
+        example: Address,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -121,6 +174,27 @@ impl fmt::Display for Warning {
                 f,
                 "step {step} leaves out {records} record(s), such as {example:?}, that have no \
                  position or lie only partly among its numbers"
+            ),
+            Self::NewPlace { element, value } => write!(
+                f,
+                "no record has {element} ({}) {value:?} yet; check its spelling",
+                element.meaning()
+            ),
+            Self::LacksElement { element, records, example } => write!(
+                f,
+                "{records} address(es), such as {example}, have no {element} ({}), so a request \
+                 that gives one will not find them",
+                element.meaning()
+            ),
+            Self::Unserved { records, example } => write!(
+                f,
+                "no boundary routes a call from {records} new address(es), such as {example}; check \
+                 their positions"
+            ),
+            Self::SameAnsweringPoint { records, example } => write!(
+                f,
+                "{records} address(es), such as {example}, change town and keep their answering \
+                 point; to move their calls, add both towns' whole new boundaries"
             ),
         }
     }

@@ -25,6 +25,8 @@ pub(super) struct Revision {
     pub builders: [SegmentBuilder; 3],
     pub counts: Counts,
     pub examples: Vec<Example>,
+    /// How many of the records counted are boundaries.
+    boundaries: u64,
     pub first_effective: Micros,
     /// `None` in the first commit, which no client can have missed.
     pub notices: Option<Notices>,
@@ -43,6 +45,7 @@ impl Revision {
             builders: Kind::ALL.map(|kind| SegmentBuilder::new(kind, writer.directory())),
             counts: Counts::default(),
             examples: Vec::new(),
+            boundaries: 0,
             first_effective: Micros::NEVER,
             notices: (writer.head.commits > 0).then(Notices::default),
             bypassed: BTreeMap::new(),
@@ -67,7 +70,7 @@ impl Revision {
         rewrite.closed.iter().for_each(|&(segment, row)| builder.close(segment, row, recorded));
         self.first_effective =
             self.first_effective.min(rewrite.first_edit.unwrap_or(Micros::NEVER));
-        self.tally(rewrite);
+        self.tally(kind, rewrite);
         if let Some(notices) = &mut self.notices {
             notices.note_record(&rewrite.before, &rewrite.after);
         }
@@ -78,7 +81,7 @@ impl Revision {
         plans.into_iter().for_each(|plan| *self.bypassed.entry(plan).or_default() += 1);
     }
 
-    fn tally(&mut self, Rewrite { key, before, after, .. }: &Rewrite) {
+    fn tally(&mut self, kind: Kind, Rewrite { key, before, after, .. }: &Rewrite) {
         let (count, first) = match (&before.0[..], &after.0[..]) {
             ([], [(period, _), ..]) => (&mut self.counts.added, period.start),
             _ => {
@@ -102,7 +105,9 @@ impl Revision {
             }
         };
         *count += 1;
-        if *count <= EXAMPLES_OF_EACH {
+        // Boundaries come last, and matter most.
+        self.boundaries += u64::from(kind == Kind::Boundary);
+        if *count <= EXAMPLES_OF_EACH || (1..=EXAMPLES_OF_EACH).contains(&self.boundaries) {
             let record = |content: &Content| Record {
                 key: key.text().to_owned(),
                 content: content.clone(),

@@ -78,7 +78,10 @@ pub(crate) fn thing(record: &Record) -> Thing {
 }
 
 fn selector(selection: &Selection) -> Selector {
-    let mut selector = Selector::new().values(address(&selection.values)).keys(&selection.keys);
+    let mut selector = Selector::new().values(address(&selection.values));
+    if !selection.keys.is_empty() {
+        selector = selector.keys(&selection.keys);
+    }
     if let Some((low, high)) = selection.numbers {
         selector = selector.numbers(low..=high);
     }

@@ -9,7 +9,7 @@ use civitas_import::{ListRow, Reader};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Checked, Validate};
+use super::{Checked, Validate, with_blanks};
 use crate::output::{Output, tell};
 use crate::progress::showing;
 use crate::render::{csv_row, merged};
@@ -34,8 +34,8 @@ fn added_cells(outcome: &Outcome<'_>) -> [String; 4] {
     };
     let verdict = if checked.validation.is_valid() { "valid" } else { "invalid" };
     let (suggestion, is_same_site) = match checked.suggestions.addresses.first() {
-        Some(first) if checked.suggestions.successors > 0 => (first.to_string(), "yes"),
-        Some(first) => (first.to_string(), "no"),
+        Some(first) if checked.suggestions.successors > 0 => (with_blanks(first), "yes"),
+        Some(first) => (with_blanks(first), "no"),
         None => (String::new(), ""),
     };
     [verdict.into(), checked.cause(), suggestion, is_same_site.into()]

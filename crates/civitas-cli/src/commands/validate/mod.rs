@@ -49,6 +49,12 @@ fn names(elements: ElementSet) -> Vec<&'static str> {
     elements.iter().map(Element::name).collect()
 }
 
+/// Without them, a suggestion can look just like the address that was refused.
+fn with_blanks(address: &Address) -> String {
+    let blanks = address.iter().filter(|(_, value)| value.is_empty());
+    blanks.fold(address.to_string(), |text, (element, _)| format!("{text} (with {element}=)"))
+}
+
 impl Checked<'_> {
     fn json(&self, unknown: &[String]) -> Value {
         let unchecked = names(self.validation.unchecked())
@@ -137,11 +143,9 @@ impl Validate {
         }
         for (place, suggestion) in suggestions.addresses.iter().enumerate() {
             let successor = if validation.is_valid() { "becomes" } else { "same site" };
-            let blanks = suggestion.iter().filter(|(_, value)| value.is_empty());
-            let blanks =
-                String::from_iter(blanks.map(|(element, _)| format!(" (with {element}=)")));
+            let suggestion = with_blanks(suggestion);
             out.line(format_args!(
-                "  {:<11}{suggestion}{blanks}",
+                "  {:<11}{suggestion}",
                 if place < suggestions.successors { successor } else { "similar" }
             ))?;
         }

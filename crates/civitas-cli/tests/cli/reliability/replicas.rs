@@ -296,7 +296,7 @@ fn a_database_is_never_overwritten_as_a_replica_nor_a_replica_written_to() {
     cluster.publish("db");
     sandbox.fails(&serve("db"), &["not an empty directory"]);
     let _running = cluster.replica("a");
-    sandbox.fails(&serve("a"), &["another process"]);
+    sandbox.fails(&serve("a"), &["another writer"]);
     sandbox.fails("plan a larch/changes/rename.toml", &["is a replica"]);
     sandbox.ok("backup a promoted");
     sandbox.ok("plan promoted larch/changes/rename.toml");

@@ -6,8 +6,8 @@ use super::Sandbox;
 
 pub(crate) const SERVER_CONFIG: &str = "[tls]\ncertificate = 'server.pem'\nkey = 'server.key'\n";
 
-/// Writes `ca.pem`, and `NAME.pem` and `NAME.key` for `server`, `client` and `stranger`, whom
-/// the authority has not signed.
+/// Writes `NAME.pem` and `NAME.key` for `ca`, `server`, `client` and `stranger`, whom the
+/// authority has not signed.
 pub(crate) fn issue(sandbox: &Sandbox) {
     let named = |name: &str| {
         let mut params =
@@ -18,6 +18,7 @@ pub(crate) fn issue(sandbox: &Sandbox) {
     let (mut authority, authority_key) = named("ca");
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     sandbox.write("ca.pem", authority.self_signed(&authority_key).unwrap().pem());
+    sandbox.write("ca.key", authority_key.serialize_pem());
     let issuer = Issuer::new(authority, authority_key);
     for name in ["server", "client", "stranger"] {
         let (params, key) = named(name);

@@ -57,6 +57,21 @@ impl View<'_> {
         }
     }
 
+    /// Whether the data agrees with an address down to its county or further, or has the same site
+    /// under another address, as after its town is renamed.
+    #[doc(hidden)]
+    pub fn knows_place(&self, address: &Address) -> Result<bool> {
+        let (lens, criteria) = (self.lens(), Criteria::new(address, true));
+        let validation = lens.validate(&criteria)?;
+        let is_elsewhere =
+            validation.invalid().is_some_and(|e| e <= Element::A3 && address.get(e).is_some());
+        if !is_elsewhere {
+            return Ok(validation.valid().last() > Some(Element::A1));
+        }
+        Ok(!lens.successors(Kind::Point, &criteria, false)?.is_empty()
+            || !lens.successors(Kind::Range, &criteria, false)?.is_empty())
+    }
+
     /// Up to `limit` stored addresses that `location` may have been meant for.
     ///
     /// If its record has been given another address, that comes first. A valid location gets only

@@ -12,8 +12,8 @@ use crate::time::{Micros, Period};
 use crate::write::Objection;
 use crate::write::ledger::Rewrite;
 
-/// More objections of one kind would not tell the author anything new.
-const MAX_OBJECTIONS: usize = 20;
+/// More of one kind would not tell the author anything new.
+pub(super) const MAX_REMARKS: usize = 20;
 /// What makes two addresses the same place, whatever their postal codes and names.
 const IDENTITY: ElementSet = ElementSet::span(Element::Country, Element::Seat);
 
@@ -22,7 +22,10 @@ pub(super) type Usage = (usize, Vec<String>);
 
 pub(super) fn usage(commit: u32, key: &StoredKey, application: Application<'_>) -> Option<Usage> {
     let Application { scheduled, before, .. } = application;
-    if scheduled.commit != commit {
+    // A boundary has no elements to set.
+    let is_futile = matches!(scheduled.rule.effect, Effect::Set(_))
+        && before.is_some_and(|content| content.kind() == Kind::Boundary);
+    if scheduled.commit != commit || is_futile {
         return None;
     }
     let mut entries = Vec::new();
@@ -39,11 +42,19 @@ pub(super) fn usage(commit: u32, key: &StoredKey, application: Application<'_>) 
     Some((scheduled.step, entries))
 }
 
+/// A point with an address that it would not have had.
+pub(super) struct Readdressed {
+    key: StoredKey,
+    pub period: Period,
+    pub old: Option<Address>,
+    pub new: Address,
+}
+
 pub(super) struct Checks {
     /// For each step, whether it has selected anything, and its entries that have not.
     steps: Vec<(bool, BTreeSet<String>)>,
-    /// Points with an address that they would not have had.
-    readdressed: Vec<(StoredKey, Period, Address)>,
+    pub readdressed: Vec<Readdressed>,
+    pub alters_boundaries: bool,
 }
 
 impl Checks {
@@ -55,7 +66,7 @@ impl Checks {
             }
             (false, entries)
         });
-        Self { steps: steps.collect(), readdressed: Vec::new() }
+        Self { steps: steps.collect(), readdressed: Vec::new(), alters_boundaries: false }
     }
 
     pub(super) fn see(&mut self, usages: Vec<Usage>, rewrite: Option<&Rewrite>) {
@@ -66,13 +77,15 @@ impl Checks {
             }
         }
         let Some(Rewrite { key, before, after, .. }) = rewrite else { return };
+        self.alters_boundaries |=
+            before.0.iter().chain(&after.0).any(|(_, content)| content.kind() == Kind::Boundary);
         for (period, content) in &after.0 {
             // Points with no number, such as hydrants, share their street's address as it is.
             let is_numbered = content.address.elements().contains(Element::Hno);
-            if is_numbered
-                && before.at(period.start).is_none_or(|old| old.address != content.address)
-            {
-                self.readdressed.push((key.clone(), *period, content.address.clone()));
+            let old = before.at(period.start).map(|old| &old.address);
+            if is_numbered && old != Some(&content.address) {
+                let (key, old, new) = (key.clone(), old.cloned(), content.address.clone());
+                self.readdressed.push(Readdressed { key, period: *period, old, new });
             }
         }
     }
@@ -80,20 +93,28 @@ impl Checks {
     /// `step_numbers` gives the step that each rule came from.
     pub(super) fn objections(
         self,
+        plan: &StoredPlan,
         step_numbers: &[usize],
-        before: &Index,
-        after: &Index,
+        [before, after]: [&Index; 2],
     ) -> Read<Vec<Objection>> {
-        let mut objections = Vec::new();
-        for ((is_used, unused), &step) in self.steps.into_iter().zip(step_numbers) {
-            let entries = if is_used { unused.into_iter().map(Some).collect() } else { vec![None] };
-            let missed =
-                entries.into_iter().map(|entry| Objection::NothingSelected { step, entry });
-            objections.extend(missed.take(MAX_OBJECTIONS));
+        let (lens, mut objections) =
+            (Lens::new(before, plan.effective, Micros::LATEST), Vec::new());
+        let steps = self.steps.into_iter().zip(step_numbers).zip(&plan.rules);
+        for (((is_used, unused), &step), rule) in steps {
+            let (entries, unmatched) = match is_used {
+                true => (unused.into_iter().map(Some).collect(), None),
+                false => (vec![None], unmatched(&lens, &rule.selector.values)?),
+            };
+            let missed = entries.into_iter().map(|entry| Objection::NothingSelected {
+                step,
+                entry,
+                unmatched: unmatched.clone(),
+            });
+            objections.extend(missed.take(MAX_REMARKS));
         }
         let mut pairs = BTreeSet::new();
-        for (key, period, address) in self.readdressed {
-            if pairs.len() < MAX_OBJECTIONS
+        for Readdressed { key, period, new: address, .. } in self.readdressed {
+            if pairs.len() < MAX_REMARKS
                 && let Some(other) = rival(&key, period, &address, [before, after])?
             {
                 let mut keys = [key, other].map(|key| key.text().to_owned());
@@ -105,6 +126,21 @@ impl Checks {
         }
         Ok(objections)
     }
+}
+
+/// The fewest of some values, taken in order, that no record has.
+fn unmatched(lens: &Lens<'_>, values: &Address) -> Read<Option<Address>> {
+    let mut taken = Address::new();
+    for (element, value) in values {
+        taken.set(element, value);
+        let criteria = Criteria::new(&taken, true);
+        let exists = |kind: Kind| lens.exists(kind, &criteria, taken.elements() & kind.elements());
+        let fits_ranges = (taken.elements() - Kind::Range.elements()).is_empty();
+        if !(exists(Kind::Point)? || fits_ranges && exists(Kind::Range)?) {
+            return Ok(Some(taken));
+        }
+    }
+    Ok(None)
 }
 
 /// Another point that has `address` during `period`, and was not this one's duplicate anyway.

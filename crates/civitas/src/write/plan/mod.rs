@@ -1,6 +1,7 @@
 //! Planned changes.
 
 mod checks;
+mod consequences;
 mod step;
 
 use std::collections::BTreeSet;
@@ -22,6 +23,7 @@ use crate::record::{Kind, check_text};
 use crate::segment::Row;
 use crate::time::Micros;
 use checks::Checks;
+use consequences::Consequences;
 
 /// Steps that take effect together, in order, at one instant.
 ///
@@ -109,7 +111,16 @@ impl Writer {
         })?;
 
         let mut draft = Draft::new(self, revision, Cause::Plan, plan.title)?;
-        draft.objections = checks.objections(&step_numbers, &draft.writer.index, &draft.index)?;
+        let (before, after) = (&draft.writer.index, &draft.index);
+        let consequences = Consequences { before, after, effective };
+        let readdressed = checks.readdressed.iter().filter(|point| point.period.start == effective);
+        let readdressed = Vec::from_iter(readdressed);
+        let announced = draft.announcements().first().filter(|_| checks.alters_boundaries);
+        let disturbed = announced.map_or(&[][..], |first| &first.partial_locations);
+        let (unrouted, of_routing) = consequences.of_routing(&readdressed, disturbed)?;
+        warnings.extend(consequences.of_places(&readdressed)?.into_iter().chain(of_routing));
+        draft.objections = checks.objections(&stored, &step_numbers, [before, after])?;
+        draft.objections.extend(unrouted);
         draft.warnings.extend(warnings);
         draft.plan = Some(stored);
         Ok(draft)
