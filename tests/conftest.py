@@ -35,14 +35,16 @@ def free_port():
 
 
 @contextlib.contextmanager
-def listening(command, port, **options):
+def listening(command, port, seconds=30, **options):
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
         try:
-            for _ in range(600):
+            for _ in range(seconds * 20):
                 assert process.poll() is None, f"{command} ended"
                 with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                     break
                 time.sleep(0.05)
+            else:
+                pytest.fail(f"{command} never listened")
             yield f"http://127.0.0.1:{port}"
         finally:
             process.terminate()

@@ -22,8 +22,8 @@ GIVEN = {
     "planning.md": IMPORTED,
     "following.md": PLANNED + "civitas serve county.db",
 }
-# Building is done once for all the tests, by `.ci/run`.
-BUILDS = re.compile(r"(\w+=\S+ )*(cargo (install|test|build|bench|add) |cargo test$|pip install )")
+# The most that a command may take, in seconds. Some build the whole project.
+PATIENCE = 1800
 
 
 def steps(text):
@@ -41,28 +41,31 @@ def steps(text):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_commands(page, tmp_path):
-    for name in ["testdata", "crates"]:
+    for name in ["testdata", "crates", "target"]:
         (tmp_path / name).symlink_to(ROOT / name)
-    options = {"cwd": tmp_path, "env": os.environ | {"PATH": f"{BUILT}:{os.environ['PATH']}"}}
+    path = f"{tmp_path}/bin:{BUILT}:{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "CARGO_INSTALL_ROOT": str(tmp_path)}
     given = [(line, None) for line in GIVEN.get(page.name, PLANNED).splitlines()]
     url = None
     with contextlib.ExitStack() as servers:
         for command, shown in [*given, *steps(page.read_text())]:
-            command = command.replace("cargo run --release --", "civitas")
-            command = command.replace("target/release", str(BUILT))
             command = command.replace("127.0.0.1:8081", "127.0.0.1:0")
-            if re.match(r"civitas (serve|demo)", command):
+            is_build = command.startswith(("cargo ", "pip "))
+            options = {"cwd": ROOT if is_build else tmp_path, "env": environment}
+            if command == "cargo test":
+                assert "&& cargo test)" in (ROOT / ".ci/run").read_text()
+            elif re.match(r"(civitas|cargo run .*--) (serve|demo)", command):
                 port = free_port()
                 server = ["sh", "-c", f"exec {command} --listen 127.0.0.1:{port}"]
-                url = servers.enter_context(listening(server, port, **options))
-            elif not BUILDS.match(command):
+                url = servers.enter_context(listening(server, port, PATIENCE, **options))
+            else:
                 ran = subprocess.run(
                     ["sh", "-c", command.replace("http://127.0.0.1:8080", url or "unserved")],
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
                     text=True,
                     check=False,
-                    timeout=300,
+                    timeout=PATIENCE,
                     **options,
                 )
                 # A no is status 1, from civitas alone.

@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # Installs the last commit as users would, outside the checkout: from git, from the packaged crates,
-# and as a dependency. It builds without optimization, and takes some minutes.
+# and as a dependency. It builds for debugging, and takes some minutes.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-export CARGO_TARGET_DIR=$root/target/install CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=0
+export CARGO_TARGET_DIR=$root/target/install CARGO_PROFILE_DEV_DEBUG=0
 
 demo_works() {
   coproc demo { cd / && exec "$1/bin/civitas" demo --listen 127.0.0.1:0 --json; }

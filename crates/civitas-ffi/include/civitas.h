@@ -199,8 +199,8 @@ enum CivitasStatus civitas_respond(const struct CivitasResponder *responder,
                                    size_t len,
                                    struct CivitasReply **out);
 
-// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. Release
-// `*out` with `civitas_free_reply`. If the call fails, send status 500.
+// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`.
+// Release `*out` with `civitas_free_reply`. If the call fails, send status 500.
 enum CivitasStatus civitas_respond_to_get(const struct CivitasResponder *responder,
                                           const struct CivitasDatabase *database,
                                           const char *target,

@@ -92,8 +92,8 @@ pub unsafe extern "C" fn civitas_respond(
     })
 }
 
-/// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`. Release
-/// `*out` with `civitas_free_reply`. If the call fails, send status 500.
+/// Answers a GET of the poll interface, such as `/LoST/v1/PlannedChangePoll?changeSetId=…`.
+/// Release `*out` with `civitas_free_reply`. If the call fails, send status 500.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_respond_to_get(
     responder: Option<&CivitasResponder>,

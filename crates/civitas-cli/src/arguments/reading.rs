@@ -12,7 +12,7 @@ pub(crate) struct Reading {
     /// Say what the columns mean, for a schema that is not recognised
     #[arg(long, value_name = "P.toml")]
     profile: Option<PathBuf>,
-    /// Give every row a value for an element or other role, such as A1=VT; {COLUMN} in it stands for a cell
+    /// Give every row a value for an element or other role, such as A1=VT; {COLUMN} is a cell
     #[arg(long, value_name = "EL=VALUE")]
     set: Vec<String>,
     /// The text encoding, for files that do not mark theirs

@@ -174,10 +174,10 @@ impl FromStr for Element {
             use Element::*;
             let usual = [A1, A2, A3, Prd, Rd, Sts, Pod, Hno, Hns, Unit, Pc];
             let others = Self::ALL.iter().filter(|element| !usual.contains(element));
-            let usual = usual.map(|element| format!("{element} ({})", element.meaning())).join(", ");
+            let usual = usual.map(|e| format!("{e} ({})", e.meaning())).join(", ");
             let others = Vec::from_iter(others.map(|element| element.name())).join(", ");
             Error::invalid(format!(
-                "{name:?} is not a civic element; the usual ones are {usual}, and the others {others}"
+                "{name:?} is not a civic element; the usual ones are {usual}; the rest are {others}"
             ))
         })
     }

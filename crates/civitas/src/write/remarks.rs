@@ -164,11 +164,12 @@ impl fmt::Display for Warning {
             ),
             Self::BypassesChange { change, title, records } => write!(
                 f,
-                "after this, change {change} ({title:?}) no longer selects {records} record(s) that \
-                 it would have changed"
+                "after this, change {change} ({title:?}) no longer selects {records} record(s) \
+                 that it would have changed"
             ),
             Self::AlreadyEffective => f.write_str(
-                "the plan's effective time has passed, so it applies at once and cannot be cancelled",
+                "the plan's effective time has passed, so it applies at once and cannot be \
+                 cancelled",
             ),
             Self::Undecided { step, records, example } => write!(
                 f,
@@ -188,8 +189,8 @@ impl fmt::Display for Warning {
             ),
             Self::Unserved { records, example } => write!(
                 f,
-                "no boundary routes a call from {records} new address(es), such as {example}; check \
-                 their positions"
+                "no boundary routes a call from {records} new address(es), such as {example}; \
+                 check their positions"
             ),
             Self::SameAnsweringPoint { records, example } => write!(
                 f,
