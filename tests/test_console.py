@@ -120,6 +120,7 @@ def test_a_change_shows_what_it_affects_and_a_record_its_history(page, console):
     page.get_by_role("link", name="Maple Street becomes").press("Enter")
     change = page.locator("#change")
     expect(change).to_contain_text("Records affected (14)")
+    expect(change).to_be_focused()
     expect(change).to_contain_text("ChangeSets (2)")
     picture(page, "change")
     change.get_by_role("link", name="12 Sugarbush Lane").click()

@@ -1,7 +1,7 @@
 //! The engine's values as text and JSON.
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Record, Region, Service};
+use civitas::{Address, Parity, Record, Region, Service};
 use civitas_import::{Zone, spreadsheet_safe};
 use serde_json::{Value, json};
 
@@ -56,6 +56,9 @@ pub(crate) fn record_json(record: &Record) -> Value {
 
 pub(crate) fn record_text(record: &Record) -> String {
     match (record.span(), record.service(), record.region()) {
+        (Some(span), ..) if span.parity == Parity::Neither => {
+            format!("{} (no numbers)", record.address())
+        }
         (Some(span), ..) => format!("{}-{} {}", span.from, span.to, record.address()),
         (_, Some(service), Some(region)) => {
             format!("{} {} ({})", service.urn, service.uris.join(" "), region_text(region))

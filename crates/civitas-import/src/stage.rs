@@ -208,7 +208,9 @@ impl Audit {
             *count += 1;
             report.find(problem, |report| {
                 let message = match (problem, other.map(|other| report.refer(tag, other))) {
-                    (Problem::Repeated, Some(other)) => format!("it repeats {other}"),
+                    (Problem::Repeated, Some(other)) => {
+                        format!("it repeats {other} in all but position")
+                    }
                     (_, Some(other)) => {
                         format!("{other} has the same key for the same time, and other values")
                     }

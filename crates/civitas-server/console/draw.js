@@ -59,8 +59,11 @@ export function draw(pen, toScreen, scene, rings) {
     pen.fill(path, "evenodd");
     pen.stroke(path);
   }
-  Object.assign(pen, { strokeStyle: "#8d99a5", lineWidth: 2, fillStyle: "#17406f" });
-  scene.roads.forEach((road) => pen.stroke(pathOf(road, toScreen)));
+  Object.assign(pen, { lineWidth: 2, fillStyle: "#17406f", globalAlpha: 0.4 });
+  for (const road of scene.roads) {
+    pen.strokeStyle = colour("town", road.town ?? "");
+    pen.stroke(pathOf(road, toScreen));
+  }
   for (const [longitude, latitude, count] of scene.cells) {
     const [x, y] = toScreen([longitude, latitude]);
     const side = Math.min(7, 1.2 + Math.log2(count) * 0.55);

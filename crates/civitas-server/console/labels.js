@@ -2,7 +2,7 @@
 
 /** More names than this go on the map instead. */
 export const IN_LEGEND = 4;
-/** With more points or roads than this in view, streets are not named. */
+/** With more points or road names than this in view, streets are not named. */
 const MAX_NAMED = 250;
 /** With more points than this in view, their numbers would hide them. */
 const MAX_NUMBERS = 60;
@@ -113,7 +113,7 @@ export function writeLabels(pen, toScreen, scene) {
     lineWidth: 3,
   });
   const labels = boundaryLabels(pen, toScreen, scene.boundaries);
-  if (Math.max(scene.total, scene.roads.length) <= MAX_NAMED)
+  if (Math.max(scene.total, new Set(scene.roads.map(({ name }) => name)).size) <= MAX_NAMED)
     labels.push(...streetLabels(scene, toScreen));
   /** @type {{ x: number, y: number, half: number }[]} */
   const taken = [];

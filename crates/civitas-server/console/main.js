@@ -37,8 +37,11 @@ function reveal(section, asked, records) {
   framed[section] = subject;
   const places = records.flatMap((record) => (record?.position ? [record.position] : []));
   element.hidden = false;
-  if (isNew)
-    byId("panel", HTMLElement).scrollTop = element.offsetTop - byId("panel", HTMLElement).offsetTop;
+  const panel = byId("panel", HTMLElement);
+  if (isNew) panel.scrollTop = element.offsetTop - panel.offsetTop;
+  // The link that opened it may be hundreds of links further down.
+  if (isNew && panel.contains(document.activeElement))
+    Object.assign(element, { tabIndex: -1 }).focus();
   highlight(RINGS[section], places, isNew);
 }
 
@@ -86,6 +89,8 @@ function update(state, previous) {
   if (record) recall({ record, ...times });
   if (change) explain({ change, ...times });
   list(times);
+  if (service && ![...services.options].some(({ value }) => value === service))
+    services.append(make("option", {}, service));
   services.value = service || SOS;
   document.title = q ? `${q} · Civitas` : "Civitas";
 }

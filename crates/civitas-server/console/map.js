@@ -82,6 +82,12 @@ const ask = asker("map", (answer) => {
       "town",
       scene.points.map(({ town }) => town ?? ""),
     ),
+    ...(scene.total > 0
+      ? []
+      : legendOf(
+          "town",
+          scene.roads.map(({ town }) => town ?? ""),
+        )),
     make(
       "li",
       { class: "faint" },

@@ -106,9 +106,9 @@ export function showTimeline(listing, asked) {
   knownAt.max = `${Math.max(0, commits.length - 1)}`;
 
   const last = commits.findLastIndex((change) => change.status !== "not yet known");
-  const known = asked.known_at
-    ? `change ${commits[last]?.id ?? 0}, ${commits[last]?.recorded.slice(0, 10) ?? ""}`
-    : "the latest";
+  const commit = commits[last];
+  const earlier = commit ? `change ${commit.id}, ${commit.recorded.slice(0, 10)}` : "before these";
+  const known = asked.known_at ? earlier : "the latest";
   const title = asked.known_at && commits[last]?.title;
   fill(byId("known-text", HTMLElement), known, title ? make("small", { title }, title) : null);
   knownAt.ariaValueText = `${known} ${title ?? ""}`;

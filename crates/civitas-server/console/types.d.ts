@@ -37,7 +37,7 @@ interface Scene {
   /** Longitude, latitude, count. */
   cells: [number, number, number][];
   points: MapPoint[];
-  roads: Outline[];
+  roads: (Outline & { town: string | null })[];
   has_hidden_roads: boolean;
   boundaries: Outline[];
 }

@@ -282,7 +282,10 @@ fn an_area_without_the_service_does_not_hold_up_the_other_records() {
     let (sandbox, server) = county();
     let unserved = "key,A3,RD,uri\nnone,Alder,Orchard,urn:emergency:servicenotimplemented\n";
     sandbox.write("unserved.csv", unserved).ok("plan db larch/changes/rename.toml");
-    server.wait_for_change(plan(&sandbox, "2132-01-01T00:00:00Z", "add = 'unserved.csv'"));
+    let change = "title = 't'\neffective = 2132-01-01T00:00:00Z\n[[step]]\nadd = 'unserved.csv'";
+    sandbox.write("c.toml", change).fails("plan db c.toml", &["no boundary would route"]);
+    sandbox.ok("plan db c.toml --force");
+    server.wait_for_change(3);
     let expected = [
         format!("maple {RENAMED} Alder Sugarbush"),
         "no-town 2132-01-01T00:00:00Z null null".into(),
@@ -313,26 +316,42 @@ fn a_replacement_loses_the_unit_that_the_change_takes_away() {
     let sandbox = Sandbox::new();
     sandbox.write("list.csv", "id,key,A3,RD,HNO,UNIT\nrear,rear,Alder,Maple,12,B\n");
     sandbox.ok("import db list.csv");
-    plan(&sandbox, RENAMED, "keys = ['rear']\nset = { HNO = '14', UNIT = '' }");
-    let new = &sandbox.json(&follow(&sandbox.serve("db", "").url))["replacement"];
-    assert!(new["HNO"] == "14" && new["UNIT"].is_null(), "{new}");
+    let (server, soon) =
+        (sandbox.serve("db", ""), chrono::Utc::now() + chrono::TimeDelta::seconds(8));
+    let step = "keys = ['rear']\nset = { HNO = '14', UNIT = '' }";
+    server.wait_for_change(plan(&sandbox, &format!("{soon:?}"), step));
+    let entry = sandbox.json(&follow(&server.url));
+    assert!(
+        entry["replacement"]["HNO"] == "14" && entry["replacement"]["UNIT"].is_null(),
+        "{entry}"
+    );
+    eventually("the change took effect", || chrono::Utc::now() > soon);
+    assert_eq!(sandbox.json(&format!("{} --check-all", follow(&server.url))), entry);
 }
 
 #[test]
 fn only_a_correction_that_holds_clears_an_entry() {
     let (sandbox, server) = county();
     sandbox.ok("plan db larch/changes/rename.toml");
-    server.wait_for_change(2);
+    server.wait_for_change(plan(
+        &sandbox,
+        "2135-01-01T00:00:00Z",
+        "where = { RD = 'Sugarbush' }\nset = { RD = 'Syrup' }",
+    ));
     let listed_as = |street: &str| {
         sandbox.write("list.csv", format!("id,A3,RD,HNO\na,Alder,{street},12\n"));
         work_list(&sandbox, &server.url)
     };
-    assert_eq!(listed_as("Maple"), [format!("a {RENAMED} Alder Sugarbush")]);
+    let renamed = format!("a {RENAMED} Alder Sugarbush");
+    assert_eq!(listed_as("Maple"), [&renamed, "a 2135-01-01T00:00:00Z Alder Syrup"]);
     assert_eq!(listed_as("Sugarbsh"), [format!("a {RENAMED} null null")]);
-    assert_eq!(listed_as("Sugarbush"), [""; 0]);
+    assert_eq!(listed_as("Sugarbush"), ["a 2135-01-01T00:00:00Z Alder Syrup"]);
+    sandbox.ok("cancel db 3");
     sandbox.ok("cancel db 2");
-    server.wait_for_change(3);
+    server.wait_for_change(5);
     assert_eq!(listed_as("Sugarbush"), [format!("a {RENAMED} Alder Maple")]);
+    let today = sandbox.json(&format!("{} --check-all", follow(&server.url)));
+    assert!(today["effective"].as_str() < Some("2131"), "{today}");
 }
 
 #[test]

@@ -298,6 +298,11 @@ fn a_line_is_split_as_the_data_has_it() {
     sandbox.write("1.csv", data).ok("import db 1.csv");
     sandbox.write("2.csv", data.replace("VT Route 17", "Otter")).ok("import db 2.csv");
     assert!(sandbox.is_valid("'30 Mason Hill N, Alder'"));
+    sandbox.write("odd.csv", "A3,RD,STS,HNO\nAlder,Elm,St,1\nAlder,Elm,St N,3\nAlder,Ash,Pk,9\n");
+    sandbox.ok("import db odd.csv --source odd");
+    assert!(sandbox.is_valid("'3 Elm St N, Alder'") && sandbox.is_valid("'9 Ash Pk, Alder'"));
+    sandbox.write("list.csv", "address,PCN\n30 Mason Hill N Alder,Birchfield\n");
+    sandbox.ok("validate db --file list.csv");
     sandbox.write("list.csv", "Address,City\n12 VT Route 17,Alder\n5 Main,Alder\n");
     let checked = sandbox.run("validate db --file list.csv").stdout;
     assert!(

@@ -138,6 +138,7 @@ fn a_malformed_change_file_is_explained() {
         (change("where = { RD = 'Maple' }\nset = { PC = 5901 }"), "PC in quotes"),
         (change("where = { RD = 'Maple' }\nset = { PC = 05901 }"), "needs quotes"),
         (change("where = { RD = 'Maple' }\nrenumber = 'tbd.csv'"), "row 2: \"TBD\" is not a house"),
+        (change("add = 'larch/data/roads.geojson'\nset = { A2 = 'Ash' }"), "override set"),
         (change("add = 'tbd.csv'"), "names as its profile"),
         (change("retire = true"), "does not say which records"),
         (change("where = { RD = 'Maple' }\nretire = true\nset = { RD = 'Elm' }"), "exactly one of"),
@@ -265,6 +266,40 @@ fn a_boundary_that_is_only_the_annexed_piece_is_refused() {
 }
 
 #[test]
+fn any_way_of_leaving_an_address_unrouted_is_refused() {
+    let sandbox = Sandbox::new();
+    let square = |east: f64| {
+        format!("key,uri,wkt\nb,sip:b@example.org,\"POLYGON((0 1,{east} 1,{east} 2,0 2,0 1))\"\n")
+    };
+    let point = |key: &str, longitude: f64| {
+        format!("key,A3,RD,HNO,latitude,longitude\n{key},Alder,{key},1,1.5,{longitude}\n")
+    };
+    sandbox
+        .write("b.csv", square(0.9))
+        .write("p.csv", point("Elm", 0.1))
+        .write(
+            "r.csv",
+            "key,A3,RD,from,to,side,wkt\nr,Alder,Long,1,99,L,\"LINESTRING(0.2 1.5,0.4 1.5)\"\n",
+        )
+        .write("later.csv", point("Fern", 0.8))
+        .ok("import db b.csv p.csv r.csv");
+    sandbox
+        .write("c.toml", change("add = 'later.csv'").replace("2131", "2132"))
+        .ok("plan db c.toml");
+    sandbox.write("c.toml", change("add = 'new.csv'"));
+    for (added, lost) in
+        [(point("Elm", 5.0), "1 Elm"), (square(0.7), "1 Fern"), (square(0.39), "99 Long")]
+    {
+        sandbox.write("new.csv", added).fails("plan db c.toml", &["no boundary would route", lost]);
+    }
+    // An address that never had an answering point loses nothing.
+    sandbox.write("new.csv", point("Far", 5.0)).write("b.csv", square(0.95));
+    sandbox
+        .write("c.toml", change("add = 'new.csv'\n[[step]]\nadd = 'b.csv'"))
+        .ok("plan db c.toml");
+}
+
+#[test]
 fn a_plan_is_told_what_is_doubtful_in_it_and_nothing_else() {
     let sandbox = Sandbox::larch();
     let bow_tie = "-72.6 44,-72.5 44.05,-72.5 44,-72.6 44.05,-72.6 44";
@@ -279,6 +314,7 @@ fn a_plan_is_told_what_is_doubtful_in_it_and_nothing_else() {
         (format!("add = 'far.csv'\n{place}"), &["no boundary routes a call from 1 new"]),
         ("add = 'new.csv'".into(), &["no country", "no A1", "no A2"]),
         (format!("{orchard}\nset = {{ A3 = 'Birchfield' }}"), &["keep their answering point"]),
+        ("where = { A3 = 'Alder' }\nset = { A3 = 'ALDER' }".into(), &[]),
         (format!("{orchard}\nset = {{ A2 = 'Lrach' }}"), &["\"Lrach\" yet"]),
         (format!("{orchard}\nset = {{ RD = 'Apple Lane' }}"), &["looks like STS"]),
         (format!("{orchard}\nset = {{ RD = 'Apple Hill' }}"), &[]),
@@ -309,4 +345,17 @@ fn an_area_may_have_a_profile_for_its_coordinate_system() {
     sandbox.write("c.toml", change(&format!("{step}\nprofile = 'p.toml'"))).ok("plan db c.toml");
     let moved = sandbox.lines(&format!("match db PC=05903 --as-of {RENAMED}"));
     assert!(!moved.is_empty() && moved.iter().all(|point| point["address"]["RD"] == "Orchard"));
+}
+
+#[test]
+fn a_road_that_is_renamed_still_routes_by_its_old_name_and_may_not_overlap_another() {
+    let sandbox = Sandbox::larch();
+    let rename = |to: &str| change(&format!("where = {{ RD = 'Town Line' }}\nset = {{ {to} }}"));
+    sandbox.write("c.toml", rename("RD = 'Maple', STS = 'Street'"));
+    assert!(sandbox.run("plan db c.toml --dry-run").stderr.contains("25 address(es), such as"));
+    sandbox.write("c.toml", rename("RD = 'Border'")).ok("plan db c.toml");
+    for (number, town) in [(11, "alder"), (12, "birchfield")] {
+        let routed = sandbox.ok(&format!("route db 'RD=Town Line' HNO={number} --as-of {RENAMED}"));
+        assert!(routed.starts_with(&format!("sip:sos@{town}")), "{routed}");
+    }
 }

@@ -141,10 +141,9 @@ impl Follower {
         state.pending.retain(|(effective, _)| *effective > now);
         pass.revalidated = agenda.len();
         for (id, instants) in agenda {
-            let vouched_from = state.checked.get(&id).and_then(|checked| checked.vouched_from);
-            let vouched_from = vouched_from.or(self.checks_all.then_some(now));
+            let (listed, earlier) = (&self.records.addresses[&id], self.state.checked.get(&id));
             let checked = validator
-                .check(&id, &self.records.addresses[&id], vouched_from, instants, &state.pending)
+                .check(&id, listed, earlier, self.checks_all, instants, &state.pending)
                 .await?;
             state.checked.insert(id, checked);
         }

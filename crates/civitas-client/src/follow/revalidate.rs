@@ -90,6 +90,7 @@ impl<'a> Validator<'a> {
     async fn replacement(
         &self,
         old: &Address,
+        earlier: &[WorkItem],
         verdict: &Verdict,
         at: DateTime<Utc>,
     ) -> Result<Option<(Address, Verdict)>> {
@@ -109,6 +110,11 @@ impl<'a> Validator<'a> {
                 .iter()
                 .filter_map(|name| Element::from_name(name))
                 .for_each(|e| own.remove(e));
+        }
+        // That cannot be asked of the past, so an entry made in time is believed.
+        let made = earlier.iter().find(|item| item.address() == old && at <= self.now);
+        if let Some(made) = made.and_then(WorkItem::replacement) {
+            (own.elements() - made.elements()).iter().for_each(|element| own.remove(element));
         }
         successor.extend(&own);
         for _ in 0..=MAX_BLANKS {
@@ -139,15 +145,20 @@ impl<'a> Validator<'a> {
     }
 
     /// Follows a record through the instants at which it may change. A replacement is then followed
-    /// through those of the `pending` ChangeSets that match it.
+    /// through those of the `pending` ChangeSets that match it. `earlier` is its last check.
     pub(super) async fn check(
         &self,
         id: &str,
         listed: &Address,
-        vouched_from: Option<DateTime<Utc>>,
+        earlier: Option<&Checked>,
+        must_be_valid_now: bool,
         mut instants: BTreeSet<DateTime<Utc>>,
         pending: &[(DateTime<Utc>, Spelled)],
     ) -> Result<Checked> {
+        let entries = earlier.map_or(&[][..], |earlier| &earlier.items);
+        let vouched_from = earlier.and_then(|earlier| earlier.vouched_from);
+        let vouched_from =
+            vouched_from.into_iter().chain(must_be_valid_now.then_some(self.now)).min();
         let mut address = listed.clone();
         let mut checked = Checked {
             address: Spelled(listed.clone()),
@@ -167,7 +178,7 @@ impl<'a> Validator<'a> {
                 if !is_vouched && !self.was_valid(&address, &verdict, effective).await? {
                     continue;
                 }
-                let replacement = self.replacement(&address, &verdict, effective).await?;
+                let replacement = self.replacement(&address, entries, &verdict, effective).await?;
                 let suggestions = verdict
                     .similar
                     .iter()
@@ -183,7 +194,7 @@ impl<'a> Validator<'a> {
                     effective,
                     suggestions,
                 });
-                checked.vouched_from = Some(effective);
+                checked.vouched_from = checked.vouched_from.into_iter().chain([effective]).min();
                 match replacement {
                     Some(replacement) => {
                         (address, verdict) = replacement;
@@ -200,6 +211,11 @@ impl<'a> Validator<'a> {
             }
             checked.revalidate_after =
                 checked.revalidate_after.into_iter().chain(verdict.revalidate_after).min();
+        }
+        // Its change was cancelled, so that date no longer means anything.
+        let is_unedited = earlier.is_some_and(|earlier| earlier.address == checked.address);
+        if is_unedited && !entries.is_empty() && checked.items.is_empty() {
+            checked.vouched_from = Some(self.now);
         }
         Ok(checked)
     }

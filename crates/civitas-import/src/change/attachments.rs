@@ -130,7 +130,11 @@ impl Reader {
                         sample.layer.has_decimal_commas,
                     )?;
                     let parts @ [(_, number), ..] = parse::number(&cell);
-                    if !number.contains(|c: char| c.is_ascii_digit()) || number.contains(' ') {
+                    let is_word =
+                        |part: &str| part.len() > 4 && part.chars().all(char::is_alphabetic);
+                    let is_text = !number.contains(|c: char| c.is_ascii_digit())
+                        || number.split(' ').any(is_word);
+                    if column == new && is_text {
                         return Err(format!("{cell:?} is not a house number"));
                     }
                     Ok(Address::from(parts))

@@ -159,11 +159,17 @@ impl Reader {
                 );
             }
             (values, None, false, Some(data)) => {
-                for (element, value) in &address(values.unwrap_or_default(), notes)? {
+                let values = address(values.unwrap_or_default(), notes)?;
+                for (element, value) in &values {
                     reader.profile.set(element.name(), value)?;
                 }
-                let source = table.source.or(reader.profile.source.clone());
-                Step::add(source.as_deref(), reader.read_records(&directory.join(data), notes)?)
+                let records = reader.read_records(&directory.join(data), notes)?;
+                let mut addressed = records.iter().filter(|record| record.service().is_none());
+                if let Some(other) = addressed.find(|record| !record.address().is_within(&values)) {
+                    let address = other.address();
+                    return refuse(&format!("the file's own columns override set, in {address}"));
+                }
+                Step::add(table.source.or(reader.profile.source).as_deref(), records)
             }
             _ => return refuse("it needs exactly one of set, renumber, retire = true and add"),
         })

@@ -14,6 +14,18 @@ fn with<'a>(address: &'a Address, values: impl IntoIterator<Item = (Element, &'a
     address.iter().chain(values.into_iter().filter(|(_, value)| !value.is_empty())).collect()
 }
 
+/// Data may have a type that no list has, such as `Pk` or `St N`.
+fn with_unlisted_type(words: &[&str]) -> Vec<Address> {
+    let has_type = matches!(words, [_, .., kind, _] if is(Sts, kind));
+    let cuts = (1..=1 + usize::from(has_type)).filter(|len| words.len() > *len);
+    let splits = cuts.map(|len| words.split_at(words.len() - len));
+    let readings = |(name, kind): (&[&str], &[&str])| {
+        [&[Prd][..], &[]]
+            .map(|allowed| with(&split_street(name, allowed), [(Sts, &*kind.join(" "))]))
+    };
+    splits.flat_map(readings).collect()
+}
+
 /// Ways to read a number, street and unit, the likeliest first.
 fn street_lines(words: &[&str]) -> Vec<Address> {
     let has_digit = |word: &str| word.contains(|c: char| c.is_ascii_digit());
@@ -78,9 +90,10 @@ fn street_lines(words: &[&str]) -> Vec<Address> {
     ];
     let mut lines = Vec::new();
     for (written, street) in splits.iter().filter(|(_, street)| !street.is_empty()) {
-        for allowed in allowances {
+        let known = allowances.map(|allowed| split_street(street, allowed));
+        for street in known.into_iter().chain(with_unlisted_type(street)) {
             for numbered in [&number(written)[..], &[(Hno, written)]] {
-                let line = with(&split_street(street, allowed), numbered.iter().copied());
+                let line = with(&street, numbered.iter().copied());
                 lines.extend(units.iter().map(|unit| with(&line, [*unit])));
             }
         }
@@ -221,18 +234,25 @@ pub(crate) fn best_reading(
 ) -> civitas::Result<Option<Address>> {
     let Some(view) = view else { return Ok(likeliest_reading(line, columns)) };
     let mut best = None;
-    // Where a column has the town, the end of a street is not another place.
     let has_town = columns.get(A3).or(columns.get(Pcn)).is_some() && !line.contains(',');
-    let adds_place = |reading: &Address| {
-        [A2, A3, A4, Pcn].iter().any(|e| reading.get(*e).is_some() && columns.get(*e).is_none())
-    };
-    let readings = readings(line)
-        .into_iter()
-        .filter(|reading| agrees(reading, columns) && !(has_town && adds_place(reading)));
+    let readings = readings(line).into_iter().filter(|reading| agrees(reading, columns));
     for (place, reading) in readings.map(|reading| with(&reading, columns)).enumerate() {
         let verdict = view.validate(&reading, Policy::Lenient)?;
         // A town that the data cannot check as a postal community is not thereby right.
         if verdict.unchecked().contains(Pcn) && columns.get(Pcn).is_none() {
+            continue;
+        }
+        // Only the data can say that such a word is a type.
+        let has_odd_type = reading.get(Sts).is_some_and(|kind| !is(Sts, kind));
+        if has_odd_type && columns.get(Sts).is_none() && !verdict.valid().contains(Sts) {
+            continue;
+        }
+        // Where a column has the town, the end of a street is not an unknown place.
+        if has_town
+            && verdict
+                .invalid()
+                .is_some_and(|e| e <= A4 && columns.get(e).is_none() && reading.get(e).is_some())
+        {
             continue;
         }
         let is_ambiguous = verdict.invalid().is_some_and(|element| reading.get(element).is_none());

@@ -120,6 +120,7 @@ pub(super) fn window(question: &Question<'_>) -> Result<Value, Failure> {
             road.record().address().iter().filter(|(e, _)| (Element::Rd..Element::Hno).contains(e));
         json!({
             "name": street.collect::<civitas::Address>().to_string(),
+            "town": road.record().address().get(Element::A3),
             "lines": grain.lines(road),
         })
     });

@@ -1,6 +1,6 @@
 //! The JSON that several answers share. `console/types.d.ts` declares it all.
 
-use civitas::{Address, Position, Record, Region, Service};
+use civitas::{Address, Parity, Position, Record, Region, Service};
 use serde_json::{Value, json};
 
 pub(super) fn position(position: Position) -> [f64; 2] {
@@ -18,6 +18,9 @@ pub(super) fn service_name(service: &Service) -> &str {
 
 pub(super) fn record(record: &Record) -> Value {
     let text = match (record.span(), record.service(), record.region()) {
+        (Some(span), ..) if span.parity == Parity::Neither => {
+            format!("{} (no numbers)", record.address())
+        }
         (Some(span), ..) => format!("{}–{} {}", span.from, span.to, record.address()),
         (_, Some(service), Some(Region::Area(area))) => {
             let vertices = area.polygons().iter().flatten().map(Vec::len).sum::<usize>();

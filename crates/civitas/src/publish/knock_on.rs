@@ -186,16 +186,19 @@ fn neighbours(
     suspects
 }
 
-fn numbers_of(content: &Content) -> Vec<u32> {
-    let Some(span) = content.span() else { return Vec::new() };
-    // An odd stride meets both parities.
-    let stride = ((span.high() - span.low()) as usize / (2 * NUMBERS_COMPARED)) | 1;
-    let numbers = (span.low()..span.high()).step_by(stride).chain([span.high()]);
-    numbers.filter(|number| span.contains(*number)).collect()
+impl Content {
+    /// The numbers of a range, or a sample of them if it is long.
+    pub(crate) fn sampled_numbers(&self) -> Vec<u32> {
+        let Some(span) = self.span() else { return Vec::new() };
+        // An odd stride meets both parities.
+        let stride = ((span.high() - span.low()) as usize / (2 * NUMBERS_COMPARED)) | 1;
+        let numbers = (span.low()..span.high()).step_by(stride).chain([span.high()]);
+        numbers.filter(|number| span.contains(*number)).collect()
+    }
 }
 
 fn houses_along(range: &Content) -> Vec<Position> {
-    let numbers = numbers_of(range).into_iter().map(Some).chain([None]);
+    let numbers = range.sampled_numbers().into_iter().map(Some).chain([None]);
     numbers.filter_map(|number| range.position_of(number)).collect()
 }
 
@@ -218,8 +221,9 @@ fn compare_all(suspects: &Suspects, indexes: Indexes<'_>) -> Read<Changes> {
                     addresses.push((valid, content.address));
                     return NEXT;
                 }
-                for number in
-                    criteria.number().map_or_else(|| numbers_of(&content), |number| vec![number])
+                for number in criteria
+                    .number()
+                    .map_or_else(|| content.sampled_numbers(), |number| vec![number])
                 {
                     let mut address = content.address.clone();
                     address.set(Element::Hno, &number.to_string());

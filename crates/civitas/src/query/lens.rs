@@ -6,7 +6,7 @@ use std::ops::{ControlFlow, Range};
 use super::searches::Outcome;
 use crate::address::{Criteria, Element, ElementSet};
 use crate::error::Read;
-use crate::index::{Index, Layer};
+use crate::index::{Index, KeyWalk, Layer, StoredKey};
 use crate::record::Kind;
 use crate::segment::{Block, Blocks, Row, RowFilter};
 use crate::time::{Micros, Period};
@@ -68,6 +68,16 @@ impl<'a> Lens<'a> {
         self.note(stamp.valid.start);
         self.note(stamp.valid.end);
         Ok(stamp.valid.contains(self.as_of))
+    }
+
+    pub(crate) fn live_row(&self, kind: Kind, key: &StoredKey) -> Read<Option<Row<'a>>> {
+        for (layer, id) in KeyWalk::rows_of(self.index.layers(kind), key)? {
+            let row = layer.segment.row(id)?;
+            if self.is_live(layer, row)? {
+                return Ok(Some(row));
+            }
+        }
+        Ok(None)
     }
 
     /// Visits the streets or places that have the tested values, live or not.

@@ -131,6 +131,27 @@ impl Service {
 }
 
 impl<'a> Lens<'a> {
+    /// The boundary for a service or else a broader one, with the URN that it answers under.
+    fn serving<'u>(
+        &self,
+        location: &Location,
+        service: &'u str,
+    ) -> Read<Option<(&'u str, Cover<'a>)>> {
+        let wanted =
+            |urn: &str| fallbacks(service).any(|(_, layer)| layer.eq_ignore_ascii_case(urn));
+        let covers = self.covers(&wanted, location)?;
+        Ok(fallbacks(service).find_map(|(level, layer)| {
+            covers.0.iter().find(|cover| cover.is_for(layer)).map(|cover| (level, *cover))
+        }))
+    }
+
+    /// Who takes an emergency call from an address, if anyone does.
+    pub(crate) fn answering_point(&self, address: &Address) -> Read<Option<Service>> {
+        let found = self.serving(&address.clone().into(), SOS)?;
+        let service = found.map(|(_, cover)| cover.boundary.service()).transpose()?;
+        Ok(service.filter(Service::is_implemented))
+    }
+
     fn covers(&self, wanted: Wanted<'_>, location: &Location) -> Read<Covers<'a>> {
         match location {
             Location::Civic(address) => self.cover_civic(wanted, &Criteria::new(address, true)),
@@ -150,14 +171,9 @@ impl View<'_> {
     /// If it touches damaged bytes.
     pub fn route(&self, location: &Location, service: &str) -> Result<Route> {
         let lens = self.lens();
-        let wanted =
-            |urn: &str| fallbacks(service).any(|(_, layer)| layer.eq_ignore_ascii_case(urn));
-        let covers = lens.covers(&wanted, location)?;
-        let found = fallbacks(service).find_map(|(level, layer)| {
-            covers.0.iter().find(|cover| cover.is_for(layer)).map(|cover| (level, cover))
-        });
+        let found = lens.serving(location, service)?;
         Ok(Route {
-            mapping: found.map(|(_, cover)| self.mapping(cover)).transpose()?,
+            mapping: found.map(|(_, cover)| self.mapping(&cover)).transpose()?,
             substitute: found.filter(|(level, _)| *level != service).map(|(level, _)| level.into()),
             stable_until: lens.horizon().to_datetime(),
         })

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use super::boundaries::{Claim, Cover, Covers, EVERY_SERVICE, Wanted};
 use super::lens::{Lens, NEXT, STOP};
-use super::trial::{Outcome, Trial};
+use super::trial::{self, Outcome, Trial};
 use crate::address::{Address, Criteria, Element, ElementSet, text};
 use crate::error::Read;
 use crate::geometry::{self, Containment, Position};
@@ -74,8 +74,10 @@ impl<'a> Lens<'a> {
         };
         let is_here = !is_elsewhere && agreed.last() > Some(Element::A1);
         let mut positions = if is_here { self.pinpoint(&criteria, &trial)? } else { Vec::new() };
-        if positions.is_empty() && matches!(trial.outcome, Outcome::Failed(_)) {
-            positions = self.at_another_time(&criteria)?;
+        for kind in [Kind::Point, Kind::Range] {
+            if positions.is_empty() && matches!(trial.outcome, Outcome::Failed(_)) {
+                positions = self.at_another_time(kind, &criteria)?;
+            }
         }
         if positions.is_empty() && !is_here {
             return Ok(covers);
@@ -140,13 +142,14 @@ impl<'a> Lens<'a> {
 
     /// Where the address was when it last existed, or else where it will first be. Callers go on
     /// giving an address long after an annexation.
-    fn at_another_time(&self, criteria: &Criteria) -> Read<Vec<Position>> {
-        let named = criteria.submitted() - ElementSet::OPTIONAL;
+    fn at_another_time(&self, kind: Kind, criteria: &Criteria) -> Read<Vec<Position>> {
+        let named = (criteria.submitted() & trial::held_by(kind)) - ElementSet::OPTIONAL;
         if !(named.contains(Element::Rd) && criteria.number().is_some()) {
             return Ok(Vec::new());
         }
-        let mut found = Vec::new();
-        _ = self.each_row_ever(Kind::Point, &criteria.only(named), |layer, row| {
+        let (criteria, mut found) =
+            (self.respell_county_ever(kind, criteria.only(named))?, Vec::new());
+        _ = self.each_row_ever(kind, &criteria, |layer, row| {
             let Stamp { valid, known, .. } = layer.stamp(row)?;
             if known.contains(self.known_at) && !valid.is_empty() && !self.is_live(layer, row)? {
                 let is_ahead = valid.start > self.as_of;
@@ -154,7 +157,10 @@ impl<'a> Lens<'a> {
                     is_ahead,
                     self.as_of.0.abs_diff(if is_ahead { valid.start.0 } else { valid.end.0 }),
                 );
-                found.extend(row.position()?.map(|position| (remoteness, position)));
+                found.extend(
+                    position_of(kind, row, criteria.number())?
+                        .map(|position| (remoteness, position)),
+                );
             }
             if found.len() > MAX_HOUSES { STOP } else { NEXT }
         })?;

@@ -67,12 +67,13 @@ impl fmt::Display for Objection {
             Self::NothingSelected { step, .. } => write!(
                 f,
                 "step {step} selects nothing at its effective time; check its numbers, area and \
-                 keys, and what earlier steps change"
+                 keys, and what earlier steps change. Only points are renumbered, and a boundary is \
+                 changed by add"
             ),
             Self::Unrouted { records, example } => write!(
                 f,
-                "no boundary would route a call from {records} address(es), such as {example}; a \
-                 boundary that is added replaces the whole of the one with its key"
+                "no boundary would route a call from {records} address(es), such as {example}; check \
+                 positions, and that an added boundary is the whole of the one with its key"
             ),
             Self::SameAddress { address, keys: [a, b] } => {
                 write!(f, "records {a:?} and {b:?} would have the same address, {address}")
@@ -136,6 +137,14 @@ pub enum Warning {
         /// One of them.
         example: Address,
     },
+    /// A plan puts house numbers on two ranges of one street.
+    #[non_exhaustive]
+    RangesOverlap {
+        /// How many numbers there are.
+        records: u64,
+        /// One of them.
+        example: Address,
+    },
     /// A plan adds addresses that no answering point's boundary covers.
     #[non_exhaustive]
     Unserved {
@@ -144,7 +153,8 @@ pub enum Warning {
         /// One of them.
         example: Address,
     },
-    /// A plan moves addresses to another town, and their calls go where they did.
+    /// A plan moves addresses to a town with another answering point, and their calls go where they
+    /// did.
     #[non_exhaustive]
     SameAnsweringPoint {
         /// How many there are.
@@ -187,6 +197,9 @@ impl fmt::Display for Warning {
                  that gives one will not find them",
                 element.meaning()
             ),
+            Self::RangesOverlap { records, example } => {
+                write!(f, "{records} address(es), such as {example}, would be on two ranges")
+            }
             Self::Unserved { records, example } => write!(
                 f,
                 "no boundary routes a call from {records} new address(es), such as {example}; \

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::Read;
-use crate::index::{Index, KeyWalk, StoredKey};
+use crate::index::{Index, StoredKey};
 use crate::model::{self, Application, Effect, StoredPlan};
 use crate::query::{Lens, NEXT, STOP};
 use crate::record::Kind;
@@ -42,19 +42,11 @@ pub(super) fn usage(commit: u32, key: &StoredKey, application: Application<'_>) 
     Some((scheduled.step, entries))
 }
 
-/// A point with an address that it would not have had.
-pub(super) struct Readdressed {
-    key: StoredKey,
-    pub period: Period,
-    pub old: Option<Address>,
-    pub new: Address,
-}
-
 pub(super) struct Checks {
     /// For each step, whether it has selected anything, and its entries that have not.
     steps: Vec<(bool, BTreeSet<String>)>,
-    pub readdressed: Vec<Readdressed>,
-    pub alters_boundaries: bool,
+    /// Points with an address that they would not have had.
+    readdressed: Vec<(StoredKey, Period, Address)>,
 }
 
 impl Checks {
@@ -66,7 +58,7 @@ impl Checks {
             }
             (false, entries)
         });
-        Self { steps: steps.collect(), readdressed: Vec::new(), alters_boundaries: false }
+        Self { steps: steps.collect(), readdressed: Vec::new() }
     }
 
     pub(super) fn see(&mut self, usages: Vec<Usage>, rewrite: Option<&Rewrite>) {
@@ -77,15 +69,12 @@ impl Checks {
             }
         }
         let Some(Rewrite { key, before, after, .. }) = rewrite else { return };
-        self.alters_boundaries |=
-            before.0.iter().chain(&after.0).any(|(_, content)| content.kind() == Kind::Boundary);
         for (period, content) in &after.0 {
             // Points with no number, such as hydrants, share their street's address as it is.
             let is_numbered = content.address.elements().contains(Element::Hno);
             let old = before.at(period.start).map(|old| &old.address);
             if is_numbered && old != Some(&content.address) {
-                let (key, old, new) = (key.clone(), old.cloned(), content.address.clone());
-                self.readdressed.push(Readdressed { key, period: *period, old, new });
+                self.readdressed.push((key.clone(), *period, content.address.clone()));
             }
         }
     }
@@ -113,7 +102,7 @@ impl Checks {
             objections.extend(missed.take(MAX_REMARKS));
         }
         let mut pairs = BTreeSet::new();
-        for Readdressed { key, period, new: address, .. } in self.readdressed {
+        for (key, period, address) in self.readdressed {
             if pairs.len() < MAX_REMARKS
                 && let Some(other) = rival(&key, period, &address, [before, after])?
             {
@@ -178,11 +167,5 @@ fn rival(
 }
 
 fn identity(lens: &Lens<'_>, key: &StoredKey) -> Read<Option<Address>> {
-    for (layer, id) in KeyWalk::rows_of(lens.index.layers(Kind::Point), key)? {
-        let row = layer.segment.row(id)?;
-        if lens.is_live(layer, row)? {
-            return Ok(Some(row.address()?.only(IDENTITY)));
-        }
-    }
-    Ok(None)
+    lens.live_row(Kind::Point, key)?.map(|row| Ok(row.address()?.only(IDENTITY))).transpose()
 }

@@ -1,125 +1,166 @@
-//! Looks at what a plan would do to calls: who would answer them, and whether anyone would.
+//! Looks at what a plan would do to calls: whether their addresses can be found, and who answers.
+//!
+//! ChangeSets cover every address whose answer changes, so only the records in them are examined.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::checks::Readdressed;
+use super::checks::MAX_REMARKS;
 use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::Read;
-use crate::index::Index;
+use crate::index::{Index, StoredKey};
+use crate::publish::Announcement;
 use crate::query::{Lens, NEXT};
-use crate::record::{Kind, Service};
+use crate::record::{Content, Kind};
 use crate::time::Micros;
 use crate::write::{Objection, Warning};
 
-/// The database without a plan and with it, as of when the plan takes effect.
-pub(super) struct Consequences<'a> {
-    pub before: &'a Index,
-    pub after: &'a Index,
-    pub effective: Micros,
+const TOWN: ElementSet = ElementSet::span(Element::Country, Element::A3);
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Doubt {
+    Unrouted,
+    NewPlace(Element, String),
+    Lacks(Element),
+    Unserved,
+    SameAnsweringPoint,
+    SharedNumbers,
 }
 
-/// How many there are, and the first.
-fn tally<'a>(addresses: impl IntoIterator<Item = &'a Address>) -> Option<(u64, Address)> {
-    let distinct = BTreeSet::from_iter(addresses);
-    distinct.first().map(|first| (distinct.len() as u64, Address::clone(first)))
+/// The database without a plan and with it, at one instant.
+struct Comparison<'a> {
+    before: Lens<'a>,
+    after: Lens<'a>,
 }
 
-impl Consequences<'_> {
-    fn lens<'i>(&self, index: &'i Index) -> Lens<'i> {
-        Lens::new(index, self.effective, Micros::LATEST)
+pub(super) fn review(
+    announcements: &[Announcement],
+    [before, after]: [&Index; 2],
+) -> Read<(Vec<Objection>, Vec<Warning>)> {
+    let mut patterns = Vec::new();
+    for layer in before.layers(Kind::Point) {
+        patterns.extend(layer.segment.place_patterns()?);
     }
+    let universal = patterns.into_iter().reduce(|a, b| a & b).unwrap_or_default() & TOWN;
 
-    fn answering_point(&self, index: &Index, address: &Address) -> Read<Option<Service>> {
-        let services = self.lens(index).services_of(&Criteria::new(address, true))?;
-        Ok(services.into_iter().find(|service| service.answers(Service::SOS).is_some()))
-    }
-
-    /// `disturbed` has the partial locations whose answers change with a boundary.
-    pub(super) fn of_routing(
-        &self,
-        readdressed: &[&Readdressed],
-        disturbed: &[Address],
-    ) -> Read<(Option<Objection>, Vec<Warning>)> {
-        if self.before.layers(Kind::Boundary).is_empty() {
-            return Ok((None, Vec::new()));
-        }
-        let untouched = self.stored_in(disturbed)?;
-        let changed = readdressed.iter().map(|point| (point.old.as_ref(), &point.new));
-        let moves = Vec::from_iter(changed.chain(untouched.iter().map(|same| (Some(same), same))));
-        let route = |&(old, new): &(Option<&Address>, &Address)| -> Read<_> {
-            let was = old.map_or(Ok(None), |old| self.answering_point(self.before, old))?;
-            Ok((was, self.answering_point(self.after, new)?))
+    let mut doubted = BTreeMap::<Doubt, BTreeSet<Address>>::new();
+    for Announcement { effective, partial_locations } in announcements {
+        let lens = |index| Lens::new(index, Micros::from(*effective), Micros::LATEST);
+        let examine = |(key, new): &(StoredKey, Content)| {
+            Comparison { before: lens(before), after: lens(after) }.doubts(key, new, universal)
         };
-        let routes = moves.par_iter().map(route).collect::<Read<Vec<_>>>()?;
-
-        let [mut unrouted, mut outside, mut left_behind] = [const { Vec::new() }; 3];
-        for ((old, new), (was, is)) in moves.into_iter().zip(routes) {
-            let changes_town = old.is_some_and(|old| old.get(Element::A3) != new.get(Element::A3));
-            match (was, is) {
-                (Some(_), None) => unrouted.push(new),
-                (None, None) if old.is_none() => outside.push(new),
-                (Some(was), Some(is)) if was == is && changes_town => left_behind.push(new),
-                _ => {}
+        for partial in partial_locations {
+            let records = records_in(&lens(after), partial)?;
+            let doubts = records.par_iter().map(examine).collect::<Read<Vec<_>>>()?;
+            for (doubt, address) in doubts.into_iter().flatten() {
+                doubted.entry(doubt).or_default().insert(address);
             }
         }
-        let warnings = [
-            tally(outside).map(|(records, example)| Warning::Unserved { records, example }),
-            tally(left_behind)
-                .map(|(records, example)| Warning::SameAnsweringPoint { records, example }),
-        ];
-        Ok((
-            tally(unrouted).map(|(records, example)| Objection::Unrouted { records, example }),
-            warnings.into_iter().flatten().collect(),
-        ))
     }
 
-    /// The addresses that are in some partial locations once the plan is in effect. A range stands
-    /// for its first house.
-    fn stored_in(&self, partials: &[Address]) -> Read<Vec<Address>> {
-        let (lens, mut addresses) = (self.lens(self.after), Vec::new());
-        for criteria in partials.iter().map(|partial| Criteria::new(partial, true)) {
-            for kind in [Kind::Point, Kind::Range] {
-                _ = lens.each_row(kind, &criteria, criteria.submitted(), |row| {
-                    let mut address = row.address()?;
-                    if kind == Kind::Range {
-                        let number = criteria.number().unwrap_or(row.span().from);
-                        address.set(Element::Hno, &number.to_string());
-                    }
-                    addresses.push(address);
-                    NEXT
-                })?;
+    let (mut objections, mut warnings) = (Vec::new(), Vec::new());
+    for (doubt, mut addresses) in doubted.into_iter().take(MAX_REMARKS) {
+        let (records, example) = (addresses.len() as u64, addresses.pop_last().unwrap_or_default());
+        match doubt {
+            Doubt::Unrouted => objections.push(Objection::Unrouted { records, example }),
+            Doubt::NewPlace(element, value) => warnings.push(Warning::NewPlace { element, value }),
+            Doubt::Lacks(element) => {
+                warnings.push(Warning::LacksElement { element, records, example })
+            }
+            Doubt::SharedNumbers => warnings.push(Warning::RangesOverlap { records, example }),
+            Doubt::Unserved => warnings.push(Warning::Unserved { records, example }),
+            Doubt::SameAnsweringPoint => {
+                warnings.push(Warning::SameAnsweringPoint { records, example })
             }
         }
-        Ok(addresses)
     }
+    Ok((objections, warnings))
+}
 
-    /// A misspelt town, or a missing county, makes an address that no request will match.
-    pub(super) fn of_places(&self, readdressed: &[&Readdressed]) -> Read<Vec<Warning>> {
-        let (lens, mut warnings) = (self.lens(self.before), Vec::new());
-        let mut patterns = Vec::new();
-        for layer in self.before.layers(Kind::Point) {
-            patterns.extend(layer.segment.place_patterns()?);
-        }
-        let universal = patterns.into_iter().reduce(|a, b| a & b).unwrap_or_default();
-        for element in ElementSet::span(Element::Country, Element::A3).iter() {
-            let addresses = || readdressed.iter().map(|point| &point.new);
-            let lacking = addresses().filter(|address| address.get(element).is_none());
-            if let Some((records, example)) = tally(lacking).filter(|_| universal.contains(element))
-            {
-                warnings.push(Warning::LacksElement { element, records, example });
-            }
-            for value in BTreeSet::from_iter(addresses().filter_map(|address| address.get(element)))
-            {
-                let criteria = Criteria::new([(element, value)], true);
-                let is_known = |kind| lens.exists(kind, &criteria, criteria.submitted());
-                if !is_known(Kind::Point)? && !is_known(Kind::Range)? {
-                    warnings.push(Warning::NewPlace { element, value: value.into() });
+fn records_in(lens: &Lens<'_>, partial: &Address) -> Read<Vec<(StoredKey, Content)>> {
+    let (criteria, mut records) = (Criteria::new(partial, true), Vec::new());
+    for kind in [Kind::Point, Kind::Range] {
+        _ = lens.each_row(kind, &criteria, criteria.submitted(), |row| {
+            records.push((StoredKey(row.key()?), row.content()?));
+            NEXT
+        })?;
+    }
+    Ok(records)
+}
+
+fn is_on_two_ranges(lens: &Lens<'_>, address: &Address) -> Read<bool> {
+    let named = ElementSet::span(Element::Country, Element::Hnp).iter();
+    let criteria = Criteria::new(named.map(|element| (element, address.value(element))), true);
+    Ok(lens.count(Kind::Range, &criteria)? > 1)
+}
+
+impl Comparison<'_> {
+    /// `universal` are the elements that every stored point has.
+    fn doubts(
+        &self,
+        key: &StoredKey,
+        new: &Content,
+        universal: ElementSet,
+    ) -> Read<Vec<(Doubt, Address)>> {
+        let old = self.before.live_row(new.kind(), key)?.map(|row| row.address()).transpose()?;
+        let mut doubts = Vec::new();
+        for element in TOWN.iter() {
+            let doubt = match new.address.get(element) {
+                value if old.as_ref().is_some_and(|old| old.get(element) == value) => continue,
+                None if new.kind() == Kind::Point && universal.contains(element) => {
+                    Doubt::Lacks(element)
                 }
-            }
+                Some(value) if !self.is_known(element, value)? => {
+                    Doubt::NewPlace(element, value.into())
+                }
+                _ => continue,
+            };
+            doubts.push((doubt, new.address.clone()));
         }
-        warnings.truncate(super::checks::MAX_REMARKS);
-        Ok(warnings)
+        if new.kind() == Kind::Point {
+            let doubt = self.of_calls(old.as_ref(), &new.address)?;
+            doubts.extend(doubt.map(|doubt| (doubt, new.address.clone())));
+        }
+        for number in new.sampled_numbers() {
+            let house = |street: &Address| {
+                let mut address = street.clone();
+                address.set(Element::Hno, &number.to_string());
+                address
+            };
+            let (old, new) = (old.as_ref().map(house), house(&new.address));
+            let was_shared = |old| is_on_two_ranges(&self.before, old);
+            if is_on_two_ranges(&self.after, &new)?
+                && !old.as_ref().map_or(Ok(false), was_shared)?
+            {
+                doubts.push((Doubt::SharedNumbers, new.clone()));
+            }
+            doubts.extend(self.of_calls(old.as_ref(), &new)?.map(|doubt| (doubt, new)));
+        }
+        Ok(doubts)
+    }
+
+    fn is_known(&self, element: Element, value: &str) -> Read<bool> {
+        let criteria = Criteria::new([(element, value)], true);
+        let exists = |kind| self.before.exists(kind, &criteria, criteria.submitted());
+        Ok(exists(Kind::Point)? || exists(Kind::Range)?)
+    }
+
+    fn of_calls(&self, old: Option<&Address>, new: &Address) -> Read<Option<Doubt>> {
+        if self.before.index.layers(Kind::Boundary).is_empty() {
+            return Ok(None);
+        }
+        let is = self.after.answering_point(new)?;
+        let Some(old) = old else { return Ok(is.is_none().then_some(Doubt::Unserved)) };
+        let changes_town = old.get(Element::A3) != new.get(Element::A3);
+        if is.is_some() && !changes_town {
+            return Ok(None);
+        }
+        let was = self.before.answering_point(old)?;
+        if is.is_none() {
+            return Ok(was.map(|_| Doubt::Unrouted));
+        }
+        let towns = self.before.answering_point(&new.only(TOWN))?;
+        Ok((was == is && towns.is_some() && towns != is).then_some(Doubt::SameAnsweringPoint))
     }
 }

@@ -23,7 +23,6 @@ use crate::record::{Kind, check_text};
 use crate::segment::Row;
 use crate::time::Micros;
 use checks::Checks;
-use consequences::Consequences;
 
 /// Steps that take effect together, in order, at one instant.
 ///
@@ -111,16 +110,11 @@ impl Writer {
         })?;
 
         let mut draft = Draft::new(self, revision, Cause::Plan, plan.title)?;
-        let (before, after) = (&draft.writer.index, &draft.index);
-        let consequences = Consequences { before, after, effective };
-        let readdressed = checks.readdressed.iter().filter(|point| point.period.start == effective);
-        let readdressed = Vec::from_iter(readdressed);
-        let announced = draft.announcements().first().filter(|_| checks.alters_boundaries);
-        let disturbed = announced.map_or(&[][..], |first| &first.partial_locations);
-        let (unrouted, of_routing) = consequences.of_routing(&readdressed, disturbed)?;
-        warnings.extend(consequences.of_places(&readdressed)?.into_iter().chain(of_routing));
-        draft.objections = checks.objections(&stored, &step_numbers, [before, after])?;
-        draft.objections.extend(unrouted);
+        let indexes = [&draft.writer.index, &draft.index];
+        let (objections, doubts) = consequences::review(draft.announcements(), indexes)?;
+        draft.objections =
+            [checks.objections(&stored, &step_numbers, indexes)?, objections].concat();
+        warnings.extend(doubts);
         draft.warnings.extend(warnings);
         draft.plan = Some(stored);
         Ok(draft)
