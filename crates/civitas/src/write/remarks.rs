@@ -67,13 +67,13 @@ impl fmt::Display for Objection {
             Self::NothingSelected { step, .. } => write!(
                 f,
                 "step {step} selects nothing at its effective time; check its numbers, area and \
-                 keys, and what earlier steps change. Only points are renumbered, and a boundary is \
-                 changed by add"
+                 keys, and what earlier steps change. Only points are renumbered, and a \
+                 boundary is changed by add"
             ),
             Self::Unrouted { records, example } => write!(
                 f,
-                "no boundary would route a call from {records} address(es), such as {example}; check \
-                 positions, and that an added boundary is the whole of the one with its key"
+                "no boundary would route a call from {records} address(es), such as {example}; \
+                 check positions, and that an added boundary is the whole of the one with its key"
             ),
             Self::SameAddress { address, keys: [a, b] } => {
                 write!(f, "records {a:?} and {b:?} would have the same address, {address}")
