@@ -3,7 +3,8 @@
 use civitas::Element::{self, *};
 use civitas::{Address, Policy, View};
 
-use super::{is, is_among, is_common_type, is_proper_fraction, is_state, number, split_street};
+use super::states::{self, is_state};
+use super::{is, is_among, is_common_type, is_proper_fraction, number, split_street};
 
 const UNIT_WORDS: [&str; 9] =
     ["apt", "apartment", "unit", "ste", "suite", "lot", "trlr", "spc", "#"];
@@ -141,7 +142,18 @@ fn readings(line: &str) -> Vec<Address> {
             endings.insert(0, (parts, tail));
         }
     }
-    endings.into_iter().flat_map(|(parts, tail)| with_places(&parts, &tail)).collect()
+    let named = with_named_state(&endings[0].0, &endings[0].1);
+    let others = endings.iter().flat_map(|(parts, tail)| with_places(parts, tail));
+    named.into_iter().chain(others).collect()
+}
+
+/// Only after a town is a name likely to be a state's, since `Washington` is also a town's.
+fn with_named_state(parts: &[Vec<&str>], tail: &Address) -> Vec<Address> {
+    let ([_, _, .., last], None) = (parts, tail.get(A1)) else { return Vec::new() };
+    let name = last.join(" ");
+    let spellings = states::code_of(&name).into_iter().flat_map(|code| [code, &name]);
+    let rest = &parts[..parts.len() - 1];
+    spellings.flat_map(|state| with_places(rest, &with(tail, [(A1, state)]))).collect()
 }
 
 fn with_places(parts: &[Vec<&str>], tail: &Address) -> Vec<Address> {
@@ -292,6 +304,9 @@ mod tests {
                 "A1=VT|A3=New Haven|RD=Otter Creek|STS=Hwy|HNO=12|HNS=1/2",
             ),
             ("7 Elm St, Alder, Ash County", "A2=Ash County|A3=Alder|RD=Elm|STS=St|HNO=7"),
+            ("7 Elm St, Alder, New York 10001", "A1=NY|A3=Alder|RD=Elm|STS=St|HNO=7|PC=10001"),
+            ("7 Elm St, New York", "A3=New York|RD=Elm|STS=St|HNO=7"),
+            ("7 Elm St, Alder, Washington, VT", "A1=VT|A2=Washington|A3=Alder|RD=Elm|STS=St|HNO=7"),
             ("23C Maple St, Apt 4", "RD=Maple|STS=St|HNO=23|HNS=C|UNIT=4"),
             ("Potsdamer Platz 8, Berlin", "A3=Berlin|RD=Potsdamer Platz|HNO=8"),
         ] {

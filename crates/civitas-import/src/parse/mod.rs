@@ -1,18 +1,16 @@
-//! Splits whole streets, numbers and one-line addresses into elements. No word is dropped or
-//! respelled, and what does not fit a known pattern stays in one piece.
+//! Splits whole streets, numbers and one-line addresses into elements. No word is dropped, only a
+//! state or country becomes its code, and what does not fit a known pattern stays in one piece.
 
 mod line;
+mod states;
 
 use civitas::Address;
 use civitas::Element::{self, *};
 
 pub use line::parse_address;
 pub(crate) use line::{best_reading, likeliest_reading};
+pub(crate) use states::is_state;
 
-const STATES: &str = "\
-    AL AK AZ AR CA CO CT DE DC FL GA HI ID IL IN IA KS KY LA ME MD MA MI MN MS MO MT NE NV NH NJ \
-    NM NY NC ND OH OK OR PA RI SC SD TN TX UT VT VA WA WV WI WY AS GU MP PR VI AB BC MB NB NL NS \
-    NT NU ON PE QC SK YT";
 const POST_MODIFIERS: [&str; 3] = ["ext", "extension", "extended"];
 /// Types that come before a number or letter, as in `Highway 7`, and what can come before them.
 const LEADING_TYPES: [&str; 9] =
@@ -21,11 +19,6 @@ const AUTHORITIES: [&str; 6] = ["state", "county", "co", "us", "town", "forest"]
 
 fn is_among(list: &[&str], word: &str) -> bool {
     list.iter().any(|listed| listed.eq_ignore_ascii_case(word.trim_end_matches('.')))
-}
-
-/// Whether it is the code of a US state or territory, or a Canadian province.
-pub(crate) fn is_state(word: &str) -> bool {
-    word.len() == 2 && STATES.split_whitespace().any(|state| state.eq_ignore_ascii_case(word))
 }
 
 /// Whether it is a street type that, unlike `Haven` or `Park`, seldom ends a name.

@@ -1,6 +1,5 @@
 //! CSV and its relatives.
 
-use std::cell::Cell;
 use std::io::{self, Read};
 
 use csv::StringRecord;
@@ -34,19 +33,34 @@ fn separator(start: &[u8]) -> u8 {
     SEPARATORS.into_iter().rev().max_by_key(score).unwrap_or(b',')
 }
 
-/// Stops a row that never ends from filling memory.
-struct RowLimit<'a, R>(R, &'a Cell<usize>);
+/// Stops a row that never ends from filling memory, and remembers how the last one ended.
+struct Watched<R> {
+    input: R,
+    row_bytes: usize,
+    /// The bytes read last, and where in the input they start.
+    chunk: Vec<u8>,
+    chunk_start: u64,
+}
 
-impl<R: Read> Read for RowLimit<'_, R> {
+impl<R> Watched<R> {
+    fn has_line_feed_before(&self, offset: u64) -> bool {
+        let place = offset.checked_sub(self.chunk_start + 1);
+        place.and_then(|place| self.chunk.get(place as usize)) == Some(&b'\n')
+    }
+}
+
+impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.0.read(buffer)?;
-        self.1.set(self.1.get() + len);
-        if self.1.get() > MAX_ROW_BYTES {
+        let len = self.input.read(buffer)?;
+        self.row_bytes += len;
+        if self.row_bytes > MAX_ROW_BYTES {
             return Err(io::Error::other(format!(
                 "a row is longer than {} MiB; is a quote left open?",
                 MAX_ROW_BYTES >> 20
             )));
         }
+        self.chunk_start += self.chunk.len() as u64;
+        buffer[..len].clone_into(&mut self.chunk);
         Ok(len)
     }
 }
@@ -57,22 +71,21 @@ pub(super) fn read(start: &[u8], input: impl Read, place: &Place, sink: &mut Sin
         return Err(place.error("it is not text, nor any other format that Civitas reads"));
     }
     let separator = separator(start);
-    let has_returns = start.contains(&b'\r');
-    let row_bytes = Cell::new(0);
-    let mut reader = reader(RowLimit(input, &row_bytes), separator);
+    let input = Watched { input, row_bytes: 0, chunk: Vec::new(), chunk_start: 0 };
+    let mut reader = reader(input, separator);
     let (mut cells, mut count) = (StringRecord::new(), 0);
     let rows = std::iter::from_fn(|| {
-        row_bytes.set(0);
+        reader.get_mut().row_bytes = 0;
         count += 1;
         let line = reader.position().line();
         match reader.read_record(&mut cells) {
             Ok(false) => None,
             Ok(true) => {
                 let inner = cells.as_slice().bytes().filter(|byte| *byte == b'\n').count() as u64;
-                // The reader has passed the row's line feed, unless a carriage return ended it
-                // first.
-                let passed = reader.position().line() - inner;
-                let number = (passed - u64::from(!has_returns)).max(line).max(count);
+                // The reader stops at a carriage return, short of any line feed after it.
+                let end = reader.position();
+                let is_past_line = reader.get_ref().has_line_feed_before(end.byte());
+                let number = (end.line() - inner - u64::from(is_past_line)).max(line).max(count);
                 if let Err(cause) = check_size(&cells) {
                     return Some(Err(place.row(number).error(cause)));
                 }
