@@ -155,6 +155,43 @@ fn retiring_more_than_a_fifth_needs_force() {
 }
 
 #[test]
+fn an_element_that_has_gone_from_every_row_needs_force() {
+    let sandbox = Sandbox::new();
+    let data = "key,PRD,RD,STS,HNO,PC\na,N,Elm,St,1,111\nb,,Elm,St,2,111\nc,,Elm,St,3,111\n";
+    sandbox.write("in.csv", data).ok("import db in.csv --set A1=VT");
+    sandbox.fails("import db in.csv", &["no row has A1", "3 record(s)", "--force"]);
+    assert!(sandbox.is_valid("A1=VT RD=Elm HNO=2"));
+    for (text, refusals) in [
+        (data.replace("STS", "colour"), 1),
+        (data.replacen("St", "", 2), 0),
+        (data.replace("N,Elm", ",Elm"), 0),
+        (data.replace("111", ""), 0),
+    ] {
+        let ran = sandbox.write("next.csv", &text).run("import db next.csv --set A1=VT --dry-run");
+        assert_eq!(
+            (ran.stderr.matches("refused:").count(), ran.status == 0),
+            (refusals, refusals == 0),
+            "{text}"
+        );
+    }
+    assert_eq!(sandbox.counts("import db in.csv --force"), [0, 0, 3, 0, 0]);
+}
+
+#[test]
+fn a_row_is_numbered_by_its_line_whatever_ends_the_lines() {
+    let sandbox = Sandbox::new();
+    let lines = ["RD,HNO,Expire", "Elm,1,", "", "Elm,2,never", "Elm,3,", "", "Elm,4,never"];
+    for ends in [&["\n"][..], &["\r\n"], &["\r\n", "\n"], &["\n", "\r\n"]] {
+        let ended = lines.iter().zip(ends.iter().cycle()).map(|(line, end)| format!("{line}{end}"));
+        let text = String::from_iter(ended);
+        for text in [&text, text.trim_end()] {
+            let told = sandbox.write("in.csv", text).run("import db in.csv --dry-run").stderr;
+            assert!(told.contains("row 4:") && told.contains("row 7:"), "{text:?}: {told}");
+        }
+    }
+}
+
+#[test]
 fn times_without_a_zone_are_in_that_of_the_database() {
     let sandbox = Sandbox::larch();
     sandbox.ok("plan db larch/changes/rename.toml");
@@ -309,4 +346,15 @@ fn a_line_is_split_as_the_data_has_it() {
         checked.contains("\"12 Otter, Alder\",yes") && checked.contains("(with PRD=)"),
         "{checked}"
     );
+}
+
+#[test]
+fn a_state_in_a_line_may_be_written_out() {
+    let sandbox = Sandbox::new();
+    let data = "A1,A2,A3,RD,HNO\nVT,Washington,Alder,Elm,1\nMaine,York,Alder,Elm,2\n";
+    sandbox.write("in.csv", data).ok("import db in.csv");
+    for line in ["1 Elm, Alder, Vermont", "1 Elm, Alder, Washington", "2 Elm, Alder, Maine"] {
+        assert!(sandbox.is_valid(&format!("'{line}'")), "{line}");
+    }
+    assert!(!sandbox.is_valid("'2 Elm, Alder, Vermont'"));
 }

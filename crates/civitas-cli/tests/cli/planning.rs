@@ -318,6 +318,8 @@ fn a_plan_is_told_what_is_doubtful_in_it_and_nothing_else() {
         (format!("{orchard}\nset = {{ A2 = 'Lrach' }}"), &["\"Lrach\" yet"]),
         (format!("{orchard}\nset = {{ RD = 'Apple Lane' }}"), &["looks like STS"]),
         (format!("{orchard}\nset = {{ RD = 'Apple Hill' }}"), &[]),
+        (format!("{orchard}\nretire = true"), &[]),
+        ("where = { A3 = 'Alder' }\nretire = true".into(), &["every address in Alder, Larch"]),
         ("within = 'bow.csv'\nset = { PC = '05903' }".into(), &["may not select what is meant"]),
     ] {
         let ran = sandbox.write("c.toml", change(&steps)).run("plan db c.toml --dry-run");

@@ -21,6 +21,17 @@ pub enum Objection {
         /// The records that it has.
         of: u64,
     },
+    /// An import would clear an element from most of a source, and none of its rows has it, as when
+    /// a column is left out.
+    #[non_exhaustive]
+    LostElement {
+        /// The source's name.
+        source: String,
+        /// The element.
+        element: Element,
+        /// The records that would lose it.
+        records: u64,
+    },
     /// A step, or one of the keys or old numbers that it lists, selects no record.
     #[non_exhaustive]
     NothingSelected {
@@ -56,6 +67,12 @@ impl fmt::Display for Objection {
                 f,
                 "this would retire {retired} of the {of} records of source {source:?}, more than a \
                  fifth; an import is the whole of its source"
+            ),
+            Self::LostElement { source, element, records } => write!(
+                f,
+                "no row has {element} ({}), so {records} record(s) of source {source:?} would lose \
+                 it; check the columns, and any profile or set values that earlier imports had",
+                element.meaning()
             ),
             Self::NothingSelected { step, entry: Some(entry), .. } => {
                 write!(f, "in step {step}, {entry:?} selects nothing")
@@ -127,6 +144,12 @@ pub enum Warning {
         /// Its name.
         value: String,
     },
+    /// A plan retires the last points and ranges of a town.
+    #[non_exhaustive]
+    EmptiesTown {
+        /// Its country, state, county and name.
+        town: Address,
+    },
     /// A plan makes addresses that lack a part of the place which every stored point has.
     #[non_exhaustive]
     LacksElement {
@@ -190,6 +213,11 @@ impl fmt::Display for Warning {
                 f,
                 "no record has {element} ({}) {value:?} yet; check its spelling",
                 element.meaning()
+            ),
+            Self::EmptiesTown { town } => write!(
+                f,
+                "this retires every address in {town}; check that each step selects only what is \
+                 meant"
             ),
             Self::LacksElement { element, records, example } => write!(
                 f,

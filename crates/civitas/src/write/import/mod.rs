@@ -1,5 +1,6 @@
 //! Imports: full snapshots of sources, stored as their differences from what is known.
 
+mod losses;
 mod reconcile;
 mod source;
 

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use super::losses::Presence;
+use crate::address::ElementSet;
 use crate::codec::codec_struct;
 use crate::model::{Action, Application, Edit, Rulebook, Timeline};
 use crate::record::Content;
@@ -34,8 +36,7 @@ pub(super) struct Reconciled {
     pub undone: BTreeSet<u32>,
     /// The pending plans that no longer select the record.
     pub bypassed: BTreeSet<u32>,
-    /// Whether the record was valid or pending before.
-    pub was_held: bool,
+    pub presence: Presence,
 }
 
 /// What the snapshot says the state becomes at an instant.
@@ -56,7 +57,7 @@ impl Reconciler<'_> {
         let expired = rows.iter().filter(|row| self.period(row).is_empty());
         row_issues
             .extend(expired.map(|row| RowIssue { tag: row.tag, problem: RowProblem::Expired }));
-        let was_held = ledger.timeline.0.iter().any(|(period, _)| period.end > self.effective);
+        let presence = self.presence(&ledger, &rows);
 
         // With some of its rows unreadable, a stored record is better left than half updated.
         let edits = if is_kept && !ledger.timeline.0.is_empty() {
@@ -71,7 +72,7 @@ impl Reconciler<'_> {
                 row_issues,
                 undone,
                 bypassed: BTreeSet::new(),
-                was_held,
+                presence,
             };
         }
         let all = ledger::standing(ledger.edits.iter().chain(&edits).cloned().collect());
@@ -86,7 +87,16 @@ impl Reconciler<'_> {
         });
         let histories = [(&*ledger.edits, self.book), (&*all, self.book)];
         let bypassed = after.plans_bypassed(&ledger.key, self.now, histories);
-        Reconciled { rewrite: ledger.rewrite(after, edits), row_issues, undone, bypassed, was_held }
+        Reconciled { rewrite: ledger.rewrite(after, edits), row_issues, undone, bypassed, presence }
+    }
+
+    fn presence(&self, ledger: &Ledger, rows: &[SnapshotRow]) -> Presence {
+        let held = ledger.timeline.0.iter().find(|(period, _)| period.end > self.effective);
+        let given = rows.iter().map(|row| row.content.address.elements());
+        Presence {
+            held: held.map(|(_, content)| content.address.elements()),
+            given: given.reduce(ElementSet::union),
+        }
     }
 
     fn period(&self, row: &SnapshotRow) -> Period {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::losses::Losses;
 use super::reconcile::{Reconciled, Reconciler, SnapshotRow};
 use super::{StagedSource, has_prefix_in};
 use crate::codec::{Codec, put_bytes, take_bytes};
@@ -99,9 +100,9 @@ impl Writer {
             stored: KeyWalk::starting_at(self.index.layers(kind), &number.to_be_bytes())?,
             staged: rows.finish().at(self.directory())?,
         };
-        let (retired_before, mut held) = (revision.counts.retired, 0);
+        let (retired_before, mut losses) = (revision.counts.retired, Losses::new());
         let mut absorb = |batch: Vec<Reconciled>| -> Result<()> {
-            for Reconciled { rewrite, row_issues, undone, bypassed, was_held } in batch {
+            for Reconciled { rewrite, row_issues, undone, bypassed, presence } in batch {
                 if let Some(rewrite) = rewrite {
                     revision.absorb(self, kind, &rewrite)?;
                 }
@@ -110,7 +111,7 @@ impl Writer {
                 for change in undone {
                     *findings.undone.entry(change).or_default() += 1;
                 }
-                held += u64::from(was_held);
+                losses.see(presence);
             }
             Ok(())
         };
@@ -128,9 +129,7 @@ impl Writer {
             }
         }
         let retired = revision.counts.retired - retired_before;
-        if retired * 5 > held {
-            findings.objections.push(Objection::MassRetirement { source: name, retired, of: held });
-        }
+        findings.objections.extend(losses.objections(&name, retired));
         Ok(())
     }
 }

@@ -1,4 +1,5 @@
-//! Looks for the usual mistakes in a plan: a step that misses, and an address given out twice.
+//! Looks for the usual mistakes in a plan: a step that misses or takes too much, and an address
+//! given out twice.
 
 use std::collections::BTreeSet;
 
@@ -9,11 +10,12 @@ use crate::model::{self, Application, Effect, StoredPlan};
 use crate::query::{Lens, NEXT, STOP};
 use crate::record::Kind;
 use crate::time::{Micros, Period};
-use crate::write::Objection;
 use crate::write::ledger::Rewrite;
+use crate::write::{Objection, Warning};
 
 /// More of one kind would not tell the author anything new.
 pub(super) const MAX_REMARKS: usize = 20;
+pub(super) const TOWN: ElementSet = ElementSet::span(Element::Country, Element::A3);
 /// What makes two addresses the same place, whatever their postal codes and names.
 const IDENTITY: ElementSet = ElementSet::span(Element::Country, Element::Seat);
 
@@ -47,6 +49,9 @@ pub(super) struct Checks {
     steps: Vec<(bool, BTreeSet<String>)>,
     /// Points with an address that they would not have had.
     readdressed: Vec<(StoredKey, Period, Address)>,
+    effective: Micros,
+    /// The towns in which it retires a record.
+    thinned: BTreeSet<Address>,
 }
 
 impl Checks {
@@ -58,7 +63,12 @@ impl Checks {
             }
             (false, entries)
         });
-        Self { steps: steps.collect(), readdressed: Vec::new() }
+        Self {
+            steps: steps.collect(),
+            readdressed: Vec::new(),
+            effective: plan.effective,
+            thinned: BTreeSet::new(),
+        }
     }
 
     pub(super) fn see(&mut self, usages: Vec<Usage>, rewrite: Option<&Rewrite>) {
@@ -69,6 +79,11 @@ impl Checks {
             }
         }
         let Some(Rewrite { key, before, after, .. }) = rewrite else { return };
+        if let (Some(retired), None) = (before.at(self.effective), after.at(self.effective))
+            && retired.address.elements().contains(Element::A3)
+        {
+            self.thinned.insert(retired.address.only(TOWN));
+        }
         for (period, content) in &after.0 {
             // Points with no number, such as hydrants, share their street's address as it is.
             let is_numbered = content.address.elements().contains(Element::Hno);
@@ -77,6 +92,16 @@ impl Checks {
                 self.readdressed.push((key.clone(), *period, content.address.clone()));
             }
         }
+    }
+
+    pub(super) fn warnings(&self, after: &Index) -> Read<Vec<Warning>> {
+        let (lens, mut warnings) = (Lens::new(after, self.effective, Micros::LATEST), Vec::new());
+        for town in &self.thinned {
+            if warnings.len() < MAX_REMARKS && unmatched(&lens, town)?.is_some() {
+                warnings.push(Warning::EmptiesTown { town: town.clone() });
+            }
+        }
+        Ok(warnings)
     }
 
     /// `step_numbers` gives the step that each rule came from.

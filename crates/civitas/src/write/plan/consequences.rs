@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::checks::MAX_REMARKS;
+use super::checks::{MAX_REMARKS, TOWN};
 use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::Read;
 use crate::index::{Index, StoredKey};
@@ -15,8 +15,6 @@ use crate::query::{Lens, NEXT};
 use crate::record::{Content, Kind};
 use crate::time::Micros;
 use crate::write::{Objection, Warning};
-
-const TOWN: ElementSet = ElementSet::span(Element::Country, Element::A3);
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Doubt {

@@ -112,6 +112,7 @@ impl Writer {
         let mut draft = Draft::new(self, revision, Cause::Plan, plan.title)?;
         let indexes = [&draft.writer.index, &draft.index];
         let (objections, doubts) = consequences::review(draft.announcements(), indexes)?;
+        warnings.extend(checks.warnings(&draft.index)?);
         draft.objections =
             [checks.objections(&stored, &step_numbers, indexes)?, objections].concat();
         warnings.extend(doubts);
