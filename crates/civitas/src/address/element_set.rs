@@ -20,6 +20,7 @@ impl ElementSet {
     pub(crate) const LABELS: Self = Self::span(Pcn, Nam);
 
     pub(crate) const COUNTY: Self = Self::span(Country, A2);
+    pub(crate) const TOWN: Self = Self::span(Country, A3);
     pub(crate) const SUB_ADDRESS: Self = Self::span(Site, Seat);
     /// What can differ between the points of one building.
     pub(crate) const WITHIN_A_BUILDING: Self = Self::SUB_ADDRESS.union(Self::span(Lmk, Nam));

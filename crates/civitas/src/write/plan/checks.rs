@@ -15,7 +15,6 @@ use crate::write::{Objection, Warning};
 
 /// More of one kind would not tell the author anything new.
 pub(super) const MAX_REMARKS: usize = 20;
-pub(super) const TOWN: ElementSet = ElementSet::span(Element::Country, Element::A3);
 /// What makes two addresses the same place, whatever their postal codes and names.
 const IDENTITY: ElementSet = ElementSet::span(Element::Country, Element::Seat);
 
@@ -82,7 +81,7 @@ impl Checks {
         if let (Some(retired), None) = (before.at(self.effective), after.at(self.effective))
             && retired.address.elements().contains(Element::A3)
         {
-            self.thinned.insert(retired.address.only(TOWN));
+            self.thinned.insert(retired.address.only(ElementSet::TOWN));
         }
         for (period, content) in &after.0 {
             // Points with no number, such as hydrants, share their street's address as it is.

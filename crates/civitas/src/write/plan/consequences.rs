@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::checks::{MAX_REMARKS, TOWN};
+use super::checks::MAX_REMARKS;
 use crate::address::{Address, Criteria, Element, ElementSet};
 use crate::error::Read;
 use crate::index::{Index, StoredKey};
@@ -40,7 +40,8 @@ pub(super) fn review(
     for layer in before.layers(Kind::Point) {
         patterns.extend(layer.segment.place_patterns()?);
     }
-    let universal = patterns.into_iter().reduce(|a, b| a & b).unwrap_or_default() & TOWN;
+    let universal =
+        patterns.into_iter().reduce(|a, b| a & b).unwrap_or_default() & ElementSet::TOWN;
 
     let mut doubted = BTreeMap::<Doubt, BTreeSet<Address>>::new();
     for Announcement { effective, partial_locations } in announcements {
@@ -103,7 +104,7 @@ impl Comparison<'_> {
     ) -> Read<Vec<(Doubt, Address)>> {
         let old = self.before.live_row(new.kind(), key)?.map(|row| row.address()).transpose()?;
         let mut doubts = Vec::new();
-        for element in TOWN.iter() {
+        for element in ElementSet::TOWN.iter() {
             let doubt = match new.address.get(element) {
                 value if old.as_ref().is_some_and(|old| old.get(element) == value) => continue,
                 None if new.kind() == Kind::Point && universal.contains(element) => {
@@ -158,7 +159,7 @@ impl Comparison<'_> {
         if is.is_none() {
             return Ok(was.map(|_| Doubt::Unrouted));
         }
-        let towns = self.before.answering_point(&new.only(TOWN))?;
+        let towns = self.before.answering_point(&new.only(ElementSet::TOWN))?;
         Ok((was == is && towns.is_some() && towns != is).then_some(Doubt::SameAnsweringPoint))
     }
 }
