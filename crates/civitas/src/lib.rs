@@ -31,50 +31,46 @@
 //! # Ok::<(), civitas::Error>(())
 //! ```
 
-mod address;
-mod codec;
-mod copy;
-mod disk;
-mod error;
-mod geometry;
-mod index;
-mod journal;
+// The layers, lowest first. `docs/architecture.md` says which may use which.
+mod types;
+
 mod model;
-mod publish;
+mod storage;
+
+mod lookup;
+
+mod matcher;
+
 mod query;
-mod record;
-#[doc(hidden)]
-pub mod replication;
-mod segment;
-mod snapshot;
-mod spool;
-mod time;
+
 mod write;
 
-pub use address::{Address, AddressIter, Element, ElementSet, Namespace};
 /// The crate whose `DateTime<Utc>` this API uses.
 pub use chrono;
-pub use error::{Error, Result};
-pub use geometry::{Area, Position, Shape};
-pub use journal::{Cause, Change, Counts, Source};
+pub use lookup::{Policy, Validation};
 pub use model::Selector;
-pub use publish::{Announcement, ChangeSet, ChangeSetId, Poll};
 pub use query::{
-    BoundaryKey, Difference, Location, Mapping, Matches, Policy, Revalidation, Route, Status,
-    Suggestions, Validation, Version, View,
+    BoundaryKey, ChangeSet, CheckOptions, Example, Location, Mapping, Matches, Poll, Revalidation,
+    Route, RouteOptions, Status, Suggestions, Verdict, Version, View,
 };
-pub use record::{Kind, Parity, Record, Region, Service, Side, Span};
-pub use snapshot::{Snapshot, Storage};
+pub use storage::FORMAT_VERSION;
+pub use storage::journal::{Cause, Change, ChangeSetId, Counts, Source};
+#[doc(hidden)]
+pub use storage::replication;
+pub use storage::shared_snapshot::SharedSnapshot;
+pub use storage::snapshot::{Snapshot, Storage};
+pub use types::address::{Address, AddressIter, Element, ElementSet, NamedValues, Namespace};
+pub use types::error::{Error, Result};
+pub use types::geometry::{Area, Position, Shape};
+pub use types::objection::Objection;
+pub use types::record::{Kind, Parity, Record, Region, Service, Side, Span};
 pub use write::{
-    Draft, Example, Import, Objection, Plan, RowIssue, RowProblem, SourceId, Step, Warning, Writer,
+    Announcement, Draft, Import, Plan, RowIssue, RowProblem, SourceId, Step, Warning, Writer,
 };
-
-/// The version of the on-disk format that this release writes.
-pub const FORMAT_VERSION: u32 = 1;
 
 const _: fn() = || {
     fn is_shareable<T: Send + Sync>() {}
     fn is_sendable<T: Send>() {}
-    is_shareable::<(Snapshot, View<'_>, Writer, Import, Plan, Error)>();
+    is_shareable::<(Snapshot, SharedSnapshot, View<'_>, Writer, Import, Plan, Error)>();
     is_sendable::<(Matches<'_>, Draft<'_>)>();
 };

@@ -90,7 +90,7 @@ impl Import {
         let mut writer = if stored.is_some() {
             self.database.write()?
         } else {
-            Writer::create(path, zone.name())?
+            Writer::open_or_create(path, zone.name())?
         };
         let concluded = showing("Indexing", None, || writer.import(import))
             .map_err(Into::into)
@@ -101,12 +101,6 @@ impl Import {
                 self.save(&report)?;
                 Ok::<_, anyhow::Error>((self.committing.conclude(draft, &zone)?, report))
             });
-        if stored.is_none() && (concluded.is_err() || self.committing.dry_run) {
-            writer.discard_if_empty();
-            if scratch != path {
-                _ = std::fs::remove_dir(path);
-            }
-        }
         let (mut summary, report) = concluded?;
         let Report { rows, kept, duplicates, expired, rejected, .. } = report;
         summary.text = format!(

@@ -2,6 +2,7 @@
 
 use chrono::{TimeDelta, Utc};
 use civitas::Snapshot;
+use civitas::replication::Checkpoint;
 use civitas::replication::Manifest;
 
 use super::store::{MANIFESTS, PARTS, Store, manifest_number};
@@ -49,13 +50,13 @@ impl Store {
             Some(Err(crate::Error::Engine(civitas::Error::Damaged { .. }))) if is_forced => None,
             read => read.transpose()?,
         };
-        let mut edition = snapshot.edition(previous.as_ref())?;
+        let mut checkpoint = Checkpoint::new(snapshot, previous.as_ref())?;
         match &previous {
-            _ if is_forced => edition.force(),
-            Some(previous) if !previous.is_related_to(edition.manifest()) => {
+            _ if is_forced => checkpoint.force(),
+            Some(previous) if !previous.is_related_to(checkpoint.manifest()) => {
                 return Err(self.failure("another database is published there; check the URL"));
             }
-            Some(previous) if !edition.is_sequel() => {
+            Some(previous) if !checkpoint.is_continuation() => {
                 return Err(self.failure(format!(
                     "it has commits, up to change {}, that this database lacks; if this one is \
                      right, as after a restore, add --force",
@@ -67,7 +68,7 @@ impl Store {
 
         let (stored, mut published) = (self.list(PARTS)?, Published::default());
         let listed = previous.as_ref().map(Manifest::parts).unwrap_or_default();
-        for (name, bytes) in edition.parts() {
+        for (name, bytes) in checkpoint.parts() {
             let is_there = stored.iter().any(|object| {
                 object.location.filename() == Some(&name) && object.size == bytes.len() as u64
             });
@@ -77,17 +78,17 @@ impl Store {
                     (published.parts + 1, published.bytes + bytes.len() as u64);
             }
         }
-        if previous.as_ref() == Some(edition.manifest()) {
+        if previous.as_ref() == Some(checkpoint.manifest()) {
             return Ok(published);
         }
         let number = latest.map_or(1, |latest| latest + 1);
         // A number can be free because it is so old that it has been removed.
-        if !self.create_manifest(number, edition.manifest())?
+        if !self.create_manifest(number, checkpoint.manifest())?
             || self.latest()?.is_some_and(|(latest, _)| latest >= number + MANIFESTS_KEPT)
         {
             return Err(self.failure("another publisher got in first; publish again"));
         }
-        if let Err(error) = self.tidy(number, &[listed, edition.manifest().parts()].concat()) {
+        if let Err(error) = self.tidy(number, &[listed, checkpoint.manifest().parts()].concat()) {
             tracing::warn!(%error, "cannot remove what replicas no longer need");
         }
         Ok(Published { is_new: true, ..published })

@@ -1,8 +1,8 @@
 //! What an import does to one record.
 
-use crate::codec::{codec_enum, codec_struct};
-use crate::record::{Content, Patch};
-use crate::time::Micros;
+use crate::types::codec::{codec_enum, codec_struct};
+use crate::types::record::{Content, Patch};
+use crate::types::time::Micros;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Edit {

@@ -9,11 +9,11 @@
 
 mod edit;
 mod rule;
-mod rulebook;
+mod rule_index;
 mod timeline;
 
 pub(crate) use edit::{Action, Edit};
 pub use rule::Selector;
 pub(crate) use rule::{Effect, Rule, names_of, renumbering};
-pub(crate) use rulebook::{Rulebook, StoredPlan};
+pub(crate) use rule_index::{RuleIndex, StoredPlan};
 pub(crate) use timeline::{Application, Timeline};

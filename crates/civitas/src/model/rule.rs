@@ -2,11 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use crate::address::{Address, Element};
-use crate::codec::{codec_enum, codec_struct};
-use crate::geometry::Area;
-use crate::index::StoredKey;
-use crate::record::{Content, Kind, Side};
+use crate::types::address::{Address, Element};
+use crate::types::codec::{codec_enum, codec_struct};
+use crate::types::geometry::Area;
+use crate::types::record::{Content, Kind, Side, StoredKey};
 
 /// Which records a step applies to. A record must pass every test that is set. Giving the numbers,
 /// the area or the keys again replaces them.

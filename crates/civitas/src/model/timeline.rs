@@ -2,11 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::rulebook::{Rulebook, Scheduled};
+use super::rule_index::{RuleIndex, Scheduled};
 use super::{Action, Edit};
-use crate::index::StoredKey;
-use crate::record::Content;
-use crate::time::{Micros, Period};
+use crate::types::record::{Content, StoredKey};
+use crate::types::time::{Micros, Period};
 
 /// Disjoint periods in order. Neighbours may be equal: a period ends wherever an operation had an
 /// effect, even one undone at once, which is how a cancellation finds the records of a plan.
@@ -25,7 +24,7 @@ impl Timeline {
     pub(crate) fn replay(
         key: &StoredKey,
         edits: &[Edit],
-        book: &Rulebook,
+        rule_index: &RuleIndex,
         rules_until: Micros,
         mut observe: impl FnMut(Application<'_>),
     ) -> Self {
@@ -34,18 +33,18 @@ impl Timeline {
         let mut next_rule = 0;
         loop {
             let state = timeline.last_state();
-            let rule = book.next(next_rule, key, state).filter(|(place, _)| {
-                let rule = &book.rules[*place];
+            let rule = rule_index.next(next_rule, key, state).filter(|(place, _)| {
+                let rule = &rule_index.rules[*place];
                 rule.effective <= rules_until
                     && edits.peek().is_none_or(|e| rule.order() < e.order())
             });
             let (at, after) = if let Some((place, after)) = rule {
-                let scheduled = &book.rules[place];
+                let scheduled = &rule_index.rules[place];
                 observe(Application { scheduled, before: state, after: after.as_ref() });
                 next_rule = place + 1;
                 (scheduled.effective, after)
             } else if let Some(edit) = edits.next() {
-                next_rule = book.rules.partition_point(|rule| rule.order() < edit.order());
+                next_rule = rule_index.rules.partition_point(|rule| rule.order() < edit.order());
                 (edit.effective, edit.action.apply(state))
             } else {
                 return timeline;
@@ -60,15 +59,15 @@ impl Timeline {
         &self,
         key: &StoredKey,
         now: Micros,
-        [old, new]: [(&[Edit], &Rulebook); 2],
+        [old, new]: [(&[Edit], &RuleIndex); 2],
     ) -> BTreeSet<u32> {
-        let applied = |(edits, book): (&[Edit], &Rulebook)| {
+        let applied = |(edits, rule_index): (&[Edit], &RuleIndex)| {
             let mut plans = BTreeSet::new();
-            if book.rules.last().is_some_and(|rule| rule.effective > now) {
+            if rule_index.rules.last().is_some_and(|rule| rule.effective > now) {
                 Self::replay(
                     key,
                     edits,
-                    book,
+                    rule_index,
                     Micros::NEVER,
                     |Application { scheduled, .. }| {
                         if scheduled.effective > now && self.before(scheduled.effective).is_some() {

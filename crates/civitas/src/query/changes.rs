@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use chrono::{DateTime, Utc};
+
 use super::View;
-use crate::error::Result;
-use crate::index::{KeyWalk, StoredKey};
-use crate::journal::{Cause, Change};
-use crate::record::{Kind, Record};
-use crate::snapshot::Snapshot;
-use crate::time::Micros;
+use crate::storage::index::KeyWalk;
+use crate::storage::journal::{Cause, Change};
+use crate::storage::snapshot::Snapshot;
+use crate::types::error::Result;
+use crate::types::record::{Kind, Record, StoredKey};
+use crate::types::time::Micros;
 
 /// Where a commit stands at one point on both time axes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,18 +38,19 @@ impl fmt::Display for Status {
     }
 }
 
-/// What a commit made of one record, at the first time for which it made a difference.
+/// One record that a draft or a commit affects.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[doc(hidden)]
-pub struct Difference {
-    /// As it would have been without the commit, if it would have existed.
+pub struct Example {
+    /// The first instant at which it differs, unless that is since always.
+    pub effective: Option<DateTime<Utc>>,
+    /// The record at that instant without the draft.
     pub before: Option<Record>,
-    /// As it is with it.
+    /// The record at that instant with it.
     pub after: Option<Record>,
 }
 
-impl Difference {
+impl Example {
     fn is_move(&self) -> bool {
         let both = self.before.as_ref().zip(self.after.as_ref());
         both.is_some_and(|(before, after)| !before.content.differs_beyond_position(&after.content))
@@ -91,48 +94,46 @@ impl Snapshot {
     /// # Errors
     /// If it touches damaged bytes.
     #[doc(hidden)]
-    pub fn differences(&self, change: &Change, limit: usize) -> Result<Vec<Difference>> {
+    pub fn differences(&self, change: &Change, limit: usize) -> Result<Vec<Example>> {
         let mut differences = Vec::new();
         for kind in [Kind::Boundary, Kind::Point, Kind::Range] {
             let mut keys = BTreeSet::new();
-            for layer in self.0.index.layers(kind) {
-                let rows = layer.rows_recorded_or_closed(change.recorded)?;
+            for reader in self.0.index.readers(kind) {
+                let rows = reader.rows_recorded_or_superseded(change.recorded)?;
                 for &id in evenly(&rows, limit.saturating_mul(4)) {
-                    keys.insert(StoredKey(layer.segment.row(id)?.key()?));
+                    keys.insert(StoredKey(reader.segment.row(id)?.key()?));
                 }
             }
             for key in keys {
                 differences.extend(self.difference(kind, &key, change.recorded)?);
             }
         }
-        let (moves, others): (Vec<_>, Vec<_>) =
-            differences.into_iter().partition(Difference::is_move);
+        let (moves, others): (Vec<_>, Vec<_>) = differences.into_iter().partition(Example::is_move);
         let spare = limit.saturating_sub(others.len());
         Ok(evenly(&others, limit).chain(evenly(&moves, spare)).cloned().collect())
     }
 
-    fn difference(
-        &self,
-        kind: Kind,
-        key: &StoredKey,
-        recorded: Micros,
-    ) -> Result<Option<Difference>> {
+    fn difference(&self, kind: Kind, key: &StoredKey, recorded: Micros) -> Result<Option<Example>> {
         let (mut instants, mut versions) = (BTreeSet::new(), BTreeMap::new());
-        for (layer, id) in KeyWalk::rows_of(self.0.index.layers(kind), key)? {
-            let row = layer.segment.row(id)?;
-            let stamp = layer.stamp(row)?;
-            instants.extend([stamp.valid.start, stamp.valid.end]);
+        for (reader, id) in KeyWalk::rows_of(self.0.index.readers(kind), key)? {
+            let row = reader.segment.row(id)?;
+            let periods = reader.periods(row)?;
+            instants.extend([periods.valid.start, periods.valid.end]);
             let record =
-                Record { key: key.text().into(), content: row.content()?, period: stamp.valid };
-            versions.insert(stamp, record);
+                Record { key: key.text().into(), content: row.content()?, period: periods.valid };
+            versions.insert(periods, record);
         }
         Ok(instants.into_iter().find_map(|as_of| {
             let [before, after] = [recorded.just_before(), recorded].map(|known_at| {
-                versions.iter().find(|(stamp, _)| stamp.is_live(as_of, known_at)).map(|(_, r)| r)
+                versions
+                    .iter()
+                    .find(|(periods, _)| periods.is_live(as_of, known_at))
+                    .map(|(_, r)| r)
             });
             let differs =
                 before.map(|record| &record.content) != after.map(|record| &record.content);
-            differs.then(|| Difference { before: before.cloned(), after: after.cloned() })
+            let effective = as_of.to_datetime();
+            differs.then(|| Example { effective, before: before.cloned(), after: after.cloned() })
         }))
     }
 }

@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, Utc};
 
 use super::View;
-use super::lens::NEXT;
-use crate::address::{Criteria, Element};
-use crate::error::{Read, Result};
-use crate::index::{KeyWalk, Layer, StoredKey};
-use crate::record::{Kind, Record};
-use crate::segment::{Row, Stamp};
-use crate::time::{Micros, Period};
+use crate::lookup::NEXT;
+use crate::storage::index::{KeyWalk, SegmentReader};
+use crate::storage::segment::{Row, RowPeriods};
+use crate::types::address::{Criteria, Element};
+use crate::types::error::{Read, Result};
+use crate::types::record::{Kind, Record, StoredKey};
+use crate::types::time::{Micros, Period};
 
 /// A record during one period of valid time, as believed during one period of recorded time.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,41 +50,41 @@ impl Version {
 }
 
 impl<'a> View<'a> {
-    pub(super) fn version(&self, layer: &Layer, row: Row<'_>) -> Read<Version> {
-        let (mut stamp, key) = (layer.stamp(row)?, StoredKey(row.key()?));
-        if stamp.known.end > self.known_at {
-            stamp.known.end = Micros::NEVER;
+    pub(super) fn version(&self, reader: &SegmentReader, row: Row<'_>) -> Read<Version> {
+        let (mut periods, key) = (reader.periods(row)?, StoredKey(row.key()?));
+        if periods.known.end > self.known_at {
+            periods.known.end = Micros::NEVER;
         }
         Ok(Version {
-            source: self.source_name(layer, &key)?.to_owned(),
+            source: self.source_name(reader, &key)?.to_owned(),
             record: Record {
                 key: key.text().to_owned(),
                 content: row.content()?,
-                period: stamp.valid,
+                period: periods.valid,
             },
-            known: stamp.known,
-            change: stamp.commit,
+            known: periods.known,
+            change: periods.commit,
         })
     }
 
-    pub(super) fn source_name(&self, layer: &Layer, key: &StoredKey) -> Read<&str> {
+    pub(super) fn source_name(&self, reader: &SegmentReader, key: &StoredKey) -> Read<&str> {
         let source = self.snapshot.sources().get(usize::from(key.source()));
-        Ok(&source.ok_or_else(|| layer.segment.damage("a key has an unknown source"))?.name)
+        Ok(&source.ok_or_else(|| reader.segment.damage("a key has an unknown source"))?.name)
     }
 
     /// Whether a row was ever believed by `known_at`, and had begun by `as_of`.
-    fn has_seen(&self, layer: &Layer, row: Row<'_>) -> Read<bool> {
-        let stamp = layer.stamp(row)?;
-        let is_real = !stamp.valid.is_empty() && !stamp.known.is_empty();
-        Ok(is_real && stamp.known.start <= self.known_at && stamp.valid.start <= self.as_of)
+    fn has_seen(&self, reader: &SegmentReader, row: Row<'_>) -> Read<bool> {
+        let periods = reader.periods(row)?;
+        let is_real = !periods.valid.is_empty() && !periods.known.is_empty();
+        Ok(is_real && periods.known.start <= self.known_at && periods.valid.start <= self.as_of)
     }
 
     fn versions(&self, kind: Kind, key: &StoredKey) -> Read<Vec<Version>> {
         let mut versions = Vec::new();
-        for (layer, id) in KeyWalk::rows_of(self.snapshot.0.index.layers(kind), key)? {
-            let row = layer.segment.row(id)?;
-            if self.has_seen(layer, row)? {
-                versions.push(self.version(layer, row)?);
+        for (reader, id) in KeyWalk::rows_of(self.snapshot.0.index.readers(kind), key)? {
+            let row = reader.segment.row(id)?;
+            if self.has_seen(reader, row)? {
+                versions.push(self.version(reader, row)?);
             }
         }
         versions.sort_by_key(|version| (version.record.period.start, version.known.start));
@@ -94,17 +94,17 @@ impl<'a> View<'a> {
     /// Every version of one kind of record that is believed and has not ended by this view's time,
     /// in order of source, key and time. The first error ends it.
     pub fn timelines(self, kind: Kind) -> impl Iterator<Item = Result<Version>> + 'a {
-        let layers = self.snapshot.0.index.layers(kind);
-        let mut walk = Some(KeyWalk::starting_at(layers, &[]));
+        let readers = self.snapshot.0.index.readers(kind);
+        let mut walk = Some(KeyWalk::starting_at(readers, &[]));
         let mut next_key = move || -> Read<Option<Vec<Version>>> {
             let Some(mut keys) = walk.take().transpose()? else { return Ok(None) };
             let Some(key) = keys.peek().map(|key| StoredKey(key.to_vec())) else { return Ok(None) };
             let mut versions = Vec::new();
-            for (layer, id) in keys.take(&key)? {
-                let row = layer.segment.row(id)?;
-                let Stamp { valid, known, .. } = layer.stamp(row)?;
+            for (reader, id) in keys.take(&key)? {
+                let row = reader.segment.row(id)?;
+                let RowPeriods { valid, known, .. } = reader.periods(row)?;
                 if known.contains(self.known_at) && valid.end > self.as_of && !valid.is_empty() {
-                    versions.push(self.version(layer, row)?);
+                    versions.push(self.version(reader, row)?);
                 }
             }
             versions.sort_by_key(|version| version.record.period);
@@ -142,13 +142,13 @@ impl<'a> View<'a> {
         &self,
         partial: impl IntoIterator<Item = (Element, &'v str)>,
     ) -> Result<Vec<Version>> {
-        let (lens, criteria) = (self.lens(), Criteria::new(partial, true));
+        let (searcher, criteria) = (self.searcher(), Criteria::new(partial, true));
         let mut versions = Vec::new();
         for kind in [Kind::Point, Kind::Range] {
             let mut keys = BTreeSet::new();
-            let criteria = lens.respell_county_ever(kind, criteria.clone())?;
-            _ = lens.each_row_ever(kind, &criteria, |layer, row| {
-                if self.has_seen(layer, row)? {
+            let criteria = searcher.respell_county_ever(kind, criteria.clone())?;
+            _ = searcher.each_row_ever(kind, &criteria, |reader, row| {
+                if self.has_seen(reader, row)? {
                     keys.insert(StoredKey(row.key()?));
                 }
                 NEXT

@@ -1,34 +1,31 @@
 //! Questions about one instant of valid time, as known at one instant of recorded time.
 
-mod boundaries;
 mod changes;
-mod completion;
+mod check;
+mod geocode;
 mod history;
-mod lens;
-mod matching;
+mod matches;
+mod poll;
 mod revalidate;
 mod route;
-mod searches;
 mod suggest;
-mod trial;
 mod validate;
-mod whereabouts;
 mod window;
 
 use chrono::{DateTime, Utc};
 
-pub use changes::{Difference, Status};
+pub use changes::{Example, Status};
+pub use check::{CheckOptions, Verdict};
 pub use history::Version;
-pub(crate) use lens::{Lens, NEXT, STOP};
-pub use matching::Matches;
+pub use matches::Matches;
+pub use poll::{ChangeSet, Poll};
 pub use revalidate::Revalidation;
-pub use route::{BoundaryKey, Location, Mapping, Route};
-pub(crate) use searches::Searches;
+pub use route::{BoundaryKey, Location, Mapping, Route, RouteOptions};
 pub use suggest::Suggestions;
-pub use validate::{Policy, Validation};
 
-use crate::snapshot::Snapshot;
-use crate::time::Micros;
+use crate::lookup::Searcher;
+use crate::storage::snapshot::Snapshot;
+use crate::types::time::Micros;
 
 /// A snapshot at one point on both time axes. Every query starts here.
 ///
@@ -40,8 +37,20 @@ pub struct View<'a> {
     known_at: Micros,
 }
 
+impl Snapshot {
+    /// What is valid at this moment.
+    pub fn now(&self) -> View<'_> {
+        View::new(self, Micros::now())
+    }
+
+    /// What was, is or will be valid at `instant`.
+    pub fn as_of(&self, instant: DateTime<Utc>) -> View<'_> {
+        View::new(self, instant.into())
+    }
+}
+
 impl<'a> View<'a> {
-    pub(crate) fn new(snapshot: &'a Snapshot, as_of: Micros) -> Self {
+    fn new(snapshot: &'a Snapshot, as_of: Micros) -> Self {
         Self { snapshot, as_of, known_at: Micros::LATEST }
     }
 
@@ -56,7 +65,7 @@ impl<'a> View<'a> {
         self.as_of.to_finite_datetime()
     }
 
-    fn lens(&self) -> Lens<'a> {
-        Lens::new(&self.snapshot.0.index, self.as_of, self.known_at)
+    fn searcher(&self) -> Searcher<'a> {
+        Searcher::new(&self.snapshot.0.index, self.as_of, self.known_at)
     }
 }

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Lens, Policy, View};
-use crate::address::{Address, Criteria, Element};
-use crate::codec::Codec;
-use crate::error::{Read, Result};
-use crate::time::Micros;
+use super::View;
+use crate::lookup::{Policy, Searcher};
+use crate::types::address::{Address, Criteria, Element};
+use crate::types::codec::Codec;
+use crate::types::error::{Read, Result};
+use crate::types::time::Micros;
 
 /// How a server advises clients to revalidate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,10 +28,12 @@ impl Default for Revalidation {
     }
 }
 
-impl Lens<'_> {
+impl Searcher<'_> {
     fn next_change_of(&self, criteria: &Criteria, until: Micros) -> Read<Option<Micros>> {
         let routed = criteria.to_lenient();
-        self.next_change(until, |lens| Ok((lens.validate(criteria)?, lens.services_of(&routed)?)))
+        self.next_change(until, |searcher| {
+            Ok((searcher.validate(criteria)?, searcher.services_of(&routed)?))
+        })
     }
 }
 
@@ -46,7 +49,7 @@ impl View<'_> {
         policy: Policy,
         until: DateTime<Utc>,
     ) -> Result<Option<DateTime<Utc>>> {
-        let change = self.lens().next_change_of(&policy.criteria(location), until.into())?;
+        let change = self.searcher().next_change_of(&policy.criteria(location), until.into())?;
         Ok(change.and_then(Micros::to_datetime))
     }
 
@@ -54,14 +57,13 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    #[doc(hidden)]
     pub fn invalid_from(&self, address: &Address, policy: Policy) -> Result<Option<DateTime<Utc>>> {
-        let (lens, criteria) = (self.lens(), policy.criteria(address));
-        let is_valid = |lens: &Lens<'_>| Ok(lens.validate(&criteria)?.is_valid());
-        if !is_valid(&lens)? {
+        let (searcher, criteria) = (self.searcher(), policy.criteria(address));
+        let is_valid = |searcher: &Searcher<'_>| Ok(searcher.validate(&criteria)?.is_valid());
+        if !is_valid(&searcher)? {
             return Ok(Some(self.instant()));
         }
-        Ok(lens.next_change(Micros::LATEST, is_valid)?.and_then(Micros::to_datetime))
+        Ok(searcher.next_change(Micros::LATEST, is_valid)?.and_then(Micros::to_datetime))
     }
 
     /// The next change plus a delay that is fixed for each address, or the end of the interval if
@@ -82,7 +84,7 @@ impl View<'_> {
         let routine = advice.interval.and_then(|interval| later(self.as_of, interval));
         let criteria = policy.criteria(location);
         let until = routine.map_or(Micros::LATEST, Micros::from);
-        let change = self.lens().next_change_of(&criteria, until)?;
+        let change = self.searcher().next_change_of(&criteria, until)?;
         let after_change = change.and_then(|change| {
             let hash = u64::from(crc32fast::hash(&criteria.to_address().to_bytes()));
             later(change, Duration::from_secs(hash % advice.jitter.as_secs().max(1)))

@@ -7,14 +7,12 @@ use std::str::FromStr;
 use chrono::{DateTime, Utc};
 
 use super::View;
-use super::boundaries::{Cover, Covers, EVERY_SERVICE, Wanted};
-use super::lens::Lens;
-use crate::address::{Address, Criteria};
-use crate::error::{Error, Read, Result};
-use crate::geometry::{Position, Shape};
-use crate::index::StoredKey;
-use crate::record::{Geometry, Kind, Region, Service};
-use crate::segment::Digest;
+use crate::lookup::{Coverage, Covering, EVERY_SERVICE, Searcher, Wanted};
+use crate::storage::segment::Digest;
+use crate::types::address::{Address, Criteria};
+use crate::types::error::{Error, Read, Result};
+use crate::types::geometry::{Position, Shape};
+use crate::types::record::{Geometry, Kind, Region, Service, StoredKey};
 
 const SOS: &str = Service::SOS;
 /// What NENA's data model and i3 call the answering point.
@@ -92,7 +90,7 @@ pub struct Mapping {
 #[non_exhaustive]
 pub struct Route {
     /// `None` if neither the service nor a broader one covers the location. It may be a boundary
-    /// that says there is no such service; [`into_service`](Self::into_service) allows for that.
+    /// that says there is no such service; [`implemented`](Self::implemented) allows for that.
     pub mapping: Option<Mapping>,
     /// The URN of the broader service that answered, if the one asked for does not exist there.
     pub substitute: Option<String>,
@@ -101,14 +99,41 @@ pub struct Route {
 }
 
 impl Route {
-    /// Who answers, unless no boundary covers the location or the one that does is marked as not
+    /// The mapping, unless no boundary covers the location or the one that does is marked as not
     /// [implemented](Service::is_implemented).
+    pub fn implemented(&self) -> Option<&Mapping> {
+        self.mapping.as_ref().filter(|mapping| mapping.service.is_implemented())
+    }
+
+    /// The service of that mapping.
     pub fn into_service(self) -> Option<Service> {
         self.mapping.map(|mapping| mapping.service).filter(Service::is_implemented)
     }
 }
 
-/// `urn`, then ever broader services (RFC 5031), each with the layers that can answer for it.
+/// What [`View::route_with`] is asked. By default, who takes an emergency call.
+#[derive(Clone, Debug)]
+pub struct RouteOptions<'a> {
+    service: &'a str,
+}
+
+impl<'a> RouteOptions<'a> {
+    /// Asks for a service that a user has named.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if `service` is no URN. [`View::route`] would just find no boundary.
+    pub fn new(service: &'a str) -> Result<Self> {
+        Service::check_urn(service).map(|()| Self { service })
+    }
+}
+
+impl Default for RouteOptions<'_> {
+    fn default() -> Self {
+        Self { service: SOS }
+    }
+}
+
+/// `urn`, then ever broader services (RFC 5031), each with the URNs of boundaries that answer for it.
 fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
     let labels = urn.rfind(':').unwrap_or(0);
     let broader = move |urn: &&str| urn.rfind('.').filter(|dot| *dot > labels);
@@ -116,7 +141,7 @@ fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
     tree.flat_map(|level| {
         let is_sos = NENA_SOS.iter().chain([&SOS]).any(|sos| sos.eq_ignore_ascii_case(level));
         let equivalents = NENA_SOS.into_iter().chain([SOS]).filter(move |_| is_sos);
-        std::iter::once(level).chain(equivalents).map(move |layer| (level, layer))
+        std::iter::once(level).chain(equivalents).map(move |urn_on_file| (level, urn_on_file))
     })
 }
 
@@ -125,23 +150,24 @@ impl Service {
     /// broader one that it is a substitute for.
     pub fn answers<'u>(&self, urn: &'u str) -> Option<&'u str> {
         fallbacks(urn)
-            .find(|(_, layer)| layer.eq_ignore_ascii_case(&self.urn))
+            .find(|(_, urn_on_file)| urn_on_file.eq_ignore_ascii_case(&self.urn))
             .map(|(level, _)| level)
     }
 }
 
-impl<'a> Lens<'a> {
+impl<'a> Searcher<'a> {
     /// The boundary for a service or else a broader one, with the URN that it answers under.
     fn serving<'u>(
         &self,
         location: &Location,
         service: &'u str,
-    ) -> Read<Option<(&'u str, Cover<'a>)>> {
-        let wanted =
-            |urn: &str| fallbacks(service).any(|(_, layer)| layer.eq_ignore_ascii_case(urn));
-        let covers = self.covers(&wanted, location)?;
-        Ok(fallbacks(service).find_map(|(level, layer)| {
-            covers.0.iter().find(|cover| cover.is_for(layer)).map(|cover| (level, *cover))
+    ) -> Read<Option<(&'u str, Covering<'a>)>> {
+        let wanted = |urn: &str| {
+            fallbacks(service).any(|(_, urn_on_file)| urn_on_file.eq_ignore_ascii_case(urn))
+        };
+        let coverage = self.coverage(&wanted, location)?;
+        Ok(fallbacks(service).find_map(|(level, urn_on_file)| {
+            coverage.0.iter().find(|cover| cover.is_for(urn_on_file)).map(|cover| (level, *cover))
         }))
     }
 
@@ -152,12 +178,12 @@ impl<'a> Lens<'a> {
         Ok(service.filter(Service::is_implemented))
     }
 
-    fn covers(&self, wanted: Wanted<'_>, location: &Location) -> Read<Covers<'a>> {
+    fn coverage(&self, wanted: Wanted<'_>, location: &Location) -> Read<Coverage<'a>> {
         match location {
             Location::Civic(address) => self.cover_civic(wanted, &Criteria::new(address, true)),
             Location::Geodetic(shape) => {
-                let mut covers = Covers::default();
-                self.cover_shape(&mut covers, wanted, shape).map(|()| covers)
+                let mut coverage = Coverage::default();
+                self.cover_shape(&mut coverage, wanted, shape).map(|()| coverage)
             }
         }
     }
@@ -170,22 +196,31 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn route(&self, location: &Location, service: &str) -> Result<Route> {
-        let lens = self.lens();
-        let found = lens.serving(location, service)?;
+        self.route_with(location, &RouteOptions { service })
+    }
+
+    /// The same, with options.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn route_with(&self, location: &Location, options: &RouteOptions<'_>) -> Result<Route> {
+        let service = options.service;
+        let searcher = self.searcher();
+        let found = searcher.serving(location, service)?;
         Ok(Route {
             mapping: found.map(|(_, cover)| self.mapping(&cover)).transpose()?,
             substitute: found.filter(|(level, _)| *level != service).map(|(level, _)| level.into()),
-            stable_until: lens.horizon().to_datetime(),
+            stable_until: searcher.horizon().to_datetime(),
         })
     }
 
-    fn mapping(&self, Cover { layer, boundary, .. }: &Cover<'_>) -> Read<Mapping> {
-        let (stamp, key) = (boundary.row.stamp()?, StoredKey(boundary.row.key()?));
+    fn mapping(&self, Covering { reader, boundary, .. }: &Covering<'_>) -> Read<Mapping> {
+        let (periods, key) = (boundary.row.periods()?, StoredKey(boundary.row.key()?));
         Ok(Mapping {
             service: boundary.service()?,
-            source: self.source_name(layer, &key)?.to_owned(),
+            source: self.source_name(reader, &key)?.to_owned(),
             key: key.text().to_owned(),
-            last_updated: stamp.known.start.max(stamp.valid.start).to_finite_datetime(),
+            last_updated: periods.known.start.max(periods.valid.start).to_finite_datetime(),
             boundary: BoundaryKey(boundary.digest()?),
             is_geodetic: boundary.area()?.is_some(),
         })
@@ -197,17 +232,17 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn services(&self, location: Option<&Location>) -> Result<Vec<String>> {
-        let lens = self.lens();
+        let searcher = self.searcher();
         let mut urns = BTreeSet::new();
         if let Some(location) = location {
-            let services = lens.covers(EVERY_SERVICE, location)?.services()?;
+            let services = searcher.coverage(EVERY_SERVICE, location)?.services()?;
             let offered = services.into_iter().filter(Service::is_implemented);
             urns.extend(offered.map(|service| service.urn.to_ascii_lowercase()));
         } else {
-            for layer in lens.layers(Kind::Boundary) {
-                for (urn, rows) in layer.segment.services()? {
+            for reader in searcher.readers(Kind::Boundary) {
+                for (urn, rows) in reader.segment.services()? {
                     for id in rows {
-                        if lens.is_live(layer, layer.segment.row(id)?)? {
+                        if searcher.is_live(reader, reader.segment.row(id)?)? {
                             urns.insert(urn);
                             break;
                         }
@@ -226,10 +261,9 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    #[doc(hidden)]
     pub fn has_boundaries(&self) -> Result<bool> {
         let anything = Criteria::new([], true);
-        Ok(self.lens().exists(Kind::Boundary, &anything, anything.submitted())?)
+        Ok(self.searcher().exists(Kind::Boundary, &anything, anything.submitted())?)
     }
 
     /// The region that a key names. A key always names the same region, whatever the view's time.
@@ -237,9 +271,9 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn boundary(&self, key: BoundaryKey) -> Result<Option<Region>> {
-        for layer in self.snapshot.0.index.layers(Kind::Boundary) {
-            if let Some(id) = layer.segment.boundaries_with_digest(&key.0)?.next()
-                && let Geometry::Region(region) = layer.segment.row(id)?.boundary()?.geometry()?
+        for reader in self.snapshot.0.index.readers(Kind::Boundary) {
+            if let Some(id) = reader.segment.boundaries_with_digest(&key.0)?.next()
+                && let Geometry::Region(region) = reader.segment.row(id)?.boundary()?.geometry()?
             {
                 return Ok(Some(std::sync::Arc::unwrap_or_clone(region)));
             }

@@ -1,181 +1,10 @@
-//! Location validation, after NENA-INF-027. `docs/validation.md` states the rules.
-
-use std::borrow::Cow;
+//! The verdict on an address.
 
 use super::View;
-use super::lens::{Lens, NEXT, STOP};
-use super::trial::{Outcome, Trial};
-use crate::address::{Address, Criteria, Element, ElementSet};
-use crate::error::{Read, Result};
-use crate::record::Kind;
-
-/// How much a request may differ from the data and still be valid.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Policy {
-    /// Accepts what can mean only one thing: `St` for `Street`, a county with or without `County`,
-    /// a building without its unit, a postal code where the data has none.
-    #[default]
-    Lenient,
-    /// NENA-INF-027 to the letter. Country, A1, A2 and a street or landmark are required.
-    Strict,
-}
-
-/// The verdict on an address. Each submitted element is valid, invalid or unchecked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Validation {
-    valid: ElementSet,
-    invalid: Option<Element>,
-    unchecked: ElementSet,
-}
-
-impl Validation {
-    /// Whether nothing is invalid.
-    pub fn is_valid(&self) -> bool {
-        self.invalid.is_none()
-    }
-
-    /// The elements that were checked and agree.
-    pub fn valid(&self) -> ElementSet {
-        self.valid
-    }
-
-    /// The first element that is wrong, or that was left out and is needed.
-    pub fn invalid(&self) -> Option<Element> {
-        self.invalid
-    }
-
-    /// The elements after the invalid one, and those that the data cannot confirm.
-    pub fn unchecked(&self) -> ElementSet {
-        self.unchecked
-    }
-}
-
-/// A verdict and the trial that it rests on.
-pub(super) struct Judgement<'a> {
-    pub validation: Validation,
-    pub trial: Trial<'a>,
-}
-
-impl Trial<'_> {
-    /// The criteria in the spelling that the trial used.
-    pub(super) fn spelled<'c>(&self, criteria: &'c Criteria) -> Cow<'c, Criteria> {
-        let other = self.other_county.then(|| criteria.with_other_county()).flatten();
-        other.map_or(Cow::Borrowed(criteria), Cow::Owned)
-    }
-
-    /// The submitted elements that some candidate has.
-    pub(super) fn agreed(&self) -> ElementSet {
-        match self.outcome {
-            Outcome::Failed(element) => self.tested.before(element),
-            _ => self.tested,
-        }
-    }
-
-    /// How far it got. Passing an element is further than failing at it.
-    fn depth(&self) -> (Option<Element>, bool) {
-        match self.outcome {
-            Outcome::Failed(element) => (Some(element), false),
-            _ => (self.tested.last(), true),
-        }
-    }
-}
-
-impl<'a> Lens<'a> {
-    #[inline]
-    pub(crate) fn validate(&self, criteria: &Criteria) -> Read<Validation> {
-        self.judge(criteria).map(|judgement| judgement.validation)
-    }
-
-    #[inline]
-    pub(super) fn judge(&self, criteria: &Criteria) -> Read<Judgement<'a>> {
-        let mut trial = self.trial(Kind::Point, criteria)?;
-        let mut invalid = self.blame(&trial, criteria)?;
-        let point_has_number = trial.agreed().contains(Element::Hno);
-
-        if invalid.is_some() && !self.index.layers(Kind::Range).is_empty() {
-            let ranges = self.trial(Kind::Range, criteria)?;
-            let prefer_ranges = match (trial.outcome, ranges.outcome) {
-                (Outcome::Failed(_), Outcome::Unique(_)) => true,
-                // A range cannot settle which of two streets or towns is meant.
-                (Outcome::Ambiguous(element), Outcome::Unique(_)) => {
-                    !ElementSet::ON_RANGES.contains(element)
-                }
-                (Outcome::Failed(_), _) => {
-                    !ranges.agreed().is_empty() && ranges.depth() > trial.depth()
-                }
-                _ => false,
-            };
-            if prefer_ranges {
-                invalid = self.blame(&ranges, criteria)?;
-                trial = ranges;
-            }
-        }
-        if !criteria.is_lenient() {
-            invalid = invalid.into_iter().chain(first_missing(criteria.submitted())).min();
-        }
-
-        let mut valid = invalid.map_or(trial.tested, |element| trial.tested.before(element));
-        if !point_has_number {
-            valid = valid.without(Element::Hno);
-        }
-        let unchecked = criteria.submitted() - valid - invalid.into_iter().collect();
-        Ok(Judgement { validation: Validation { valid, invalid, unchecked }, trial })
-    }
-
-    #[inline]
-    fn blame(&self, trial: &Trial<'a>, criteria: &Criteria) -> Read<Option<Element>> {
-        Ok(match trial.outcome {
-            Outcome::Unique(_) => None,
-            Outcome::Ambiguous(element) if self.is_one_building(trial, criteria, element)? => None,
-            Outcome::Ambiguous(element) | Outcome::Failed(element) => Some(element),
-        })
-    }
-
-    /// Whether candidates that first differ in `element` are units, none named, that route alike.
-    fn is_one_building(
-        &self,
-        trial: &Trial<'a>,
-        criteria: &Criteria,
-        element: Element,
-    ) -> Read<bool> {
-        let names_a_unit = (trial.tested & ElementSet::SUB_ADDRESS).last() > Some(element);
-        if !criteria.is_lenient()
-            || !ElementSet::WITHIN_A_BUILDING.contains(element)
-            || names_a_unit
-        {
-            return Ok(false);
-        }
-        if self.index.layers(Kind::Boundary).is_empty() {
-            return Ok(true);
-        }
-        let mut first = None;
-        let compared =
-            self.each_row(Kind::Point, &trial.spelled(criteria), trial.tested, |row| {
-                let services = self.services_of_point(row)?;
-                if *first.get_or_insert_with(|| services.clone()) == services { NEXT } else { STOP }
-            })?;
-        Ok(compared.is_continue())
-    }
-}
-
-fn first_missing(submitted: ElementSet) -> Option<Element> {
-    use Element::*;
-    let has_landmark = submitted.contains(Lmk) || submitted.contains(Lmkp);
-    let required =
-        ElementSet::of(if has_landmark { &[Country, A1, A2] } else { &[Country, A1, A2, Rd] });
-    (required - submitted).first()
-}
-
-impl Policy {
-    #[inline(always)]
-    pub(crate) fn criteria<'v>(
-        self,
-        location: impl IntoIterator<Item = (Element, &'v str)>,
-    ) -> Criteria {
-        Criteria::new(location, self == Self::Lenient)
-    }
-}
+use crate::lookup::{Outcome, Policy, Validated, Validation};
+use crate::types::address::{Address, Element};
+use crate::types::error::Result;
+use crate::types::record::Kind;
 
 impl View<'_> {
     /// Checks a civic address, element by element. It takes an [`&Address`](Address) or any list of
@@ -189,7 +18,7 @@ impl View<'_> {
         location: impl IntoIterator<Item = (Element, &'v str)>,
         policy: Policy,
     ) -> Result<Validation> {
-        Ok(self.lens().validate(&policy.criteria(location))?)
+        Ok(self.searcher().validate(&policy.criteria(location))?)
     }
 
     /// The whole stored address, if `location` is valid and names exactly one.
@@ -201,17 +30,18 @@ impl View<'_> {
         location: impl IntoIterator<Item = (Element, &'v str)>,
         policy: Policy,
     ) -> Result<Option<Address>> {
-        let (lens, location) = (self.lens(), &Address::from_iter(location));
-        let Judgement { validation, trial } = lens.judge(&policy.criteria(location))?;
-        let (true, Outcome::Unique(row)) = (validation.is_valid(), trial.outcome) else {
+        let (searcher, location) = (self.searcher(), &Address::from_iter(location));
+        let Validated { validation, narrowing } =
+            searcher.validate_fully(&policy.criteria(location))?;
+        let (true, Outcome::Unique(row)) = (validation.is_valid(), narrowing.outcome) else {
             return Ok(None);
         };
         let mut address = row.address()?;
-        if trial.kind == Kind::Range {
+        if narrowing.kind == Kind::Range {
             address.set(Element::Hno, location.value(Element::Hno));
         }
         // Keeping the submitted blanks keeps what told this address from its neighbours.
         address.extend(location.iter().filter(|(_, value)| value.is_empty()));
-        Ok(lens.validate(&policy.criteria(&address))?.is_valid().then_some(address))
+        Ok(searcher.validate(&policy.criteria(&address))?.is_valid().then_some(address))
     }
 }

@@ -3,10 +3,10 @@
 //! Only boundaries have a spatial index. Points and ranges are found by a pass over their geometry.
 
 use super::{Version, View};
-use crate::error::{Read, Result};
-use crate::geometry::{Bounds, Position};
-use crate::record::{Geometry, Kind, Region};
-use crate::segment::Row;
+use crate::storage::segment::Row;
+use crate::types::error::{Read, Result};
+use crate::types::geometry::{Bounds, Position};
+use crate::types::record::{Geometry, Kind, Region};
 
 fn window([one, other]: [Position; 2]) -> Bounds {
     Bounds::around([one, other]).unwrap_or(Bounds { min: one, max: other })
@@ -37,12 +37,12 @@ impl View<'_> {
         corners: [Position; 2],
         mut visit: impl FnMut(Position),
     ) -> Result<()> {
-        let (lens, window) = (self.lens(), window(corners));
-        for layer in lens.layers(Kind::Point) {
-            for id in 0..layer.segment.len() {
-                let row = layer.segment.row(id)?;
+        let (searcher, window) = (self.searcher(), window(corners));
+        for reader in searcher.readers(Kind::Point) {
+            for id in 0..reader.segment.len() {
+                let row = reader.segment.row(id)?;
                 if let Some(position) = row.position()?.filter(|at| window.contains(*at))
-                    && lens.is_live(layer, row)?
+                    && searcher.is_live(reader, row)?
                 {
                     visit(position);
                 }
@@ -62,19 +62,19 @@ impl View<'_> {
         kind: Kind,
         limit: usize,
     ) -> Result<Vec<Version>> {
-        let (lens, window, mut versions) = (self.lens(), window(corners), Vec::new());
-        for layer in lens.layers(kind) {
+        let (searcher, window, mut versions) = (self.searcher(), window(corners), Vec::new());
+        for reader in searcher.readers(kind) {
             let (near, all) = match kind {
-                Kind::Boundary => (layer.segment.boundaries_near(window)?, 0..0),
-                _ => (Vec::new(), 0..layer.segment.len()),
+                Kind::Boundary => (reader.segment.boundaries_near(window)?, 0..0),
+                _ => (Vec::new(), 0..reader.segment.len()),
             };
             for id in near.into_iter().chain(all) {
                 if versions.len() == limit {
                     return Ok(versions);
                 }
-                let row = layer.segment.row(id)?;
-                if is_in(kind, row, window)? && lens.is_live(layer, row)? {
-                    versions.push(self.version(layer, row)?);
+                let row = reader.segment.row(id)?;
+                if is_in(kind, row, window)? && searcher.is_live(reader, row)? {
+                    versions.push(self.version(reader, row)?);
                 }
             }
         }

@@ -4,15 +4,14 @@ use std::collections::BTreeSet;
 
 use chrono::{DateTime, Utc};
 
-use super::revision::Revision;
+use super::commit_builder::CommitBuilder;
 use super::{Draft, Writer};
-use crate::error::{Error, Result};
-use crate::index::StoredKey;
-use crate::journal::{Cause, Change};
-use crate::model::Rulebook;
-use crate::record::Kind;
-use crate::segment::Stamp;
-use crate::time::Micros;
+use crate::model::RuleIndex;
+use crate::storage::journal::{Cause, Change};
+use crate::storage::segment::RowPeriods;
+use crate::types::error::{Error, Result};
+use crate::types::record::{Kind, StoredKey};
+use crate::types::time::Micros;
 
 impl Writer {
     /// Drafts the cancellation of a plan, or of an import dated in the future. Answers for earlier
@@ -26,26 +25,27 @@ impl Writer {
         self.check_cancellable(&change, recorded)?;
 
         // Wherever a plan has had an effect on a record, one of its rows starts or ends.
-        let is_affected = |stamp: &Stamp| match change.cause {
-            Cause::Plan => [stamp.valid.start, stamp.valid.end].contains(&change.effective),
-            _ => stamp.commit == change.id,
+        let is_affected = |periods: &RowPeriods| match change.cause {
+            Cause::Plan => [periods.valid.start, periods.valid.end].contains(&change.effective),
+            _ => periods.commit == change.id,
         };
         let mut keys = BTreeSet::new();
         for kind in Kind::ALL {
-            for segment in self.index.layers(kind).iter().map(|layer| &layer.segment) {
-                for row in segment.rows_stamped(is_affected)? {
+            for segment in self.index.readers(kind).iter().map(|reader| &reader.segment) {
+                for row in segment.rows_with_periods(is_affected)? {
                     keys.insert((kind, StoredKey(segment.row(row)?.key()?)));
                 }
             }
         }
-        let book = Rulebook::new(self.standing_plans().filter(|plan| plan.commit != change.id));
+        let rule_index =
+            RuleIndex::new(self.standing_plans().filter(|plan| plan.commit != change.id));
         let cancelled = self.cancelled.iter().copied().chain([change.id]).collect();
-        let mut revision = Revision::new(self, recorded);
-        revision.first_effective = change.effective;
-        revision.replay(self, &keys, (&book, &cancelled), |_, _| None::<()>, |_, _| {})?;
+        let mut pending = CommitBuilder::new(self, recorded);
+        pending.first_effective = change.effective;
+        pending.replay(self, &keys, (&rule_index, &cancelled), |_, _| None::<()>, |_, _| {})?;
         Draft::new(
             self,
-            revision,
+            pending,
             Cause::Cancellation(change.id),
             format!("Cancel: {}", change.title),
         )

@@ -2,13 +2,13 @@
 
 use std::fmt;
 
-use super::revision::Revision;
+use super::commit_builder::CommitBuilder;
 use super::{Example, Objection, RowIssue, Warning, Writer, random};
-use crate::error::{Error, Result};
-use crate::index::Index;
-use crate::journal::{Cause, Change, Counts, Entry, Head, Table};
 use crate::model::StoredPlan;
-use crate::publish::{self, Announcement};
+use crate::storage::index::Index;
+use crate::storage::journal::{Cause, Change, Counts, Entry, Head, Table};
+use crate::types::error::{Error, Result};
+use crate::write::changesets::{self, Announcement};
 
 /// An import, plan or cancellation, worked out in full. Look at what it would do, then
 /// [`commit`](Self::commit) it, or drop it to leave the database as it was.
@@ -29,44 +29,44 @@ pub struct Draft<'w> {
 impl<'w> Draft<'w> {
     pub(super) fn new(
         writer: &'w mut Writer,
-        revision: Revision,
+        pending: CommitBuilder,
         cause: Cause,
         title: String,
     ) -> Result<Self> {
         let change = Change {
-            id: revision.commit(),
+            id: pending.commit(),
             cause,
             title,
-            recorded: revision.recorded(),
-            effective: revision.first_effective,
-            counts: revision.counts,
-            batches: (revision.head.batches, revision.head.batches),
+            recorded: pending.recorded(),
+            effective: pending.first_effective,
+            counts: pending.counts,
+            batches: (pending.head.batches, pending.head.batches),
         };
         // From here on, dropping the draft removes any files written for it.
         let mut draft = Self {
             index: writer.index.clone(),
             writer,
-            head: revision.head,
+            head: pending.head,
             change,
             plan: None,
             announcements: Vec::new(),
-            examples: revision.examples,
+            examples: pending.examples,
             objections: Vec::new(),
             warnings: Vec::new(),
             row_issues: Vec::new(),
         };
-        for builder in revision.builders.into_iter().filter(|builder| !builder.is_empty()) {
+        for builder in pending.builders.into_iter().filter(|builder| !builder.is_empty()) {
             let segment = draft.writer.write_segment(&mut draft.head, builder)?;
             draft.head.segments.push(segment);
         }
         draft.index = draft.index.reopen(draft.writer.directory(), &draft.head.segments)?;
-        for (change, records) in revision.bypassed {
+        for (change, records) in pending.bypassed {
             let title = draft.writer.change(change)?.title;
             draft.warnings.push(Warning::BypassesChange { change, title, records });
         }
-        if let Some(notices) = revision.notices {
+        if let Some(affected) = pending.affected {
             draft.announcements =
-                notices.announce(&draft.writer.index, &draft.index, draft.change.recorded)?;
+                affected.announce(&draft.writer.index, &draft.index, draft.change.recorded)?;
         }
         Ok(draft)
     }
@@ -124,12 +124,13 @@ impl<'w> Draft<'w> {
     /// [`Error::Io`].
     pub fn force(mut self) -> Result<Option<Change>> {
         if self.is_empty() {
+            self.writer.provisional.keep();
             return Ok(None);
         }
         let (mut head, mut change) = (self.head.clone(), self.change.clone());
         let random = random(self.writer.directory())?;
         let mut entries =
-            publish::log(&self.writer.journal, &mut head, &self.announcements, random)?;
+            changesets::log(&self.writer.journal, &mut head, &self.announcements, random)?;
         change.batches.1 = head.batches;
         entries.push(Entry::new(Table::Commits, change.id - 1, &change));
         if let Some(plan) = &self.plan {
@@ -141,7 +142,7 @@ impl<'w> Draft<'w> {
             head.cancellations += 1;
         }
         let index = self.writer.merge_small_segments(&mut head, &self.index)?;
-        self.writer.publish(head, index, entries)?;
+        self.writer.commit_head(head, index, entries)?;
 
         self.writer.plans.extend(self.plan.take());
         if let Cause::Cancellation(cancelled) = change.cause {

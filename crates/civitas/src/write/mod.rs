@@ -1,17 +1,19 @@
 //! The writer's side of a database.
 //!
 //! Every write takes one path. It finds the records that it touches, replays each one's
-//! [`Ledger`](ledger::Ledger), and gathers the rows that differ into new segments, as a [`Draft`].
+//! [`RecordHistory`](record_history::RecordHistory), and gathers the rows that differ into new segments, as a [`Draft`].
 //! Committing the draft is one journal transaction.
 
 mod cancel;
+mod changesets;
+mod commit_builder;
+mod diagnostics;
 mod draft;
 mod import;
-mod ledger;
 mod merge;
 mod plan;
-mod remarks;
-mod revision;
+mod provisional;
+mod record_history;
 mod sorter;
 
 use std::collections::BTreeSet;
@@ -20,21 +22,25 @@ use std::path::Path;
 
 use chrono::{DateTime, Utc};
 
+pub use changesets::Announcement;
+pub use diagnostics::{RowIssue, RowProblem, Warning};
 pub use draft::Draft;
 pub use import::{Import, SourceId};
 pub use plan::{Plan, Step};
-pub use remarks::{Example, Objection, RowIssue, RowProblem, Warning};
 
-use crate::disk;
-use crate::error::{AtPath, Error, Result};
-use crate::index::Index;
-use crate::journal::{Change, Entry, Head, Journal, Table};
 use crate::model::StoredPlan;
-use crate::record::check_text;
-use crate::replication::Replica;
-use crate::segment::{SegmentBuilder, SegmentRef};
-use crate::snapshot::Snapshot;
-use crate::time::Micros;
+use crate::query::Example;
+use crate::storage::disk;
+use crate::storage::index::Index;
+use crate::storage::journal::{Change, Entry, Head, Journal, Table};
+use crate::storage::replication::Replica;
+use crate::storage::segment::{SegmentBuilder, SegmentRef};
+use crate::storage::snapshot::Snapshot;
+use crate::types::error::{AtPath, Error, Result};
+use crate::types::objection::Objection;
+use crate::types::record::check_text;
+use crate::types::time::Micros;
+use provisional::Provisional;
 
 /// The right to change a database, which one writer holds at a time. Readers are never blocked.
 ///
@@ -53,6 +59,8 @@ use crate::time::Micros;
 /// # Ok::<(), civitas::Error>(())
 /// ```
 pub struct Writer {
+    /// First, so that it is dropped while the journal is still locked.
+    provisional: Provisional,
     journal: Journal,
     head: Head,
     index: Index,
@@ -105,15 +113,36 @@ impl Writer {
         Self::load(Journal::open_for_writing(directory)?)
     }
 
+    /// Opens the database in `directory`, or creates one with `time_zone` if there is none. A new
+    /// one is removed again if the writer is dropped with nothing committed, so a first import that
+    /// fails leaves nothing behind.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open) and [`create`](Self::create).
+    pub fn open_or_create(directory: impl AsRef<Path>, time_zone: &str) -> Result<Self> {
+        let directory = directory.as_ref();
+        match Self::open(directory) {
+            Err(Error::NotADatabase(_)) => {
+                let owns_directory = !directory.exists();
+                let mut writer = Self::create(directory, time_zone)?;
+                writer.provisional = Provisional::new(writer.directory(), owns_directory);
+                Ok(writer)
+            }
+            opened => opened,
+        }
+    }
+
     fn load(journal: Journal) -> Result<Self> {
         let head = journal.head()?;
-        let reading = journal.read()?;
-        let plans = reading.all(Table::Plans, head.plans)?;
+        let transaction = journal.read()?;
+        let plans = transaction.all(Table::Plans, head.plans)?;
         let cancelled =
-            reading.all(Table::Cancellations, head.cancellations)?.into_iter().collect();
-        drop(reading);
+            transaction.all(Table::Cancellations, head.cancellations)?.into_iter().collect();
+        drop(transaction);
         let index = Index::default().reopen(journal.directory(), &head.segments)?;
-        let writer = Self { journal, head, index, plans, cancelled, is_in_doubt: false };
+        let provisional = Provisional::default();
+        let writer =
+            Self { provisional, journal, head, index, plans, cancelled, is_in_doubt: false };
         writer.sweep();
         Ok(writer)
     }
@@ -124,15 +153,6 @@ impl Writer {
     /// As for [`Snapshot::open`].
     pub fn snapshot(&self) -> Result<Snapshot> {
         Snapshot::open(self.directory())
-    }
-
-    /// Undoes [`create`](Self::create), leaving the directory empty, unless something has been
-    /// committed since or other files are there.
-    #[doc(hidden)]
-    pub fn discard_if_empty(self) {
-        if self.head.commits == 0 && !self.is_in_doubt {
-            _ = disk::remove_if_alone(&self.directory().join(crate::journal::FILE));
-        }
     }
 
     fn directory(&self) -> &Path {
@@ -176,11 +196,13 @@ impl Writer {
         let id = head.next_segment;
         head.next_segment += 1;
         let path = self.directory().join(SegmentRef::file_name(id));
-        Ok(SegmentRef { id, seal: disk::write_file(&path, |file| builder.finish(file))? })
+        Ok(SegmentRef { id, file_checksum: disk::write_file(&path, |file| builder.finish(file))? })
     }
 
-    fn publish(&mut self, head: Head, index: Index, entries: Vec<Entry>) -> Result<()> {
+    fn commit_head(&mut self, head: Head, index: Index, entries: Vec<Entry>) -> Result<()> {
         let entries = entries.into_iter().chain([Entry::new(Table::Head, 0u64, &head)]);
+        // Even a commit that fails may reach the disk.
+        self.provisional.keep();
         self.journal.commit(entries.map(Ok)).inspect_err(|_| self.is_in_doubt = true)?;
         (self.head, self.index) = (head, index);
         Ok(())

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use crate::spool::{Spool, SpoolReader};
+use crate::storage::spool::{Spool, SpoolReader};
 
 const RUN_BYTES: usize = if cfg!(test) { 300 } else { 64 << 20 };
 /// Each entry starts with the lengths of its key and its value.

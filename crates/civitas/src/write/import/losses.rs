@@ -1,6 +1,6 @@
 //! Notices a snapshot that lacks much of what its source holds, as a faulty export would.
 
-use crate::address::{Element, ElementSet};
+use crate::types::address::{Element, ElementSet};
 use crate::write::Objection;
 
 /// The elements that one key has on each side of an import.

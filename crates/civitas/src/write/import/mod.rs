@@ -12,15 +12,15 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use chrono::{DateTime, Utc};
 
-use super::revision::Revision;
+use super::commit_builder::CommitBuilder;
 use super::sorter::Sorter;
 use super::{Draft, Warning, Writer};
-use crate::codec::Codec;
-use crate::error::{AtPath, Error, Result};
-use crate::journal::Cause;
-use crate::model::Rulebook;
-use crate::record::{Kind, Record, check_text};
-use crate::time::Micros;
+use crate::model::RuleIndex;
+use crate::storage::journal::Cause;
+use crate::types::codec::Codec;
+use crate::types::error::{AtPath, Error, Result};
+use crate::types::record::{Kind, Record, check_text};
+use crate::types::time::Micros;
 use reconcile::Reconciler;
 use source::Findings;
 
@@ -36,7 +36,7 @@ struct StagedSource {
     name: String,
     kind: Kind,
     rows: Sorter,
-    /// None starts with another.
+    /// No prefix here starts with another one: of `urn:a` and `urn:a:b`, only the first is kept.
     kept_prefixes: BTreeSet<String>,
 }
 
@@ -192,25 +192,25 @@ impl Writer {
     /// [`Error::Io`].
     pub fn import(&mut self, import: Import) -> Result<Draft<'_>> {
         check_text("the title", &import.title)?;
-        let mut revision = Revision::new(self, self.recorded_time(import.recorded_at)?);
+        let mut pending = CommitBuilder::new(self, self.recorded_time(import.recorded_at)?);
         let number = |source: StagedSource| {
-            Ok((revision.head.enter_source(&source.name, source.kind)?, source))
+            Ok((pending.head.enter_source(&source.name, source.kind)?, source))
         };
         let mut sources = import.sources.into_iter().map(number).collect::<Result<Vec<_>>>()?;
         sources.sort_by_key(|(number, _)| *number);
 
-        let book = Rulebook::new(self.standing_plans());
+        let rule_index = RuleIndex::new(self.standing_plans());
         let mut findings = Findings::default();
         for (number, source) in sources {
             let is_new = usize::from(number) >= self.head.sources.len();
-            let by_default = if is_new { Micros::DAWN } else { revision.recorded() };
+            let by_default = if is_new { Micros::DAWN } else { pending.recorded() };
             let reconciler = Reconciler {
-                book: &book,
-                commit: revision.commit(),
-                now: revision.recorded(),
+                rule_index: &rule_index,
+                commit: pending.commit(),
+                now: pending.recorded(),
                 effective: import.effective.map_or(by_default, Micros::from),
             };
-            self.import_source(number, source, &reconciler, &mut revision, &mut findings)?;
+            self.import_source(number, source, &reconciler, &mut pending, &mut findings)?;
         }
         let undone = findings.undone.into_iter().map(|(change, records)| {
             Ok(Warning::UndoesChange { change, title: self.change(change)?.title, records })
@@ -218,7 +218,7 @@ impl Writer {
         let warnings = undone.collect::<Result<Vec<_>>>()?;
         findings.row_issues.sort_unstable_by_key(|issue| issue.tag);
 
-        let mut draft = Draft::new(self, revision, Cause::Import, import.title)?;
+        let mut draft = Draft::new(self, pending, Cause::Import, import.title)?;
         (draft.objections, draft.row_issues) = (findings.objections, findings.row_issues);
         draft.warnings.extend(warnings);
         Ok(draft)

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::losses::Presence;
-use crate::address::ElementSet;
-use crate::codec::codec_struct;
-use crate::model::{Action, Application, Edit, Rulebook, Timeline};
-use crate::record::Content;
-use crate::time::{Micros, Period};
-use crate::write::ledger::{self, Ledger, Rewrite};
+use crate::model::{Action, Application, Edit, RuleIndex, Timeline};
+use crate::types::address::ElementSet;
+use crate::types::codec::codec_struct;
+use crate::types::record::Content;
+use crate::types::time::{Micros, Period};
+use crate::write::record_history::{self, RecordHistory, Rewrite};
 use crate::write::{RowIssue, RowProblem};
 
 /// A period that starts at [`Micros::DAWN`] has no Effective of its own.
@@ -21,7 +21,7 @@ pub(super) struct SnapshotRow {
 codec_struct!(SnapshotRow { tag, period, content });
 
 pub(super) struct Reconciler<'a> {
-    pub book: &'a Rulebook,
+    pub rule_index: &'a RuleIndex,
     pub commit: u32,
     /// The commit's recorded time.
     pub now: Micros,
@@ -49,7 +49,7 @@ struct Claim<'a> {
 impl Reconciler<'_> {
     pub(super) fn reconcile(
         &self,
-        ledger: Ledger,
+        history: RecordHistory,
         rows: Vec<SnapshotRow>,
         is_kept: bool,
     ) -> Reconciled {
@@ -57,13 +57,13 @@ impl Reconciler<'_> {
         let expired = rows.iter().filter(|row| self.period(row).is_empty());
         row_issues
             .extend(expired.map(|row| RowIssue { tag: row.tag, problem: RowProblem::Expired }));
-        let presence = self.presence(&ledger, &rows);
+        let presence = self.presence(&history, &rows);
 
         // With some of its rows unreadable, a stored record is better left than half updated.
-        let edits = if is_kept && !ledger.timeline.0.is_empty() {
+        let edits = if is_kept && !history.timeline.0.is_empty() {
             Vec::new()
         } else {
-            self.edits(&ledger, &rows)
+            self.edits(&history, &rows)
         };
         let mut undone = BTreeSet::new();
         if edits.is_empty() {
@@ -75,23 +75,30 @@ impl Reconciler<'_> {
                 presence,
             };
         }
-        let all = ledger::standing(ledger.edits.iter().chain(&edits).cloned().collect());
-        let after = Timeline::replay(&ledger.key, &all, self.book, Micros::NEVER, |application| {
-            let mut later =
-                edits.iter().filter(|edit| edit.effective >= application.scheduled.effective);
-            if later
-                .any(|edit| undoes(&edit.action, ledger.timeline.at(edit.effective), &application))
-            {
-                undone.insert(application.scheduled.commit);
-            }
-        });
-        let histories = [(&*ledger.edits, self.book), (&*all, self.book)];
-        let bypassed = after.plans_bypassed(&ledger.key, self.now, histories);
-        Reconciled { rewrite: ledger.rewrite(after, edits), row_issues, undone, bypassed, presence }
+        let all = record_history::standing(history.edits.iter().chain(&edits).cloned().collect());
+        let after =
+            Timeline::replay(&history.key, &all, self.rule_index, Micros::NEVER, |application| {
+                let mut later =
+                    edits.iter().filter(|edit| edit.effective >= application.scheduled.effective);
+                if later.any(|edit| {
+                    undoes(&edit.action, history.timeline.at(edit.effective), &application)
+                }) {
+                    undone.insert(application.scheduled.commit);
+                }
+            });
+        let histories = [(&*history.edits, self.rule_index), (&*all, self.rule_index)];
+        let bypassed = after.plans_bypassed(&history.key, self.now, histories);
+        Reconciled {
+            rewrite: history.rewrite(after, edits),
+            row_issues,
+            undone,
+            bypassed,
+            presence,
+        }
     }
 
-    fn presence(&self, ledger: &Ledger, rows: &[SnapshotRow]) -> Presence {
-        let held = ledger.timeline.0.iter().find(|(period, _)| period.end > self.effective);
+    fn presence(&self, history: &RecordHistory, rows: &[SnapshotRow]) -> Presence {
+        let held = history.timeline.0.iter().find(|(period, _)| period.end > self.effective);
         let given = rows.iter().map(|row| row.content.address.elements());
         Presence {
             held: held.map(|(_, content)| content.address.elements()),
@@ -107,15 +114,16 @@ impl Reconciler<'_> {
         }
     }
 
-    fn edits(&self, ledger: &Ledger, rows: &[SnapshotRow]) -> Vec<Edit> {
+    fn edits(&self, history: &RecordHistory, rows: &[SnapshotRow]) -> Vec<Edit> {
         let (mut replaced, mut edits): (Vec<_>, Vec<_>) =
-            ledger.edits.iter().cloned().partition(|edit| self.replaces(edit, rows));
+            history.edits.iter().cloned().partition(|edit| self.replaces(edit, rows));
         let mut new = Vec::new();
         for Claim { at, is_dated, state } in self.claims(rows) {
             // A row dated ahead cannot be expected to know of plans that are still pending, so it
             // is compared with the state without them, and leaves them standing.
             let rules_until = if is_dated { self.now.max(self.effective) } else { Micros::NEVER };
-            let timeline = Timeline::replay(&ledger.key, &edits, self.book, rules_until, |_| {});
+            let timeline =
+                Timeline::replay(&history.key, &edits, self.rule_index, rules_until, |_| {});
             let Some(action) = Action::between(timeline.at(at), state) else { continue };
 
             let is_last =

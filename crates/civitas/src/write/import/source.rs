@@ -8,11 +8,12 @@ use rayon::prelude::*;
 use super::losses::Losses;
 use super::reconcile::{Reconciled, Reconciler, SnapshotRow};
 use super::{StagedSource, has_prefix_in};
-use crate::codec::{Codec, put_bytes, take_bytes};
-use crate::error::{AtPath, Result};
-use crate::index::{KeyWalk, RowsOfKey, StoredKey};
-use crate::write::ledger::Ledger;
-use crate::write::revision::{BATCH, Revision};
+use crate::storage::index::{KeyWalk, RowsOfKey};
+use crate::types::codec::{Codec, put_bytes, take_bytes};
+use crate::types::error::{AtPath, Result};
+use crate::types::record::StoredKey;
+use crate::write::commit_builder::{BATCH, CommitBuilder};
+use crate::write::record_history::RecordHistory;
 use crate::write::sorter::Sorted;
 use crate::write::{Objection, RowIssue, Writer};
 
@@ -80,7 +81,11 @@ impl Batch<'_> {
                 }
             }
             is_kept |= rows.is_empty() && has_prefix_in(kept_prefixes, key.text());
-            Ok(reconciler.reconcile(Ledger::load(key, &stored, &writer.cancelled)?, rows, is_kept))
+            Ok(reconciler.reconcile(
+                RecordHistory::load(key, &stored, &writer.cancelled)?,
+                rows,
+                is_kept,
+            ))
         };
         self.keys.into_par_iter().map(reconcile).collect()
     }
@@ -92,22 +97,22 @@ impl Writer {
         number: u16,
         StagedSource { name, kind, rows, kept_prefixes, .. }: StagedSource,
         reconciler: &Reconciler<'_>,
-        revision: &mut Revision,
+        pending: &mut CommitBuilder,
         findings: &mut Findings,
     ) -> Result<()> {
         let mut join = Join {
             source: number,
-            stored: KeyWalk::starting_at(self.index.layers(kind), &number.to_be_bytes())?,
+            stored: KeyWalk::starting_at(self.index.readers(kind), &number.to_be_bytes())?,
             staged: rows.finish().at(self.directory())?,
         };
-        let (retired_before, mut losses) = (revision.counts.retired, Losses::new());
+        let (retired_before, mut losses) = (pending.counts.retired, Losses::new());
         let mut absorb = |batch: Vec<Reconciled>| -> Result<()> {
             for Reconciled { rewrite, row_issues, undone, bypassed, presence } in batch {
                 if let Some(rewrite) = rewrite {
-                    revision.absorb(self, kind, &rewrite)?;
+                    pending.absorb(self, kind, &rewrite)?;
                 }
                 findings.row_issues.extend(row_issues);
-                revision.note_bypassed(bypassed);
+                pending.note_bypassed(bypassed);
                 for change in undone {
                     *findings.undone.entry(change).or_default() += 1;
                 }
@@ -128,7 +133,7 @@ impl Writer {
                 break;
             }
         }
-        let retired = revision.counts.retired - retired_before;
+        let retired = pending.counts.retired - retired_before;
         findings.objections.extend(losses.objections(&name, retired));
         Ok(())
     }

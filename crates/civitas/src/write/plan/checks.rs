@@ -3,18 +3,18 @@
 
 use std::collections::BTreeSet;
 
-use crate::address::{Address, Criteria, Element, ElementSet};
-use crate::error::Read;
-use crate::index::{Index, StoredKey};
+use crate::lookup::{NEXT, STOP, Searcher};
 use crate::model::{self, Application, Effect, StoredPlan};
-use crate::query::{Lens, NEXT, STOP};
-use crate::record::Kind;
-use crate::time::{Micros, Period};
-use crate::write::ledger::Rewrite;
+use crate::storage::index::Index;
+use crate::types::address::{Address, Criteria, Element, ElementSet};
+use crate::types::error::Read;
+use crate::types::record::{Kind, StoredKey};
+use crate::types::time::{Micros, Period};
+use crate::write::record_history::Rewrite;
 use crate::write::{Objection, Warning};
 
 /// More of one kind would not tell the author anything new.
-pub(super) const MAX_REMARKS: usize = 20;
+pub(super) const MAX_DIAGNOSTICS: usize = 20;
 /// What makes two addresses the same place, whatever their postal codes and names.
 const IDENTITY: ElementSet = ElementSet::span(Element::Country, Element::Seat);
 
@@ -94,9 +94,10 @@ impl Checks {
     }
 
     pub(super) fn warnings(&self, after: &Index) -> Read<Vec<Warning>> {
-        let (lens, mut warnings) = (Lens::new(after, self.effective, Micros::LATEST), Vec::new());
+        let (searcher, mut warnings) =
+            (Searcher::new(after, self.effective, Micros::LATEST), Vec::new());
         for town in &self.thinned {
-            if warnings.len() < MAX_REMARKS && unmatched(&lens, town)?.is_some() {
+            if warnings.len() < MAX_DIAGNOSTICS && unmatched(&searcher, town)?.is_some() {
                 warnings.push(Warning::EmptiesTown { town: town.clone() });
             }
         }
@@ -110,24 +111,24 @@ impl Checks {
         step_numbers: &[usize],
         [before, after]: [&Index; 2],
     ) -> Read<Vec<Objection>> {
-        let (lens, mut objections) =
-            (Lens::new(before, plan.effective, Micros::LATEST), Vec::new());
+        let (searcher, mut objections) =
+            (Searcher::new(before, plan.effective, Micros::LATEST), Vec::new());
         let steps = self.steps.into_iter().zip(step_numbers).zip(&plan.rules);
         for (((is_used, unused), &step), rule) in steps {
             let (entries, unmatched) = match is_used {
                 true => (unused.into_iter().map(Some).collect(), None),
-                false => (vec![None], unmatched(&lens, &rule.selector.values)?),
+                false => (vec![None], unmatched(&searcher, &rule.selector.values)?),
             };
             let missed = entries.into_iter().map(|entry| Objection::NothingSelected {
                 step,
                 entry,
                 unmatched: unmatched.clone(),
             });
-            objections.extend(missed.take(MAX_REMARKS));
+            objections.extend(missed.take(MAX_DIAGNOSTICS));
         }
         let mut pairs = BTreeSet::new();
         for (key, period, address) in self.readdressed {
-            if pairs.len() < MAX_REMARKS
+            if pairs.len() < MAX_DIAGNOSTICS
                 && let Some(other) = rival(&key, period, &address, [before, after])?
             {
                 let mut keys = [key, other].map(|key| key.text().to_owned());
@@ -142,12 +143,13 @@ impl Checks {
 }
 
 /// The fewest of some values, taken in order, that no record has.
-fn unmatched(lens: &Lens<'_>, values: &Address) -> Read<Option<Address>> {
+fn unmatched(searcher: &Searcher<'_>, values: &Address) -> Read<Option<Address>> {
     let mut taken = Address::new();
     for (element, value) in values {
         taken.set(element, value);
         let criteria = Criteria::new(&taken, true);
-        let exists = |kind: Kind| lens.exists(kind, &criteria, taken.elements() & kind.elements());
+        let exists =
+            |kind: Kind| searcher.exists(kind, &criteria, taken.elements() & kind.elements());
         let fits_ranges = (taken.elements() - Kind::Range.elements()).is_empty();
         if !(exists(Kind::Point)? || fits_ranges && exists(Kind::Range)?) {
             return Ok(Some(taken));
@@ -165,16 +167,20 @@ fn rival(
 ) -> Read<Option<StoredKey>> {
     let criteria = Criteria::new(IDENTITY.iter().map(|e| (e, address.value(e))), true);
     let mut rival = None;
-    _ = Lens::new(after, period.start, Micros::LATEST).each_row_ever(
+    _ = Searcher::new(after, period.start, Micros::LATEST).each_row_ever(
         Kind::Point,
         &criteria,
-        |layer, row| {
-            let (stamp, other) = (layer.stamp(row)?, StoredKey(row.key()?));
-            if stamp.known.end != Micros::NEVER || !stamp.valid.overlaps(period) || other == *key {
+        |reader, row| {
+            let (periods, other) = (reader.periods(row)?, StoredKey(row.key()?));
+            if periods.known.end != Micros::NEVER
+                || !periods.valid.overlaps(period)
+                || other == *key
+            {
                 return NEXT;
             }
-            let lens = Lens::new(before, period.start.max(stamp.valid.start), Micros::LATEST);
-            match (identity(&lens, key)?, identity(&lens, &other)?) {
+            let searcher =
+                Searcher::new(before, period.start.max(periods.valid.start), Micros::LATEST);
+            match (identity(&searcher, key)?, identity(&searcher, &other)?) {
                 (Some(mine), Some(theirs))
                     if mine.is_within(&theirs) && theirs.is_within(&mine) =>
                 {
@@ -190,6 +196,6 @@ fn rival(
     Ok(rival)
 }
 
-fn identity(lens: &Lens<'_>, key: &StoredKey) -> Read<Option<Address>> {
-    lens.live_row(Kind::Point, key)?.map(|row| Ok(row.address()?.only(IDENTITY))).transpose()
+fn identity(searcher: &Searcher<'_>, key: &StoredKey) -> Read<Option<Address>> {
+    searcher.live_row(Kind::Point, key)?.map(|row| Ok(row.address()?.only(IDENTITY))).transpose()
 }

@@ -6,18 +6,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::checks::MAX_REMARKS;
-use crate::address::{Address, Criteria, Element, ElementSet};
-use crate::error::Read;
-use crate::index::{Index, StoredKey};
-use crate::publish::Announcement;
-use crate::query::{Lens, NEXT};
-use crate::record::{Content, Kind};
-use crate::time::Micros;
+use super::checks::MAX_DIAGNOSTICS;
+use crate::lookup::{NEXT, Searcher};
+use crate::storage::index::Index;
+use crate::types::address::{Address, Criteria, Element, ElementSet};
+use crate::types::error::Read;
+use crate::types::record::{Content, Kind, StoredKey};
+use crate::types::time::Micros;
+use crate::write::changesets::Announcement;
 use crate::write::{Objection, Warning};
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Doubt {
+enum Concern {
     Unrouted,
     NewPlace(Element, String),
     Lacks(Element),
@@ -28,8 +28,8 @@ enum Doubt {
 
 /// The database without a plan and with it, at one instant.
 struct Comparison<'a> {
-    before: Lens<'a>,
-    after: Lens<'a>,
+    before: Searcher<'a>,
+    after: Searcher<'a>,
 }
 
 pub(super) fn review(
@@ -37,39 +37,42 @@ pub(super) fn review(
     [before, after]: [&Index; 2],
 ) -> Read<(Vec<Objection>, Vec<Warning>)> {
     let mut patterns = Vec::new();
-    for layer in before.layers(Kind::Point) {
-        patterns.extend(layer.segment.place_patterns()?);
+    for reader in before.readers(Kind::Point) {
+        patterns.extend(reader.segment.place_patterns()?);
     }
     let universal =
         patterns.into_iter().reduce(|a, b| a & b).unwrap_or_default() & ElementSet::TOWN;
 
-    let mut doubted = BTreeMap::<Doubt, BTreeSet<Address>>::new();
+    let mut raised = BTreeMap::<Concern, BTreeSet<Address>>::new();
     for Announcement { effective, partial_locations } in announcements {
-        let lens = |index| Lens::new(index, Micros::from(*effective), Micros::LATEST);
+        let searcher = |index| Searcher::new(index, Micros::from(*effective), Micros::LATEST);
         let examine = |(key, new): &(StoredKey, Content)| {
-            Comparison { before: lens(before), after: lens(after) }.doubts(key, new, universal)
+            Comparison { before: searcher(before), after: searcher(after) }
+                .concerns(key, new, universal)
         };
         for partial in partial_locations {
-            let records = records_in(&lens(after), partial)?;
-            let doubts = records.par_iter().map(examine).collect::<Read<Vec<_>>>()?;
-            for (doubt, address) in doubts.into_iter().flatten() {
-                doubted.entry(doubt).or_default().insert(address);
+            let records = records_in(&searcher(after), partial)?;
+            let concerns = records.par_iter().map(examine).collect::<Read<Vec<_>>>()?;
+            for (concern, address) in concerns.into_iter().flatten() {
+                raised.entry(concern).or_default().insert(address);
             }
         }
     }
 
     let (mut objections, mut warnings) = (Vec::new(), Vec::new());
-    for (doubt, mut addresses) in doubted.into_iter().take(MAX_REMARKS) {
+    for (concern, mut addresses) in raised.into_iter().take(MAX_DIAGNOSTICS) {
         let (records, example) = (addresses.len() as u64, addresses.pop_last().unwrap_or_default());
-        match doubt {
-            Doubt::Unrouted => objections.push(Objection::Unrouted { records, example }),
-            Doubt::NewPlace(element, value) => warnings.push(Warning::NewPlace { element, value }),
-            Doubt::Lacks(element) => {
+        match concern {
+            Concern::Unrouted => objections.push(Objection::Unrouted { records, example }),
+            Concern::NewPlace(element, value) => {
+                warnings.push(Warning::NewPlace { element, value })
+            }
+            Concern::Lacks(element) => {
                 warnings.push(Warning::LacksElement { element, records, example })
             }
-            Doubt::SharedNumbers => warnings.push(Warning::RangesOverlap { records, example }),
-            Doubt::Unserved => warnings.push(Warning::Unserved { records, example }),
-            Doubt::SameAnsweringPoint => {
+            Concern::SharedNumbers => warnings.push(Warning::RangesOverlap { records, example }),
+            Concern::Unserved => warnings.push(Warning::Unserved { records, example }),
+            Concern::SameAnsweringPoint => {
                 warnings.push(Warning::SameAnsweringPoint { records, example })
             }
         }
@@ -77,10 +80,10 @@ pub(super) fn review(
     Ok((objections, warnings))
 }
 
-fn records_in(lens: &Lens<'_>, partial: &Address) -> Read<Vec<(StoredKey, Content)>> {
+fn records_in(searcher: &Searcher<'_>, partial: &Address) -> Read<Vec<(StoredKey, Content)>> {
     let (criteria, mut records) = (Criteria::new(partial, true), Vec::new());
     for kind in [Kind::Point, Kind::Range] {
-        _ = lens.each_row(kind, &criteria, criteria.submitted(), |row| {
+        _ = searcher.each_row(kind, &criteria, criteria.submitted(), |row| {
             records.push((StoredKey(row.key()?), row.content()?));
             NEXT
         })?;
@@ -88,38 +91,38 @@ fn records_in(lens: &Lens<'_>, partial: &Address) -> Read<Vec<(StoredKey, Conten
     Ok(records)
 }
 
-fn is_on_two_ranges(lens: &Lens<'_>, address: &Address) -> Read<bool> {
+fn is_on_two_ranges(searcher: &Searcher<'_>, address: &Address) -> Read<bool> {
     let named = ElementSet::span(Element::Country, Element::Hnp).iter();
     let criteria = Criteria::new(named.map(|element| (element, address.value(element))), true);
-    Ok(lens.count(Kind::Range, &criteria)? > 1)
+    Ok(searcher.count(Kind::Range, &criteria)? > 1)
 }
 
 impl Comparison<'_> {
     /// `universal` are the elements that every stored point has.
-    fn doubts(
+    fn concerns(
         &self,
         key: &StoredKey,
         new: &Content,
         universal: ElementSet,
-    ) -> Read<Vec<(Doubt, Address)>> {
+    ) -> Read<Vec<(Concern, Address)>> {
         let old = self.before.live_row(new.kind(), key)?.map(|row| row.address()).transpose()?;
-        let mut doubts = Vec::new();
+        let mut concerns = Vec::new();
         for element in ElementSet::TOWN.iter() {
-            let doubt = match new.address.get(element) {
+            let concern = match new.address.get(element) {
                 value if old.as_ref().is_some_and(|old| old.get(element) == value) => continue,
                 None if new.kind() == Kind::Point && universal.contains(element) => {
-                    Doubt::Lacks(element)
+                    Concern::Lacks(element)
                 }
                 Some(value) if !self.is_known(element, value)? => {
-                    Doubt::NewPlace(element, value.into())
+                    Concern::NewPlace(element, value.into())
                 }
                 _ => continue,
             };
-            doubts.push((doubt, new.address.clone()));
+            concerns.push((concern, new.address.clone()));
         }
         if new.kind() == Kind::Point {
-            let doubt = self.of_calls(old.as_ref(), &new.address)?;
-            doubts.extend(doubt.map(|doubt| (doubt, new.address.clone())));
+            let concern = self.of_calls(old.as_ref(), &new.address)?;
+            concerns.extend(concern.map(|concern| (concern, new.address.clone())));
         }
         for number in new.sampled_numbers() {
             let house = |street: &Address| {
@@ -132,11 +135,11 @@ impl Comparison<'_> {
             if is_on_two_ranges(&self.after, &new)?
                 && !old.as_ref().map_or(Ok(false), was_shared)?
             {
-                doubts.push((Doubt::SharedNumbers, new.clone()));
+                concerns.push((Concern::SharedNumbers, new.clone()));
             }
-            doubts.extend(self.of_calls(old.as_ref(), &new)?.map(|doubt| (doubt, new)));
+            concerns.extend(self.of_calls(old.as_ref(), &new)?.map(|concern| (concern, new)));
         }
-        Ok(doubts)
+        Ok(concerns)
     }
 
     fn is_known(&self, element: Element, value: &str) -> Read<bool> {
@@ -145,21 +148,21 @@ impl Comparison<'_> {
         Ok(exists(Kind::Point)? || exists(Kind::Range)?)
     }
 
-    fn of_calls(&self, old: Option<&Address>, new: &Address) -> Read<Option<Doubt>> {
-        if self.before.index.layers(Kind::Boundary).is_empty() {
+    fn of_calls(&self, old: Option<&Address>, new: &Address) -> Read<Option<Concern>> {
+        if self.before.index.readers(Kind::Boundary).is_empty() {
             return Ok(None);
         }
         let is = self.after.answering_point(new)?;
-        let Some(old) = old else { return Ok(is.is_none().then_some(Doubt::Unserved)) };
+        let Some(old) = old else { return Ok(is.is_none().then_some(Concern::Unserved)) };
         let changes_town = old.get(Element::A3) != new.get(Element::A3);
         if is.is_some() && !changes_town {
             return Ok(None);
         }
         let was = self.before.answering_point(old)?;
         if is.is_none() {
-            return Ok(was.map(|_| Doubt::Unrouted));
+            return Ok(was.map(|_| Concern::Unrouted));
         }
         let towns = self.before.answering_point(&new.only(ElementSet::TOWN))?;
-        Ok((was == is && towns.is_some() && towns != is).then_some(Doubt::SameAnsweringPoint))
+        Ok((was == is && towns.is_some() && towns != is).then_some(Concern::SameAnsweringPoint))
     }
 }

@@ -11,17 +11,17 @@ use chrono::{DateTime, Utc};
 
 pub use step::Step;
 
-use super::revision::Revision;
+use super::commit_builder::CommitBuilder;
 use super::{Draft, Warning, Writer};
-use crate::address::Criteria;
-use crate::error::{Error, Read, Result};
-use crate::index::{KeyWalk, StoredKey};
-use crate::journal::Cause;
-use crate::model::{Application, Effect, Rule, Rulebook, Selector, StoredPlan};
-use crate::query::{Lens, NEXT};
-use crate::record::{Kind, check_text};
-use crate::segment::Row;
-use crate::time::Micros;
+use crate::lookup::{NEXT, Searcher};
+use crate::model::{Application, Effect, Rule, RuleIndex, Selector, StoredPlan};
+use crate::storage::index::KeyWalk;
+use crate::storage::journal::Cause;
+use crate::storage::segment::Row;
+use crate::types::address::Criteria;
+use crate::types::error::{Error, Read, Result};
+use crate::types::record::{Kind, StoredKey, check_text};
+use crate::types::time::Micros;
 use checks::Checks;
 
 /// Steps that take effect together, in order, at one instant.
@@ -73,24 +73,24 @@ impl Writer {
             return Err(Error::invalid("a plan needs at least one step"));
         }
         let effective = Micros::from(plan.effective);
-        let mut revision = Revision::new(self, self.recorded_time(plan.recorded_at)?);
-        revision.first_effective = effective;
-        let lens = Lens::new(&self.index, effective, Micros::LATEST);
+        let mut pending = CommitBuilder::new(self, self.recorded_time(plan.recorded_at)?);
+        pending.first_effective = effective;
+        let searcher = Searcher::new(&self.index, effective, Micros::LATEST);
 
-        let mut stored = StoredPlan { commit: revision.commit(), effective, rules: Vec::new() };
+        let mut stored = StoredPlan { commit: pending.commit(), effective, rules: Vec::new() };
         let (mut keys, mut warnings) = (BTreeSet::new(), Vec::new());
-        if effective <= revision.recorded() {
+        if effective <= pending.recorded() {
             warnings.push(Warning::AlreadyEffective);
         }
         let mut step_numbers = Vec::new();
         for (step, number) in plan.steps.into_iter().zip(1..) {
             let rules =
-                step.into_rules(&mut revision.head, &lens).map_err(|error| match error {
+                step.into_rules(&mut pending.head, &searcher).map_err(|error| match error {
                     Error::Invalid(cause) => Error::invalid(format!("step {number}: {cause}")),
                     other => other,
                 })?;
             for rule in rules {
-                let undecided = self.find_candidates(&lens, &rule, &mut keys)?;
+                let undecided = self.find_candidates(&searcher, &rule, &mut keys)?;
                 warnings.extend(undecided.iter().min().map(|example| Warning::Undecided {
                     step: number,
                     records: undecided.len() as u64,
@@ -101,21 +101,21 @@ impl Writer {
             }
         }
 
-        let book = Rulebook::new(self.standing_plans().chain([&stored]));
+        let rule_index = RuleIndex::new(self.standing_plans().chain([&stored]));
         let mut checks = Checks::new(&stored);
         let note =
             |key: &_, application: Application<'_>| checks::usage(stored.commit, key, application);
-        revision.replay(self, &keys, (&book, &self.cancelled), note, |used, rewrite| {
+        pending.replay(self, &keys, (&rule_index, &self.cancelled), note, |used, rewrite| {
             checks.see(used, rewrite)
         })?;
 
-        let mut draft = Draft::new(self, revision, Cause::Plan, plan.title)?;
+        let mut draft = Draft::new(self, pending, Cause::Plan, plan.title)?;
         let indexes = [&draft.writer.index, &draft.index];
-        let (objections, doubts) = consequences::review(draft.announcements(), indexes)?;
+        let (objections, concerns) = consequences::review(draft.announcements(), indexes)?;
         warnings.extend(checks.warnings(&draft.index)?);
         draft.objections =
             [checks.objections(&stored, &step_numbers, indexes)?, objections].concat();
-        warnings.extend(doubts);
+        warnings.extend(concerns);
         draft.warnings.extend(warnings);
         draft.plan = Some(stored);
         Ok(draft)
@@ -125,7 +125,7 @@ impl Writer {
     /// can neither take nor rule out.
     fn find_candidates(
         &self,
-        lens: &Lens<'_>,
+        searcher: &Searcher<'_>,
         Rule { selector, effect }: &Rule,
         keys: &mut BTreeSet<(Kind, StoredKey)>,
     ) -> Read<Vec<StoredKey>> {
@@ -138,7 +138,7 @@ impl Writer {
         for key in &selector.keys {
             for (number, source) in self.head.numbered_sources() {
                 for key in StoredKey::named_by(number, source.kind, key) {
-                    if !KeyWalk::rows_of(self.index.layers(source.kind), &key)?.is_empty() {
+                    if !KeyWalk::rows_of(self.index.readers(source.kind), &key)?.is_empty() {
                         keys.insert((source.kind, key));
                     }
                 }
@@ -149,7 +149,7 @@ impl Writer {
         for kind in [Kind::Point, Kind::Range].into_iter().filter(|_| selector.keys.is_empty()) {
             // A rule takes a range to have no HNO, where a query takes it to have many.
             let tested = criteria.submitted() & kind.elements();
-            _ = lens.each_row(kind, &criteria, tested, |row| {
+            _ = searcher.each_row(kind, &criteria, tested, |row| {
                 match could_select(selector, kind, row)? {
                     Some(true) => _ = keys.insert((kind, StoredKey(row.key()?))),
                     Some(false) => {}

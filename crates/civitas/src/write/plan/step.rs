@@ -1,12 +1,12 @@
 //! The steps of a plan, and the checks that turn one into a rule.
 
-use crate::address::{Address, Criteria, Element, ElementSet};
-use crate::error::{Error, Result};
-use crate::journal::Head;
+use crate::lookup::Searcher;
 use crate::model::{Effect, Rule, Selector};
-use crate::query::Lens;
-use crate::record::{Kind, Record, check_address};
-use crate::time::Micros;
+use crate::storage::journal::Head;
+use crate::types::address::{Address, Criteria, Element, ElementSet};
+use crate::types::error::{Error, Result};
+use crate::types::record::{Kind, Record, check_address};
+use crate::types::time::Micros;
 
 /// One part of a [`Plan`](super::Plan).
 #[derive(Clone, Debug)]
@@ -43,12 +43,12 @@ impl Step {
     }
 
     /// `lens` looks at the plan's effective time. A new source is entered in `head`.
-    pub(super) fn into_rules(self, head: &mut Head, lens: &Lens<'_>) -> Result<Vec<Rule>> {
+    pub(super) fn into_rules(self, head: &mut Head, searcher: &Searcher<'_>) -> Result<Vec<Rule>> {
         match self.0 {
             Inner::Select(mut rule) => {
                 check_selector(&rule.selector)?;
                 check_effect(&rule.effect)?;
-                respell_county(&mut rule.selector.values, lens)?;
+                respell_county(&mut rule.selector.values, searcher)?;
                 Ok(vec![rule])
             }
             Inner::Add(_, records) if records.is_empty() => {
@@ -58,7 +58,7 @@ impl Step {
                 records.sort_by(|a, b| (a.kind(), &a.key).cmp(&(b.kind(), &b.key)));
                 records.dedup();
                 let rule = |records| {
-                    let effect = addition(source.clone(), records, head, lens.as_of)?;
+                    let effect = addition(source.clone(), records, head, searcher.as_of)?;
                     Ok(Rule { selector: Selector::new(), effect })
                 };
                 records.chunk_by(|a, b| a.kind() == b.kind()).map(rule).collect()
@@ -100,12 +100,12 @@ fn check_effect(effect: &Effect) -> Result<()> {
 }
 
 /// A rule sees one record at a time, so whether `County` matters is settled when it is planned.
-fn respell_county(values: &mut Address, lens: &Lens<'_>) -> Result<()> {
+fn respell_county(values: &mut Address, searcher: &Searcher<'_>) -> Result<()> {
     let criteria = Criteria::new(&*values, true);
     let tested = criteria.submitted() & ElementSet::COUNTY;
     let is_known = |criteria: &Criteria| -> Result<bool> {
-        Ok(lens.exists(Kind::Point, criteria, tested)?
-            || lens.exists(Kind::Range, criteria, tested)?)
+        Ok(searcher.exists(Kind::Point, criteria, tested)?
+            || searcher.exists(Kind::Range, criteria, tested)?)
     };
     if let Some(other) = criteria.with_other_county()
         && !is_known(&criteria)?

@@ -1,0 +1,95 @@
+//! The rules of every plan that stands, in order, indexed so that a record meets few of them.
+
+use std::sync::Arc;
+
+use super::rule::{Effect, Rule, names_of};
+use crate::types::address::{Element, text};
+use crate::types::codec::codec_struct;
+use crate::types::record::{Content, Kind, StoredKey};
+use crate::types::time::Micros;
+
+#[derive(Clone, Debug)]
+pub(crate) struct StoredPlan {
+    pub commit: u32,
+    pub effective: Micros,
+    pub rules: Vec<Arc<Rule>>,
+}
+
+codec_struct!(StoredPlan { commit, effective, rules });
+
+pub(crate) struct Scheduled {
+    pub effective: Micros,
+    pub commit: u32,
+    pub step: usize,
+    pub rule: Arc<Rule>,
+}
+
+/// Each list holds ascending places in `rules`.
+#[derive(Default)]
+pub(crate) struct RuleIndex {
+    pub rules: Vec<Scheduled>,
+    by_key: foldhash::HashMap<String, Vec<usize>>,
+    by_street: foldhash::HashMap<String, Vec<usize>>,
+    general: Vec<usize>,
+}
+
+impl Scheduled {
+    pub(crate) fn order(&self) -> (Micros, u32) {
+        (self.effective, self.commit)
+    }
+}
+
+impl RuleIndex {
+    pub(crate) fn new<'p>(plans: impl Iterator<Item = &'p StoredPlan>) -> Self {
+        let mut rule_index = Self::default();
+        for &StoredPlan { commit, effective, ref rules } in plans {
+            let steps = rules.iter().cloned().enumerate();
+            rule_index.rules.extend(steps.map(|(step, rule)| Scheduled {
+                effective,
+                commit,
+                step,
+                rule,
+            }));
+        }
+        rule_index.rules.sort_by_key(Scheduled::order);
+        for (place, Scheduled { rule, .. }) in rule_index.rules.iter().enumerate() {
+            let mut file_under =
+                |key: &String| rule_index.by_key.entry(key.clone()).or_default().push(place);
+            match (&rule.effect, rule.selector.values.get(Element::Rd)) {
+                (Effect::Add(_, records), _) => records.iter().for_each(|(key, _)| file_under(key)),
+                _ if !rule.selector.keys.is_empty() => {
+                    rule.selector.keys.iter().for_each(file_under)
+                }
+                (_, Some(street)) => {
+                    rule_index.by_street.entry(text::fold(street)).or_default().push(place)
+                }
+                (_, None) => rule_index.general.push(place),
+            }
+        }
+        rule_index
+    }
+
+    /// The first rule from place `from` on that applies to a record, and the state that it gives.
+    pub(crate) fn next(
+        &self,
+        from: usize,
+        key: &StoredKey,
+        state: Option<&Content>,
+    ) -> Option<(usize, Option<Content>)> {
+        if from >= self.rules.len() {
+            return None;
+        }
+        let by_key = names_of(key.text(), Kind::Range).filter_map(|name| self.by_key.get(name));
+        let by_street =
+            state.and_then(|c| self.by_street.get(&text::fold(c.address.value(Element::Rd))));
+        let first_of = |list: &Vec<usize>| {
+            let later = &list[list.partition_point(|place| *place < from)..];
+            later.iter().find_map(|&place| Some((place, self.rules[place].rule.apply(key, state)?)))
+        };
+        by_key
+            .chain(by_street)
+            .chain([&self.general])
+            .filter_map(first_of)
+            .min_by_key(|found| found.0)
+    }
+}

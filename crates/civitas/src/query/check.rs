@@ -1,0 +1,114 @@
+//! Everything that is said about one address, in one call.
+
+use chrono::{DateTime, Utc};
+
+use super::{Revalidation, Suggestions, View};
+use crate::lookup::{Policy, Validation};
+use crate::types::address::Address;
+use crate::types::error::Result;
+
+/// What [`View::check`] works out besides the validation. By default, nothing.
+#[derive(Clone, Debug, Default)]
+pub struct CheckOptions {
+    policy: Policy,
+    suggestions: usize,
+    planned_successor: bool,
+    complete: bool,
+    next_change: bool,
+    revalidation: Option<Revalidation>,
+}
+
+impl CheckOptions {
+    /// Validates under `policy`.
+    pub fn new(policy: Policy) -> Self {
+        Self { policy, ..Self::default() }
+    }
+
+    /// Gives an invalid address up to `limit` suggestions.
+    #[must_use]
+    pub fn suggestions(self, limit: usize) -> Self {
+        Self { suggestions: limit, ..self }
+    }
+
+    /// Also gives a valid address, among its suggestions, the one that is planned to replace it.
+    #[must_use]
+    pub fn planned_successor(self, is_wanted: bool) -> Self {
+        Self { planned_successor: is_wanted, ..self }
+    }
+
+    /// Fills in [`Verdict::complete`].
+    #[must_use]
+    pub fn complete(self, is_wanted: bool) -> Self {
+        Self { complete: is_wanted, ..self }
+    }
+
+    /// Fills in [`Verdict::next_change`].
+    #[must_use]
+    pub fn next_change(self, is_wanted: bool) -> Self {
+        Self { next_change: is_wanted, ..self }
+    }
+
+    /// Fills in [`Verdict::revalidate_after`].
+    #[must_use]
+    pub fn revalidation(self, advice: Revalidation) -> Self {
+        Self { revalidation: Some(advice), ..self }
+    }
+}
+
+/// The answer of [`View::check`]. What was not asked for is empty.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// As [`View::validate`] gives it.
+    pub validation: Validation,
+    /// As [`View::suggest`] gives them.
+    pub suggestions: Suggestions,
+    /// As [`View::complete_address`] gives it.
+    pub complete: Option<Address>,
+    /// As [`View::next_change`] gives it, however far ahead.
+    pub next_change: Option<DateTime<Utc>>,
+    /// As [`View::revalidate_after`] gives it.
+    pub revalidate_after: Option<DateTime<Utc>>,
+}
+
+impl View<'_> {
+    /// Validates an address, and works out whatever else `options` asks for.
+    ///
+    /// ```no_run
+    /// use civitas::{Address, CheckOptions, Policy, Snapshot};
+    ///
+    /// let address = Address::from_names([("A3", "Alder"), ("RD", "Mapel"), ("HNO", "12")])?;
+    /// let options = CheckOptions::new(Policy::Lenient).suggestions(5);
+    /// let verdict = Snapshot::open("county.db")?.now().check(&address, &options)?;
+    /// assert!(!verdict.validation.is_valid());
+    /// println!("{:?}", verdict.suggestions.addresses);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn check(&self, address: &Address, options: &CheckOptions) -> Result<Verdict> {
+        let policy = options.policy;
+        let mut verdict = Verdict {
+            validation: self.validate(address, policy)?,
+            suggestions: Suggestions::default(),
+            complete: None,
+            next_change: None,
+            revalidate_after: None,
+        };
+        let is_valid = verdict.validation.is_valid();
+        if options.suggestions > 0 && (options.planned_successor || !is_valid) {
+            verdict.suggestions = self.suggest(address, policy, options.suggestions)?;
+        }
+        if options.complete && is_valid {
+            verdict.complete = self.complete_address(address, policy)?;
+        }
+        if options.next_change {
+            verdict.next_change = self.next_change(address, policy, DateTime::<Utc>::MAX_UTC)?;
+        }
+        if let Some(advice) = options.revalidation {
+            verdict.revalidate_after = self.revalidate_after(address, policy, advice)?;
+        }
+        Ok(verdict)
+    }
+}

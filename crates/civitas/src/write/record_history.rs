@@ -1,0 +1,161 @@
+//! All that is stored about one record, and the rows that a commit must write and supersede for it.
+
+use std::collections::BTreeSet;
+
+use crate::model::{Action, Edit, Timeline};
+use crate::storage::index::RowsOfKey;
+use crate::storage::segment::RowPeriods;
+use crate::types::codec::Codec;
+use crate::types::error::Read;
+use crate::types::record::{Content, StoredKey};
+use crate::types::time::{Micros, Period};
+
+pub(super) struct RecordHistory {
+    pub key: StoredKey,
+    /// The edits that stand, in order.
+    pub edits: Vec<Edit>,
+    /// What is believed now.
+    pub timeline: Timeline,
+    /// The segment and row of each period of `timeline`.
+    rows: Vec<(u64, u32)>,
+    is_new: bool,
+    /// Some earlier state of a record that now has none.
+    earlier_state: Option<Content>,
+}
+
+/// What a commit does to one record.
+pub(super) struct Rewrite {
+    pub key: StoredKey,
+    pub before: Timeline,
+    pub after: Timeline,
+    /// The segment and row of each period of `before` that is no longer believed.
+    pub superseded: Vec<(u64, u32)>,
+    /// The places in `after` of the periods that need a row.
+    written: Vec<usize>,
+    /// The new edits, encoded. Empty if there are none, or the rows can stand for them.
+    edits: Vec<u8>,
+    /// Whether the rows stand for the edits, and if so whether the first has its own date.
+    origin: Option<bool>,
+    /// What a row that exists only to hold the edits says.
+    placeholder: Option<(Period, Content)>,
+    pub first_edit: Option<Micros>,
+}
+
+impl RecordHistory {
+    pub(super) fn load(
+        key: StoredKey,
+        rows: &RowsOfKey<'_>,
+        cancelled: &BTreeSet<u32>,
+    ) -> Read<Self> {
+        let (mut edits, mut believed) = (Vec::new(), Vec::new());
+        let (mut origin, mut origin_periods) = (Timeline::default(), None);
+        for &(reader, id) in rows {
+            let row = reader.segment.row(id)?;
+            let periods = reader.periods(row)?;
+            if let encoded @ [_, ..] = row.attachment()?.edits {
+                let decoded = Vec::<Edit>::from_bytes(encoded);
+                edits.extend(decoded.ok_or_else(|| reader.segment.damage("an edit is malformed"))?);
+            }
+            let is_believed = periods.known.end == Micros::NEVER && !periods.valid.is_empty();
+            if !periods.is_origin && !is_believed {
+                continue;
+            }
+            let content = row.content()?;
+            if periods.is_origin {
+                origin.0.push((periods.valid, content.clone()));
+                origin_periods = Some(periods);
+            }
+            if is_believed {
+                believed.push(((periods.valid, content), (reader.id(), id)));
+            }
+        }
+        if let Some(periods) = origin_periods {
+            origin.0.sort_by_key(|(period, _)| *period);
+            edits.extend(origin.as_edits(periods.commit, periods.is_dated));
+        }
+        edits.retain(|edit| !cancelled.contains(&edit.commit));
+        believed.sort_by_key(|((period, _), _)| *period);
+        let is_new = rows.is_empty();
+        let earlier_state = rows.first().filter(|_| believed.is_empty());
+        let earlier_state =
+            earlier_state.map(|(reader, id)| reader.segment.row(*id)?.content()).transpose()?;
+        let (periods, rows) = believed.into_iter().unzip();
+        Ok(Self {
+            key,
+            edits: standing(edits),
+            timeline: Timeline(periods),
+            rows,
+            is_new,
+            earlier_state,
+        })
+    }
+
+    /// `None` if there is nothing to store.
+    pub(super) fn rewrite(self, after: Timeline, edits: Vec<Edit>) -> Option<Rewrite> {
+        let Self { key, timeline: before, rows, is_new, earlier_state, .. } = self;
+        if edits.is_empty() && before == after {
+            return None;
+        }
+        let dropped = before.0.iter().zip(rows).filter(|(period, _)| !after.0.contains(period));
+        let superseded = dropped.map(|(_, row)| row).collect();
+        let written: Vec<_> =
+            (0..after.0.len()).filter(|at| !before.0.contains(&after.0[*at])).collect();
+
+        let first = edits.first();
+        let origin =
+            first.filter(|first| is_new && after.as_edits(first.commit, first.is_dated) == edits);
+        let placeholder = first.filter(|_| written.is_empty()).and_then(|edit| {
+            let any = after.0.first().or(before.0.first()).map(|(_, content)| content.clone());
+            let put = || edits.iter().find_map(|edit| edit.action.apply(None));
+            Some((
+                Period { start: edit.effective, end: edit.effective },
+                any.or(earlier_state).or_else(put)?,
+            ))
+        });
+        Some(Rewrite {
+            key,
+            superseded,
+            written,
+            edits: if first.is_none() || origin.is_some() { Vec::new() } else { edits.to_bytes() },
+            origin: origin.map(|first| first.is_dated),
+            placeholder,
+            first_edit: edits.iter().map(|edit| edit.effective).min(),
+            before,
+            after,
+        })
+    }
+}
+
+/// Puts edits in order, less those withdrawn.
+pub(super) fn standing(mut edits: Vec<Edit>) -> Vec<Edit> {
+    let withdrawal = |edit: &Edit| match edit.action {
+        Action::Withdraw(commit) => Some((edit.effective, commit)),
+        _ => None,
+    };
+    let withdrawn: Vec<_> = edits.iter().filter_map(withdrawal).collect();
+    edits.retain(|edit| withdrawal(edit).is_none() && !withdrawn.contains(&edit.order()));
+    edits.sort_by_key(Edit::order);
+    edits
+}
+
+impl Rewrite {
+    /// Each row to write, with the edits that it carries.
+    pub(super) fn rows(
+        &self,
+        commit: u32,
+        recorded: Micros,
+    ) -> impl Iterator<Item = (&Content, RowPeriods, &[u8])> {
+        let rows = self.written.iter().map(|at| &self.after.0[*at]).chain(&self.placeholder);
+        rows.enumerate().map(move |(place, (valid, content))| {
+            let periods = RowPeriods {
+                valid: *valid,
+                known: Period::since(recorded),
+                commit,
+                is_origin: self.origin.is_some(),
+                is_dated: self.origin == Some(true),
+                has_attachment: false,
+            };
+            (content, periods, if place == 0 { self.edits.as_slice() } else { &[] })
+        })
+    }
+}
