@@ -4,6 +4,8 @@ use civitas::Position;
 use geo::Coord;
 use proj4rs::Proj;
 
+use crate::columns::squeeze;
+
 /// Datums within about two metres of WGS 84, by fragments of their names. Any other needs a grid
 /// shift, and proj4rs would apply none or a rough one without saying so.
 const USABLE_DATUMS: &str = "wgs84 wgs1984 worldgeodeticsystem1984 nad83 nad1983 northamerican1983 \
@@ -90,7 +92,7 @@ fn check_datum(wkt: &str) -> Result<(), String> {
     let named = ["DATUM[", "ENSEMBLE["].iter().find_map(|keyword| wkt.split_once(keyword));
     let datum =
         named.and_then(|(_, rest)| rest.split(',').next()).unwrap_or("unnamed").trim_matches('"');
-    let squeezed = crate::schema::squeeze(datum);
+    let squeezed = squeeze(datum);
     if USABLE_DATUMS.split_whitespace().any(|fragment| squeezed.contains(fragment)) {
         return Ok(());
     }

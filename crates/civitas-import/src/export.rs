@@ -1,6 +1,5 @@
 //! Writes records as CSV or GeoJSON, in a form that imports again with no profile.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
@@ -8,10 +7,10 @@ use civitas::{Element, Kind, Record, Region, Side, Version, View};
 use geo::Geometry;
 use wkt::ToWkt;
 
-use crate::convert::FORMULA_STARTS;
+use crate::columns::{Field, Role};
 use crate::convert::geometry::{to_geo, to_line};
 use crate::error::{At, Place, Result};
-use crate::schema::{Field, Role};
+use crate::formula;
 use crate::time::Zone;
 
 /// The format of an export.
@@ -36,13 +35,6 @@ pub struct Export {
     pub source: Option<String>,
     /// Planned versions too, with Effective and Expire in this zone.
     pub planned: Option<Zone>,
-}
-
-/// Marks a cell as text if a spreadsheet would run it as a formula. Importing takes the mark off.
-pub(crate) fn as_text(cell: &str) -> Cow<'_, str> {
-    let is_formula =
-        cell.trim_start_matches('\'').starts_with(FORMULA_STARTS) || cell.starts_with(['\t', '\r']);
-    if is_formula { format!("'{cell}").into() } else { cell.into() }
 }
 
 type Cells = Vec<(Field, String)>;
@@ -191,7 +183,7 @@ fn csv_cell((field, value): (Field, String)) -> String {
     if [Field::Latitude, Field::Longitude].contains(&field) {
         value
     } else {
-        as_text(&value).into_owned()
+        formula::escape(&value).into_owned()
     }
 }
 
@@ -206,8 +198,9 @@ fn geometry(record: &Record) -> Option<Geometry> {
 
 fn feature(record: &Record, cells: Cells) -> serde_json::Value {
     // A leading apostrophe would be taken for the mark of text, unless it has one.
-    let text =
-        |value: String| if value.starts_with('\'') { as_text(&value).into_owned() } else { value };
+    let text = |value: String| {
+        if value.starts_with('\'') { formula::escape(&value).into_owned() } else { value }
+    };
     let property = |(field, value): (Field, String)| {
         (Role::from(field).to_string(), (!value.is_empty()).then(|| text(value)).into())
     };

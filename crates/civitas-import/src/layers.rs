@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::columns::Field;
 use crate::convert::Converter;
 use crate::error::{Error, Place, Result};
 use crate::profile::Profile;
 use crate::read::{self, Event, Layer, Progress, Row};
-use crate::schema::{Field, Mapping, Sample};
+use crate::schema::{Mapping, Sample};
 use crate::time::Zone;
 
 /// Reads users' files: for an [import](Self::stage), a [list to check](Self::read_list) or a

@@ -15,10 +15,12 @@
 //! ```
 
 mod change;
+mod columns;
 mod convert;
 mod crs;
 mod error;
 mod export;
+mod formula;
 mod layers;
 mod list;
 mod parse;
@@ -32,8 +34,9 @@ mod time;
 
 pub use error::{Error, Place, Result};
 pub use export::{Export, Format};
+pub use formula::spreadsheet_safe;
 pub use layers::Reader;
-pub use list::{ListRow, spreadsheet_safe};
+pub use list::ListRow;
 pub use parse::parse_address;
 pub use profile::Profile;
 pub use read::Progress;

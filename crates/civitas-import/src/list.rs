@@ -6,11 +6,10 @@ use std::path::Path;
 use civitas::{Address, View};
 use rayon::prelude::*;
 
+use crate::columns::{Field, squeeze};
 use crate::error::{Error, Result};
-use crate::export::as_text;
 use crate::layers::Reader;
 use crate::parse;
-use crate::schema::{Field, squeeze};
 
 /// One row of a list.
 #[derive(Clone, Debug)]
@@ -24,13 +23,6 @@ pub struct ListRow {
     pub cells: Vec<String>,
     /// Its address, or why that cannot be read.
     pub address: Result<Address, String>,
-}
-
-/// A cell for a CSV file that a spreadsheet may open: a formula is marked as text, and a number is
-/// left a number.
-#[doc(hidden)]
-pub fn spreadsheet_safe(cell: &str) -> Cow<'_, str> {
-    if cell.parse::<f64>().is_ok_and(f64::is_finite) { cell.into() } else { as_text(cell) }
 }
 
 impl Reader {

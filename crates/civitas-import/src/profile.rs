@@ -6,9 +6,9 @@ use std::path::Path;
 use civitas::Kind;
 use serde::{Deserialize, Deserializer};
 
+use crate::columns::{Field, Role, Template};
 use crate::error::{At, Error, Place, Result};
 use crate::read;
-use crate::schema::{Field, Role, Template};
 use crate::time::DateOrder;
 
 fn kind<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Kind>, D::Error> {

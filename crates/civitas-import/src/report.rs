@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use crate::error::Place;
-use crate::export::as_text;
+use crate::formula;
 
 /// Findings of one kind beyond this many are counted and not listed.
 const MAX_LISTED: u64 = 200_000;
@@ -175,7 +175,7 @@ impl Report {
                 &area,
                 message,
             ];
-            csv.write_record(cells.map(|cell| as_text(cell).into_owned()))?;
+            csv.write_record(cells.map(|cell| formula::escape(cell).into_owned()))?;
         }
         csv.flush()
     }

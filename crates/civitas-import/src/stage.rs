@@ -6,12 +6,12 @@ use std::path::PathBuf;
 use civitas::{Area, Import, Kind, Record, Region, RowIssue, RowProblem, View};
 use rayon::prelude::*;
 
+use crate::columns::Field;
 use crate::convert::{Converted, Fault, LostKey, dated};
 use crate::error::Result;
 use crate::layers::{Batch, Reader};
 use crate::quality::Quality;
-use crate::report::{LayerReport, Problem, Report};
-use crate::schema::Field;
+use crate::report::{Finding, LayerReport, Problem, Report};
 
 /// What reading found, to be completed once the engine has drafted the import.
 pub struct Audit {
@@ -223,7 +223,7 @@ impl Audit {
             report.rows.saturating_sub(report.rejected + report.duplicates + report.expired);
         let is_stored = |tag: u64| issues.binary_search_by_key(&tag, |issue| issue.tag).is_err();
         quality.finish(&mut report, &is_stored, stored)?;
-        let order = |finding: &crate::Finding| {
+        let order = |finding: &Finding| {
             (
                 finding.problem,
                 finding.place.file.clone(),

@@ -4,13 +4,14 @@ use std::path::Path;
 
 use civitas::{Address, Area, Element, Kind, Record};
 
+use crate::columns::squeeze;
 use crate::convert::{Converter, LostKey, geometry};
 use crate::error::{At, Place, Result};
 use crate::layers::Reader;
 use crate::parse;
 use crate::profile::Profile;
 use crate::read::{self, Event, Layer, Row};
-use crate::schema::{Mapping, Sample, squeeze};
+use crate::schema::{Mapping, Sample};
 use crate::stage::Destination;
 
 impl Destination for Vec<Record> {

@@ -4,10 +4,9 @@ use std::borrow::Cow;
 
 use civitas::Element::{self, *};
 
-use crate::schema::Field;
+use crate::columns::Field;
+use crate::formula::is_formula;
 
-/// What a spreadsheet would run if a cell began with it.
-pub(crate) const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 /// The states and territories that have ZIP codes beginning with a zero.
@@ -36,7 +35,7 @@ pub(super) fn plain(cell: &str, field: Field) -> &str {
         {
             ""
         }
-        [b'\'', ..] if cell.trim_start_matches('\'').starts_with(FORMULA_STARTS) => &cell[1..],
+        [b'\'', ..] if is_formula(cell) => &cell[1..],
         [b'=', b'"', .., b'"'] => &cell[2..cell.len() - 1],
         _ => cell,
     }

@@ -13,16 +13,17 @@ use geo::{CoordsIter, Geometry};
 use unicode_normalization::UnicodeNormalization;
 use wkt::TryFromWkt;
 
-pub(crate) use cell::{FORMULA_STARTS, house_number};
+pub(crate) use cell::house_number;
 pub(crate) use records::dated;
 
+use crate::columns::{Field, Filter, Piece, Role, Template, squeeze};
 use crate::crs::Crs;
 use crate::error::{At, Result};
 use crate::parse;
 use crate::profile::Profile;
 use crate::read::Row;
 use crate::report::Problem;
-use crate::schema::{Field, Filter, Mapping, Piece, Role, Sample, Template, squeeze};
+use crate::schema::{Mapping, Sample};
 use crate::time::{DateOrder, Zone};
 
 /// Why a row gives no record.

@@ -4,10 +4,10 @@ use chrono::{DateTime, Datelike, Utc};
 use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span};
 
 use super::{Converted, Converter, Fault, LostKey, geometry};
+use crate::columns::Field;
 use crate::parse;
 use crate::read::Row;
 use crate::report::Problem;
-use crate::schema::Field;
 use crate::time::TimeError;
 
 pub(crate) fn dated(

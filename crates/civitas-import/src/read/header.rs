@@ -1,8 +1,8 @@
 //! Finds the header of a table that people have written above, and passes on the rows below it.
 
 use super::{Layer, MAX_ROW_BYTES, Row, Sink};
+use crate::columns::is_column_name;
 use crate::error::Result;
-use crate::schema;
 
 /// The header is among this many rows.
 const SEARCHED: usize = 30;
@@ -29,8 +29,7 @@ pub(super) fn read_table(
     // A title fills a cell or two. The header is the first row that is nearly as full as any, or
     // before that the first with several known names.
     let fullest = top.iter().map(filled).max().unwrap_or(0);
-    let has_names =
-        |row: &Row| row.cells.iter().filter(|cell| schema::is_column_name(cell)).count() >= 2;
+    let has_names = |row: &Row| row.cells.iter().filter(|cell| is_column_name(cell)).count() >= 2;
     let is_full = |row: &Row| filled(row) * 4 > fullest * 3;
     // Below two full rows, known names are data.
     let named = top

@@ -1,18 +1,12 @@
 //! Works out what a layer's columns mean: from a profile, a known schema, or names and values.
 
-mod names;
 mod recognise;
-mod role;
-mod template;
 
 use std::collections::BTreeMap;
 
 use civitas::{Element, Kind};
 
-pub(crate) use names::{is_column_name, squeeze};
-pub(crate) use role::{Field, Role};
-pub(crate) use template::{Filter, Piece, Template};
-
+use crate::columns::{Field, Piece, Role, Template, squeeze};
 use crate::error::Result;
 use crate::profile::Profile;
 use crate::read::{Layer, Row};

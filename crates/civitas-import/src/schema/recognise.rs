@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use civitas::Element::{self, *};
 
-use super::names::{self, Meaning, squeeze};
-use super::{Field, GUESSED, Role, Sample, Template};
+use super::{GUESSED, Sample};
+use crate::columns::{self, Field, Meaning, Role, Template, squeeze};
 use crate::error::Result;
 use crate::parse;
 
@@ -28,7 +28,7 @@ pub(super) fn columns(
     let mut found = Found::new();
     for (column, name) in sample.columns.iter().enumerate() {
         let Some(meaning) =
-            names::meaning(name).filter(|meaning| fits(sample, column, meaning.role))
+            columns::meaning(name).filter(|meaning| fits(sample, column, meaning.role))
         else {
             continue;
         };

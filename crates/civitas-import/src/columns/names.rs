@@ -98,7 +98,7 @@ uri sip_uri
 name display_name display psap_name psap agency agency_name";
 
 #[derive(Clone, Copy)]
-pub(super) struct Meaning {
+pub(crate) struct Meaning {
     pub role: Role,
     /// Lower is more telling.
     pub rank: usize,
@@ -136,7 +136,7 @@ fn whole(name: &str) -> Option<Meaning> {
 }
 
 /// The role that a column has by its name alone.
-pub(super) fn meaning(name: &str) -> Option<Meaning> {
+pub(crate) fn meaning(name: &str) -> Option<Meaning> {
     // `@id` is a feature's own id, which is seldom stable.
     if name.starts_with('@') {
         return None;

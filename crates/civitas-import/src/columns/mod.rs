@@ -1,0 +1,10 @@
+//! What a column can mean, and the names by which it is known. Readers, profiles and schemas all
+//! use these terms.
+
+mod names;
+mod role;
+mod template;
+
+pub(crate) use names::{Meaning, is_column_name, meaning, squeeze};
+pub(crate) use role::{Field, Role};
+pub(crate) use template::{Filter, Piece, Template};
