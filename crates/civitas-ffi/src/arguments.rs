@@ -6,6 +6,7 @@ use chrono::{DateTime, Utc};
 use civitas::{Address, Element, Snapshot, View};
 
 use crate::status::{Result, bad_argument};
+use crate::strings::StringArena;
 
 /// One part of an address. An empty value asks for a blank, whereas an absent element is not
 /// tested.
@@ -16,6 +17,16 @@ pub struct CivitasElement {
     pub name: *const c_char,
     /// Its value.
     pub value: *const c_char,
+}
+
+impl CivitasElement {
+    /// An address for C to read, which lasts as long as `strings`.
+    pub(crate) fn list(address: &Address, strings: &mut StringArena) -> Vec<Self> {
+        let pairs = address.iter();
+        pairs
+            .map(|(e, value)| Self { name: strings.keep(e.name()), value: strings.keep(value) })
+            .collect()
+    }
 }
 
 /// What time to ask about. A null pointer to one is the same as zeros.

@@ -13,7 +13,7 @@ mod polling;
 mod queries;
 mod routing;
 mod status;
-mod texts;
+mod strings;
 
 pub use arguments::{CivitasElement, CivitasWhen};
 pub use database::*;

@@ -9,7 +9,7 @@ use civitas_lost::{MEDIA_TYPE, Responder, Settings};
 use crate::arguments::{required, slice, text};
 use crate::database::{CivitasDatabase, snapshot};
 use crate::status::{CivitasStatus, bad_argument, guarded};
-use crate::texts::Texts;
+use crate::strings::StringArena;
 
 /// A LoST server without its network.
 #[derive(Debug)]
@@ -35,11 +35,11 @@ pub struct CivitasReply {
 
 /// C sees only the first field.
 #[repr(C)]
-struct Owner(CivitasReply, Texts);
+struct Owner(CivitasReply, StringArena);
 
-fn hand_over(make: impl FnOnce(&mut Texts) -> CivitasReply) -> *mut CivitasReply {
-    let mut texts = Texts::default();
-    Box::into_raw(Box::new(Owner(make(&mut texts), texts))).cast()
+fn into_raw(make: impl FnOnce(&mut StringArena) -> CivitasReply) -> *mut CivitasReply {
+    let mut strings = StringArena::default();
+    Box::into_raw(Box::new(Owner(make(&mut strings), strings))).cast()
 }
 
 /// Makes a responder with a name such as `lost.example.org`. Release `*out` with
@@ -81,12 +81,12 @@ pub unsafe extern "C" fn civitas_respond(
         let request = unsafe { slice(request, len, "the request") }?;
         let (responder, snapshot) = (required(responder, "the responder")?, snapshot(database)?);
         let reply = responder.0.respond(request, &snapshot, Utc::now());
-        required(out, "out")?.write(hand_over(|texts| CivitasReply {
+        required(out, "out")?.write(into_raw(|strings| CivitasReply {
             status: 200,
-            media_type: texts.keep(MEDIA_TYPE),
-            body: texts.keep(&String::from_utf8_lossy(&reply.body)),
-            result: texts.keep(reply.result),
-            failure: texts.keep_or_null(reply.failure.as_deref()),
+            media_type: strings.keep(MEDIA_TYPE),
+            body: strings.keep(&String::from_utf8_lossy(&reply.body)),
+            result: strings.keep(reply.result),
+            failure: strings.keep_or_null(reply.failure.as_deref()),
         }));
         Ok(())
     })
@@ -106,10 +106,10 @@ pub unsafe extern "C" fn civitas_respond_to_get(
         let target = unsafe { text(target, "the target") }?;
         let (responder, snapshot) = (required(responder, "the responder")?, snapshot(database)?);
         let reply = responder.0.respond_to_get(target, &snapshot, Utc::now())?;
-        required(out, "out")?.write(hand_over(|texts| CivitasReply {
+        required(out, "out")?.write(into_raw(|strings| CivitasReply {
             status: reply.status,
-            media_type: texts.keep("application/json"),
-            body: texts.keep(&reply.body),
+            media_type: strings.keep("application/json"),
+            body: strings.keep(&reply.body),
             result: std::ptr::null(),
             failure: std::ptr::null(),
         }));
@@ -121,7 +121,7 @@ pub unsafe extern "C" fn civitas_respond_to_get(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_free_reply(reply: *mut CivitasReply) {
     if !reply.is_null() {
-        // SAFETY: the header requires a pointer from `hand_over`, which boxed an `Owner`.
+        // SAFETY: the header requires a pointer from `into_raw`, which boxed an `Owner`.
         drop(unsafe { Box::from_raw(reply.cast::<Owner>()) });
     }
 }

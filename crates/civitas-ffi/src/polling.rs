@@ -8,7 +8,7 @@ use civitas::Poll;
 use crate::arguments::{CivitasElement, required, text};
 use crate::database::{CivitasDatabase, snapshot};
 use crate::status::{CivitasStatus, Failure, guarded};
-use crate::texts::Texts;
+use crate::strings::StringArena;
 
 /// A notice that addresses in a partial location may be answered differently from a time on.
 /// Later releases may add members at the end.
@@ -49,11 +49,11 @@ pub unsafe extern "C" fn civitas_poll(
             _ => return Err(unknown()),
         };
         for id in ids {
-            let (found, mut texts) = (snapshot.change_set(id, EVER)?, Texts::default());
+            let (found, mut strings) = (snapshot.change_set(id, EVER)?, StringArena::default());
             let found = found.ok_or_else(unknown)?;
-            let elements = texts.keep_address(&found.partial_location);
+            let elements = CivitasElement::list(&found.partial_location, &mut strings);
             let change_set = CivitasChangeSet {
-                id: texts.keep(&id.to_string()),
+                id: strings.keep(&id.to_string()),
                 effective: found.effective.timestamp_micros(),
                 elements: elements.as_ptr(),
                 count: elements.len(),

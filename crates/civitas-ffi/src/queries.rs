@@ -8,7 +8,7 @@ use civitas::{ElementSet, Kind, Policy};
 use crate::arguments::{CivitasElement, CivitasWhen, Given, required, view};
 use crate::database::{CivitasDatabase, snapshot};
 use crate::status::{CivitasStatus, Result, bad_argument, guarded};
-use crate::texts::Texts;
+use crate::strings::StringArena;
 
 /// A policy: accept what can mean only one thing, such as `St` for `Street`.
 pub const CIVITAS_LENIENT: u32 = 0;
@@ -142,12 +142,12 @@ pub unsafe extern "C" fn civitas_match(
         let partial = unsafe { Given::read(elements, count) }?.known()?;
         let (snapshot, visit) = (snapshot(database)?, required(visit, "visit")?);
         for version in view(&snapshot, when).matches(self::kind(kind)?, &partial)? {
-            let (version, mut texts) = (version?, Texts::default());
+            let (version, mut strings) = (version?, StringArena::default());
             let (position, span) = (version.record().position(), version.record().span());
-            let elements = texts.keep_address(version.record().address());
+            let elements = CivitasElement::list(version.record().address(), &mut strings);
             let record = CivitasRecord {
-                source: texts.keep(version.source()),
-                key: texts.keep(version.record().key()),
+                source: strings.keep(version.source()),
+                key: strings.keep(version.record().key()),
                 elements: elements.as_ptr(),
                 count: elements.len(),
                 latitude: position.map_or(f64::NAN, |position| position.latitude()),

@@ -8,7 +8,7 @@ use civitas::{Location, Position, Route, Shape};
 use crate::arguments::{CivitasElement, CivitasWhen, Given, required, text, view};
 use crate::database::{CivitasDatabase, snapshot};
 use crate::status::{CivitasStatus, Result, guarded};
-use crate::texts::Texts;
+use crate::strings::StringArena;
 
 /// Who answers, and how to reach them. Later releases may add members at the end.
 #[repr(C)]
@@ -33,23 +33,23 @@ pub struct CivitasMapping {
 
 /// C sees only the first field.
 #[repr(C)]
-struct Owner(CivitasMapping, Vec<*const c_char>, Texts);
+struct Owner(CivitasMapping, Vec<*const c_char>, StringArena);
 
-fn hand_over(mut route: Route) -> *mut CivitasMapping {
+fn into_raw(mut route: Route) -> *mut CivitasMapping {
     let (substitute, stable_until) = (route.substitute.take(), route.stable_until);
     let Some(service) = route.into_service() else { return std::ptr::null_mut() };
-    let mut texts = Texts::default();
-    let uris = Vec::from_iter(service.uris.iter().map(|uri| texts.keep(uri)));
+    let mut strings = StringArena::default();
+    let uris = Vec::from_iter(service.uris.iter().map(|uri| strings.keep(uri)));
     let mapping = CivitasMapping {
-        service: texts.keep(&service.urn),
+        service: strings.keep(&service.urn),
         uris: uris.as_ptr(),
         uri_count: uris.len(),
-        number: texts.keep_or_null(service.number.as_deref()),
-        display_name: texts.keep_or_null(service.display_name.as_deref()),
-        substitute: texts.keep_or_null(substitute.as_deref()),
+        number: strings.keep_or_null(service.number.as_deref()),
+        display_name: strings.keep_or_null(service.display_name.as_deref()),
+        substitute: strings.keep_or_null(substitute.as_deref()),
         stable_until: stable_until.map_or(i64::MAX, |instant| instant.timestamp_micros()),
     };
-    Box::into_raw(Box::new(Owner(mapping, uris, texts))).cast()
+    Box::into_raw(Box::new(Owner(mapping, uris, strings))).cast()
 }
 
 fn route(
@@ -61,7 +61,7 @@ fn route(
 ) -> Result<()> {
     let snapshot = snapshot(database)?;
     civitas::Service::new(service).check()?;
-    required(out, "out")?.write(hand_over(view(&snapshot, when).route(location, service)?));
+    required(out, "out")?.write(into_raw(view(&snapshot, when).route(location, service)?));
     Ok(())
 }
 
@@ -107,7 +107,7 @@ pub unsafe extern "C" fn civitas_route_point(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn civitas_free_mapping(mapping: *mut CivitasMapping) {
     if !mapping.is_null() {
-        // SAFETY: the header requires a pointer from `hand_over`, which boxed an `Owner`.
+        // SAFETY: the header requires a pointer from `into_raw`, which boxed an `Owner`.
         drop(unsafe { Box::from_raw(mapping.cast::<Owner>()) });
     }
 }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::texts::c_string;
+use crate::strings::c_string;
 
 /// How a call went. Later releases may add failures.
 #[repr(C)]

@@ -2,19 +2,16 @@
 
 use std::ffi::{CString, c_char};
 
-use civitas::Address;
-
-use crate::arguments::CivitasElement;
-
 /// Stored text has no NUL. A message that quotes a damaged file might.
 pub(crate) fn c_string(text: &str) -> CString {
     CString::new(text.replace('\0', "\u{fffd}")).unwrap_or_default()
 }
 
+/// Owns C strings, and frees them together.
 #[derive(Debug, Default)]
-pub(crate) struct Texts(Vec<CString>);
+pub(crate) struct StringArena(Vec<CString>);
 
-impl Texts {
+impl StringArena {
     /// The pointer lasts as long as `self`, wherever that moves.
     pub(crate) fn keep(&mut self, text: &str) -> *const c_char {
         self.0.push(c_string(text));
@@ -23,12 +20,5 @@ impl Texts {
 
     pub(crate) fn keep_or_null(&mut self, text: Option<&str>) -> *const c_char {
         text.map_or(std::ptr::null(), |text| self.keep(text))
-    }
-
-    pub(crate) fn keep_address(&mut self, address: &Address) -> Vec<CivitasElement> {
-        let pairs = address.iter();
-        pairs
-            .map(|(e, value)| CivitasElement { name: self.keep(e.name()), value: self.keep(value) })
-            .collect()
     }
 }
