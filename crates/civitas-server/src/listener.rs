@@ -17,8 +17,9 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use crate::console;
-use crate::routes::{self, Peer};
-use crate::shared::Shared;
+use crate::peer::Peer;
+use crate::routes;
+use crate::state::State;
 
 const MAX_HEADER_BYTES: usize = 32 << 10;
 const MAX_STREAMS: u32 = 64;
@@ -40,12 +41,12 @@ pub(crate) async fn serve(
     site: Site,
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
-    shared: Arc<Shared>,
+    state: Arc<State>,
     mut stopping: watch::Receiver<()>,
 ) {
     let (alive, _) = watch::channel(());
     let places = match site {
-        Site::Lost => Arc::clone(&shared.load.connections),
+        Site::Lost => Arc::clone(&state.load.connections),
         Site::Console => Arc::new(Semaphore::new(CONSOLE_CONNECTIONS)),
     };
     loop {
@@ -54,7 +55,7 @@ pub(crate) async fn serve(
         match tokio::select! { next = next => next, _ = stopping.changed() => break } {
             (permit, Ok((stream, address))) => {
                 let connection =
-                    Connection { site, shared: Arc::clone(&shared), stopping: stopping.clone() };
+                    Connection { site, state: Arc::clone(&state), stopping: stopping.clone() };
                 let (tls, alive) = (tls.clone(), alive.subscribe());
                 tokio::spawn(async move {
                     connection.open(stream, address, tls).await;
@@ -68,12 +69,12 @@ pub(crate) async fn serve(
         }
     }
     drop(listener);
-    _ = timeout(shared.config.limits.shutdown_seconds.0, alive.closed()).await;
+    _ = timeout(state.config.limits.shutdown_seconds.0, alive.closed()).await;
 }
 
 struct Connection {
     site: Site,
-    shared: Arc<Shared>,
+    state: Arc<State>,
     stopping: watch::Receiver<()>,
 }
 
@@ -101,7 +102,7 @@ impl Connection {
         _ = stream.set_nodelay(true);
         let mut peer = Peer { address: address.ip().to_canonical(), certificate: None };
         let Some(acceptor) = tls else { return self.serve(stream, peer).await };
-        match timeout(self.shared.config.limits.header_seconds.0, acceptor.accept(stream)).await {
+        match timeout(self.state.config.limits.header_seconds.0, acceptor.accept(stream)).await {
             Ok(Ok(stream)) => {
                 let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
                 peer.certificate =
@@ -120,7 +121,7 @@ impl Connection {
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         peer: Peer,
     ) {
-        let limits = &self.shared.config.limits;
+        let limits = &self.state.config.limits;
         let activity = Arc::new(Activity {
             peer,
             opened: Instant::now(),
@@ -128,8 +129,8 @@ impl Connection {
             last_request: 0.into(),
         });
         let service = service_fn(|request| {
-            let (shared, in_flight, started) =
-                (Arc::clone(&self.shared), InFlight(Arc::clone(&activity)), Instant::now());
+            let (state, in_flight, started) =
+                (Arc::clone(&self.state), InFlight(Arc::clone(&activity)), Instant::now());
             activity.in_flight.fetch_add(1, Relaxed);
             activity
                 .last_request
@@ -138,10 +139,8 @@ impl Connection {
             async move {
                 let (in_flight, started) = (in_flight, started.into_std());
                 Ok::<_, Infallible>(match site {
-                    Site::Lost => {
-                        routes::handle(&shared, request, &in_flight.0.peer, started).await
-                    }
-                    Site::Console => Box::pin(console::handle(&shared, request)).await,
+                    Site::Lost => routes::handle(&state, request, &in_flight.0.peer, started).await,
+                    Site::Console => Box::pin(console::handle(&state, request)).await,
                 })
             }
         });

@@ -12,6 +12,7 @@ use prometheus_client::registry::Registry;
 pub(crate) const MEDIA_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
+pub(crate) type CountsByResult = Family<Labels<1>, Counter>;
 
 pub(crate) struct Metrics {
     registry: Registry,
@@ -23,7 +24,7 @@ pub(crate) struct Metrics {
     pub stale: Gauge,
     pub replica_lag: Gauge<f64, AtomicU64>,
     pub published_change: Gauge,
-    pub notifications: Family<Labels<1>, Counter>,
+    pub notifications: CountsByResult,
 }
 
 impl Metrics {

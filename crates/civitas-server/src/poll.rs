@@ -5,47 +5,47 @@ use hyper::body::Incoming;
 use hyper::header::{self, HeaderValue};
 use hyper::{Request, StatusCode};
 
-use crate::handled::{Handled, JSON, over_limit};
-use crate::routes::Peer;
-use crate::shared::Shared;
+use crate::peer::Peer;
+use crate::reply::{HttpReply, JSON, over_limit};
+use crate::state::State;
 
 pub(crate) fn answer(
-    shared: &Shared,
+    state: &State,
     resource: Resource,
     request: &Request<Incoming>,
     peer: &Peer,
-) -> Handled {
-    if shared.load.is_overloaded() {
-        return Handled::shed();
+) -> HttpReply {
+    if state.load.is_overloaded() {
+        return HttpReply::shed();
     }
-    if let Some(refusal) = over_limit(shared.poll_limit.as_ref(), peer) {
+    if let Some(refusal) = over_limit(state.poll_limit.as_ref(), peer) {
         return refusal;
     }
-    let (query, snapshot) = (request.uri().query().unwrap_or(""), shared.snapshot.load());
-    let reply = match shared.responder.get(resource, query, &snapshot, chrono::Utc::now()) {
+    let (query, snapshot) = (request.uri().query().unwrap_or(""), state.snapshot.load());
+    let reply = match state.responder.get(resource, query, &snapshot, chrono::Utc::now()) {
         Ok(reply) => reply,
         Err(error) => {
             tracing::error!(%error, "cannot read the ChangeSets");
             let body = r#"{"error":"the database cannot be read"}"#;
-            return Handled::new(StatusCode::INTERNAL_SERVER_ERROR, JSON, body, "internalError");
+            return HttpReply::new(StatusCode::INTERNAL_SERVER_ERROR, JSON, body, "internalError");
         }
     };
     match StatusCode::from_u16(reply.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR) {
         StatusCode::OK => {
             let etag = reply.etag();
-            let mut handled = match is_cached(request, &etag) {
-                true => Handled::new(StatusCode::NOT_MODIFIED, JSON, "", "notModified"),
-                false => Handled::new(StatusCode::OK, JSON, reply.body, "ok"),
+            let mut answer = match is_cached(request, &etag) {
+                true => HttpReply::new(StatusCode::NOT_MODIFIED, JSON, "", "notModified"),
+                false => HttpReply::new(StatusCode::OK, JSON, reply.body, "ok"),
             };
             if let Ok(etag) = HeaderValue::try_from(etag) {
-                handled = handled.with(header::ETAG, etag);
+                answer = answer.with(header::ETAG, etag);
             }
-            handled.with(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"))
+            answer.with(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"))
         }
         status @ StatusCode::SERVICE_UNAVAILABLE => {
-            Handled::new(status, JSON, reply.body, "behind").with(header::RETRY_AFTER, 2.into())
+            HttpReply::new(status, JSON, reply.body, "behind").with(header::RETRY_AFTER, 2.into())
         }
-        status => Handled::new(status, JSON, reply.body, "notFound"),
+        status => HttpReply::new(status, JSON, reply.body, "notFound"),
     }
 }
 

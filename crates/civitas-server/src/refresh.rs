@@ -5,22 +5,25 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use crate::shared::Shared;
+use crate::state::State;
 
 const INTERVAL: Duration = Duration::from_millis(100);
 /// Verifying a damaged file again is costly and seldom helps.
 const AFTER_FAILURE: Duration = Duration::from_secs(1);
 
-pub(crate) async fn follow(shared: Arc<Shared>) {
+pub(crate) async fn follow(state: Arc<State>) {
     let mut last_error = None;
     loop {
         sleep(if last_error.is_some() { AFTER_FAILURE } else { INTERVAL }).await;
-        let snapshot = shared.snapshot.load_full();
+        let snapshot = state.snapshot.load_full();
         let error = match tokio::task::spawn_blocking(move || snapshot.newer()).await {
             Ok(Ok(newer)) => {
                 if let Some(snapshot) = newer {
                     tracing::info!(change = snapshot.last_change(), "serving a new commit");
-                    shared.snapshot.store(Arc::new(snapshot));
+                    state.snapshot.store(Arc::new(snapshot));
+                    if let Some(notifier) = &state.notifier {
+                        notifier.request_review();
+                    }
                 }
                 None
             }
@@ -33,7 +36,7 @@ pub(crate) async fn follow(shared: Arc<Shared>) {
                 "cannot move to the latest commit; still serving the last good one"
             );
         }
-        shared.metrics.stale.set(error.is_some().into());
+        state.metrics.stale.set(error.is_some().into());
         last_error = error;
     }
 }

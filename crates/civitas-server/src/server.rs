@@ -16,8 +16,8 @@ use crate::config::{Config, coverage};
 use crate::error::{Error, In, Result};
 use crate::listener::{self, Site};
 use crate::replication::{Following, Store};
-use crate::shared::Shared;
-use crate::{push, refresh, tls};
+use crate::state::State;
+use crate::{refresh, tls};
 
 const BACKLOG: u32 = 4096;
 /// For large requests and the disk.
@@ -31,7 +31,7 @@ const BLOCKING_THREADS: usize = 8;
 pub struct Server {
     address: SocketAddr,
     console: Option<SocketAddr>,
-    shared: Arc<Shared>,
+    state: Arc<State>,
     stop: watch::Sender<()>,
     running: Option<(Runtime, JoinHandle<()>)>,
 }
@@ -73,37 +73,37 @@ impl Server {
             .enable_all()
             .build()
             .within("threads")?;
-        let shared = Arc::new(Shared::new(config, snapshot, replica)?);
-        let (snapshot, settings) = (shared.snapshot.load_full(), shared.responder.settings());
+        let state = Arc::new(State::new(config, snapshot, replica)?);
+        let (snapshot, settings) = (state.snapshot.load_full(), state.responder.settings());
         snapshot.verify()?;
         if settings.children.is_empty() {
             coverage::warn_of_empty(&settings.coverage, &snapshot)?;
         }
 
-        let (address, listener) = bind(&runtime, shared.config.listen)?;
-        let console = shared.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
+        let (address, listener) = bind(&runtime, state.config.listen)?;
+        let console = state.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
         let (console, console_listener) = console.unzip();
 
         let (name, role, last_change) = (&settings.name, settings.role, snapshot.last_change());
         tracing::info!(name, ?role, last_change, is_replica = settings.is_replica, "serving");
 
         let (stop, stopping) = watch::channel(());
-        let watched = Arc::clone(&shared);
+        let watched = Arc::clone(&state);
         runtime.spawn(async move { watched.load.watch_lag().await });
-        runtime.spawn(refresh::follow(Arc::clone(&shared)));
-        if shared.notifier.is_some() {
-            runtime.spawn(push::run(Arc::clone(&shared)));
+        runtime.spawn(refresh::follow(Arc::clone(&state)));
+        if let Some(notifier) = &state.notifier {
+            runtime.spawn(Arc::clone(notifier).run(Arc::clone(&state.snapshot)));
         }
         let serve = |site, listener| {
-            let shared = Arc::clone(&shared);
-            runtime.spawn(listener::serve(site, listener, tls.clone(), shared, stopping.clone()))
+            let state = Arc::clone(&state);
+            runtime.spawn(listener::serve(site, listener, tls.clone(), state, stopping.clone()))
         };
         if let Some(listener) = console_listener {
             serve(Site::Console, listener);
         }
         let serving = serve(Site::Lost, listener);
         let running = Some((runtime, serving));
-        Ok(Self { address, console, shared, stop, running })
+        Ok(Self { address, console, state, stop, running })
     }
 
     /// The address that it listens on.
@@ -122,7 +122,7 @@ impl Server {
     }
 
     fn url_of(&self, address: SocketAddr) -> String {
-        format!("{}://{address}", if self.shared.config.tls.is_some() { "https" } else { "http" })
+        format!("{}://{address}", if self.state.config.tls.is_some() { "https" } else { "http" })
     }
 
     /// Calls `announce` once signals are being caught, serves until the process gets SIGINT or
@@ -170,7 +170,7 @@ async fn signalled() {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.shared.is_ready.store(false, Relaxed);
+        self.state.is_ready.store(false, Relaxed);
         _ = self.stop.send(());
         if let Some((runtime, serving)) = self.running.take() {
             _ = runtime.block_on(serving);

@@ -17,7 +17,7 @@ use hyper::{Method, Request, Response, StatusCode};
 use serde_json::{Value, json};
 
 use crate::config::Config;
-use crate::shared::Shared;
+use crate::state::State;
 use question::{Failure, Question};
 
 /// Nothing is loaded from elsewhere, and no text can become markup or script.
@@ -95,12 +95,12 @@ fn refusal(Failure(status, message): Failure) -> Response<Full<Bytes>> {
 }
 
 pub(crate) async fn handle(
-    shared: &Arc<Shared>,
+    state: &Arc<State>,
     request: Request<Incoming>,
 ) -> Response<Full<Bytes>> {
     let (uri, refuse) = (request.uri(), |status, why: &str| refusal(Failure(status, why.into())));
     let named = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
-    if !uri.host().or(named).is_some_and(|host| is_own_host(host, &shared.config)) {
+    if !uri.host().or(named).is_some_and(|host| is_own_host(host, &state.config)) {
         return refuse(
             StatusCode::FORBIDDEN,
             "use an IP address, or list this name in console_hosts",
@@ -115,14 +115,14 @@ pub(crate) async fn handle(
             None => refuse(StatusCode::NOT_FOUND, "there is no such page"),
         };
     };
-    if shared.load.is_overloaded() {
+    if state.load.is_overloaded() {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, "the server is busy with calls");
     }
-    let turn = Arc::clone(&shared.console_turn).lock_owned().await;
-    let (shared, query) = (Arc::clone(shared), uri.query().unwrap_or_default().to_owned());
+    let turn = Arc::clone(&state.console_turn).lock_owned().await;
+    let (state, query) = (Arc::clone(state), uri.query().unwrap_or_default().to_owned());
     let answered = tokio::task::spawn_blocking(move || {
-        let (_turn, snapshot) = (turn, shared.snapshot.load_full());
-        answerer(&Question::new(&query, &snapshot, &shared.responder)?).map(|json| json.to_string())
+        let (_turn, snapshot) = (turn, state.snapshot.load_full());
+        answerer(&Question::new(&query, &snapshot, &state.responder)?).map(|json| json.to_string())
     });
     match answered.await {
         Ok(Ok(json)) => response(StatusCode::OK, "application/json", json),

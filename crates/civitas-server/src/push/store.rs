@@ -32,7 +32,7 @@ pub(super) struct Subscription {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Letter {
+pub(super) struct Notification {
     pub uri: String,
     pub namespace: String,
     pub as_of: DateTime<Utc>,
@@ -86,7 +86,7 @@ impl Store {
             }
             subscriptions
                 .insert((location, client), serde_json::to_vec(subscription)?.as_slice())?;
-            // A letter to the old URI is void. The new one gets its own, if it is due one.
+            // What was queued for the old URI is void. The next review covers the new one.
             transaction.open_table(OUTBOX)?.remove((location, client))?;
         }
         Ok(Ok(transaction.commit()?))
@@ -109,15 +109,16 @@ impl Store {
         Ok(picked)
     }
 
-    /// Queues a letter for each subscription for which `news` gives one, in one transaction with
-    /// the note that it has been announced.
+    /// Queues or withdraws the notification of each subscription for which `update` gives a new
+    /// time, and stores that time as `announced` in the same transaction.
     pub(super) fn announce(
         &self,
-        news: impl Fn(&Subscription) -> Result<Option<News>>,
+        update: impl Fn(&Subscription) -> Result<Option<Invalidation>>,
         now: DateTime<Utc>,
     ) -> Result<()> {
-        let changed = self
-            .select(SUBSCRIPTIONS, |old: Subscription| Ok(news(&old)?.map(|news| (old, news))))?;
+        let changed = self.select(SUBSCRIPTIONS, |old: Subscription| {
+            Ok(update(&old)?.map(|update| (old, update)))
+        })?;
         if changed.is_empty() {
             return Ok(());
         }
@@ -125,7 +126,7 @@ impl Store {
         {
             let (mut subscriptions, mut outbox) =
                 (transaction.open_table(SUBSCRIPTIONS)?, transaction.open_table(OUTBOX)?);
-            for ((location, client), (old, News(announced))) in changed {
+            for ((location, client), (old, Invalidation(announced))) in changed {
                 let key = (&*location, &*client);
                 let stored = subscriptions
                     .get(key)?
@@ -134,15 +135,17 @@ impl Store {
                 if stored.as_ref() != Some(&old) {
                     continue;
                 }
-                let letter = announced.map(|as_of| Letter {
+                let notification = announced.map(|as_of| Notification {
                     uri: old.uri.clone(),
                     namespace: old.namespace.clone(),
                     as_of,
                     failures: 0,
                     due: now,
                 });
-                match letter {
-                    Some(letter) => outbox.insert(key, serde_json::to_vec(&letter)?.as_slice())?,
+                match notification {
+                    Some(notification) => {
+                        outbox.insert(key, serde_json::to_vec(&notification)?.as_slice())?
+                    }
                     None => outbox.remove(key)?,
                 };
                 subscriptions.insert(
@@ -154,12 +157,18 @@ impl Store {
         Ok(transaction.commit()?)
     }
 
-    pub(super) fn due_letters(&self, now: DateTime<Utc>) -> Result<Vec<(Key, Letter)>> {
-        self.select(OUTBOX, |letter: Letter| Ok((letter.due <= now).then_some(letter)))
+    pub(super) fn due(&self, now: DateTime<Utc>) -> Result<Vec<(Key, Notification)>> {
+        self.select(OUTBOX, |notification: Notification| {
+            Ok((notification.due <= now).then_some(notification))
+        })
     }
 
-    /// Replaces each letter by its next attempt, or removes it, unless it has been replaced since.
-    pub(super) fn settle(&self, outcomes: Vec<(Key, Letter, Option<Letter>)>) -> Result<()> {
+    /// Replaces each notification that was tried by its next attempt, or removes it if there is
+    /// none. One that a review has replaced meanwhile is left alone.
+    pub(super) fn record_attempts(
+        &self,
+        outcomes: Vec<(Key, Notification, Option<Notification>)>,
+    ) -> Result<()> {
         let transaction = self.0.begin_write()?;
         {
             let mut outbox = transaction.open_table(OUTBOX)?;
@@ -172,8 +181,8 @@ impl Store {
                     == Some(sent)
                 {
                     match next {
-                        Some(letter) => {
-                            outbox.insert(key, serde_json::to_vec(&letter)?.as_slice())?
+                        Some(notification) => {
+                            outbox.insert(key, serde_json::to_vec(&notification)?.as_slice())?
                         }
                         None => outbox.remove(key)?,
                     };
@@ -185,4 +194,4 @@ impl Store {
 }
 
 /// When a location now stops being valid, or `None` if it no longer does.
-pub(super) struct News(pub Option<DateTime<Utc>>);
+pub(super) struct Invalidation(pub Option<DateTime<Utc>>);

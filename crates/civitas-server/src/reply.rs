@@ -1,4 +1,4 @@
-//! An HTTP response of the LoST listener, with how to count it.
+//! An HTTP response of the LoST listener, with its labels for the metrics and the log.
 
 use std::time::{Duration, Instant};
 
@@ -8,18 +8,20 @@ use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::{Response, StatusCode};
 
 use crate::admission::RateLimit;
-use crate::routes::Peer;
+use crate::peer::Peer;
 
 pub(crate) const JSON: &str = "application/json";
 const TEXT: &str = "text/plain; charset=utf-8";
 
-pub(crate) struct Handled {
+pub(crate) struct HttpReply {
     pub response: Response<Full<Bytes>>,
+    /// The kind of request, such as `findService`.
     pub request: &'static str,
+    /// How it went, such as `ok` or `rateLimited`.
     pub result: &'static str,
 }
 
-impl Handled {
+impl HttpReply {
     pub(crate) fn new(
         status: StatusCode,
         media_type: &'static str,
@@ -38,7 +40,7 @@ impl Handled {
 
     /// Closing the connection frees its place for a call.
     pub(crate) fn shed() -> Self {
-        Self::later(
+        Self::retry_after(
             StatusCode::SERVICE_UNAVAILABLE,
             "the server is overloaded",
             Duration::from_secs(5),
@@ -47,7 +49,7 @@ impl Handled {
         .closing()
     }
 
-    fn later(status: StatusCode, why: &str, wait: Duration, result: &'static str) -> Self {
+    fn retry_after(status: StatusCode, why: &str, wait: Duration, result: &'static str) -> Self {
         let body = serde_json::json!({ "error": why }).to_string();
         Self::new(status, JSON, body, result).with(header::RETRY_AFTER, (wait.as_secs() + 1).into())
     }
@@ -61,15 +63,15 @@ impl Handled {
         self.with(header::CONNECTION, HeaderValue::from_static("close"))
     }
 
-    pub(crate) fn of(self, request: &'static str) -> Self {
+    pub(crate) fn for_request(self, request: &'static str) -> Self {
         Self { request, ..self }
     }
 }
 
 /// `Some` refusal if the client is over a limit.
-pub(crate) fn over_limit(limit: Option<&RateLimit>, peer: &Peer) -> Option<Handled> {
+pub(crate) fn over_limit(limit: Option<&RateLimit>, peer: &Peer) -> Option<HttpReply> {
     let wait = limit?.admit(peer.address, Instant::now()).err()?;
-    Some(Handled::later(
+    Some(HttpReply::retry_after(
         StatusCode::TOO_MANY_REQUESTS,
         "this client is over its rate",
         wait,

@@ -1,4 +1,4 @@
-//! What every request can reach.
+//! The state that all requests share.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -15,11 +15,11 @@ use crate::metrics::Metrics;
 use crate::push::Notifier;
 use crate::replication::Following;
 
-pub(crate) struct Shared {
+pub(crate) struct State {
     pub config: Config,
     pub responder: Responder,
     /// Always verified.
-    pub snapshot: ArcSwap<Snapshot>,
+    pub snapshot: Arc<ArcSwap<Snapshot>>,
     pub is_ready: AtomicBool,
     pub load: Load,
     pub poll_limit: Option<RateLimit>,
@@ -28,13 +28,13 @@ pub(crate) struct Shared {
     pub metrics: Metrics,
     /// For recursion, if there is anywhere to recurse to.
     pub upstream: Option<Client>,
-    pub notifier: Option<Notifier>,
+    pub notifier: Option<Arc<Notifier>>,
     /// The console scans for its maps, so it gets one thread at a time.
     pub console_turn: Arc<tokio::sync::Mutex<()>>,
     pub replica: Option<Following>,
 }
 
-impl Shared {
+impl State {
     pub(crate) fn new(
         config: Config,
         snapshot: Snapshot,
@@ -60,18 +60,22 @@ impl Shared {
                 client.set_url(name, url);
             }
         }
+        let metrics = Metrics::new(replica.is_some());
+        let notifier = config.push.as_ref().map(|push| {
+            Notifier::open(&config, push, settings.policy, metrics.notifications.clone())
+        });
         Ok(Self {
-            snapshot: ArcSwap::new(Arc::new(snapshot)),
+            snapshot: Arc::new(ArcSwap::from_pointee(snapshot)),
             is_ready: AtomicBool::new(true),
             load: Load::new(&config.limits),
             poll_limit: RateLimit::new(config.rate.poll),
             validation_limit: RateLimit::new(config.rate.validation),
             routing_limit: RateLimit::new(config.rate.routing),
-            metrics: Metrics::new(replica.is_some()),
+            metrics,
             replica,
             upstream,
             console_turn: Arc::default(),
-            notifier: config.push.as_ref().map(|push| Notifier::open(&config, push)).transpose()?,
+            notifier: notifier.transpose()?.map(Arc::new),
             responder,
             config,
         })

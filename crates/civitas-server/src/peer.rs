@@ -1,0 +1,11 @@
+//! Who is at the other end of a connection.
+
+use std::net::IpAddr;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Peer {
+    pub address: IpAddr,
+    /// The SHA-256 of its certificate.
+    #[cfg_attr(not(feature = "push"), expect(dead_code, reason = "only push tells clients apart"))]
+    pub certificate: Option<[u8; 32]>,
+}
