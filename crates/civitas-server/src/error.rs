@@ -30,6 +30,13 @@ pub enum Error {
     Engine(#[from] civitas::Error),
 }
 
+/// The error for a setting that needs a Cargo feature which this build lacks.
+pub(crate) fn missing_feature(setting: &str, feature: &str) -> Error {
+    Error::Config(format!(
+        "{setting}: this build lacks the Cargo feature `{feature}`; build with --features {feature}"
+    ))
+}
+
 /// Says which setting a failure belongs to.
 pub(crate) trait In<T> {
     fn within(self, setting: impl std::fmt::Display) -> Result<T>;

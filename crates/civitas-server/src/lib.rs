@@ -7,9 +7,22 @@
 //! server.run_until_signalled(|server| println!("listening on {}", server.url()));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Cargo features
+//!
+//! All are on by default. They change no API: a setting that needs one which is off is an error
+//! when the server starts.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `console` | The web console |
+//! | `gis` | Reading a coverage `area` from a GIS file |
+//! | `push` | Push notifications |
+//! | `s3` | A [`Store`] in S3. One in a directory needs no feature |
 
 mod admission;
 mod config;
+#[cfg(feature = "console")]
 mod console;
 mod error;
 mod listener;
@@ -17,6 +30,7 @@ mod lost;
 mod metrics;
 mod peer;
 mod poll;
+#[cfg(feature = "push")]
 mod push;
 mod refresh;
 mod replication;

@@ -16,6 +16,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
+#[cfg(feature = "console")]
 use crate::console;
 use crate::peer::Peer;
 use crate::routes;
@@ -27,12 +28,14 @@ const MAX_STREAMS: u32 = 64;
 const GOODBYE: Duration = Duration::from_millis(500);
 
 /// The console's connections are its own, so that they never crowd out a call.
+#[cfg(feature = "console")]
 const CONSOLE_CONNECTIONS: usize = 128;
 
 /// What a listener serves.
 #[derive(Clone, Copy)]
 pub(crate) enum Site {
     Lost,
+    #[cfg(feature = "console")]
     Console,
 }
 
@@ -47,6 +50,7 @@ pub(crate) async fn serve(
     let (alive, _) = watch::channel(());
     let places = match site {
         Site::Lost => Arc::clone(&state.load.connections),
+        #[cfg(feature = "console")]
         Site::Console => Arc::new(Semaphore::new(CONSOLE_CONNECTIONS)),
     };
     loop {
@@ -140,6 +144,7 @@ impl Connection {
                 let (in_flight, started) = (in_flight, started.into_std());
                 Ok::<_, Infallible>(match site {
                     Site::Lost => routes::handle(&state, request, &in_flight.0.peer, started).await,
+                    #[cfg(feature = "console")]
                     Site::Console => Box::pin(console::handle(&state, request)).await,
                 })
             }

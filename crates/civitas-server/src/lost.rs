@@ -23,12 +23,7 @@ enum Decision {
 }
 
 pub(crate) async fn answer(state: &Arc<State>, body: Bytes, peer: &Peer) -> HttpReply {
-    // Storing a URI waits for the disk.
-    let may_store = || {
-        state.notifier.is_some()
-            && (body.contains(&0) || body.windows(13).any(|word| word == b"plannedChange"))
-    };
-    let decision = if body.len() > LARGE_BODY || may_store() {
+    let decision = if body.len() > LARGE_BODY || may_store_uri(state, &body) {
         let (state, peer) = (Arc::clone(state), *peer);
         tokio::task::spawn_blocking(move || decide(&state, &body, &peer)).await
     } else {
@@ -41,6 +36,13 @@ pub(crate) async fn answer(state: &Arc<State>, body: Bytes, peer: &Peer) -> Http
         }
         _ => internal_error(state),
     }
+}
+
+/// A guess made before parsing, since storing a URI waits for the disk. UTF-16, which has NULs,
+/// cannot be searched in this way.
+fn may_store_uri(state: &State, body: &[u8]) -> bool {
+    state.config.push.is_some()
+        && (body.contains(&0) || body.windows(13).any(|word| word == b"plannedChange"))
 }
 
 fn decide(state: &State, body: &[u8], peer: &Peer) -> Decision {
@@ -78,6 +80,7 @@ fn decide(state: &State, body: &[u8], peer: &Peer) -> Decision {
     let mut circumstances = Circumstances::default();
     (circumstances.can_recurse, circumstances.sheds_validation) =
         (state.upstream.is_some(), is_shed);
+    #[cfg(feature = "push")]
     if let Some(notifier) = state.notifier.as_ref().filter(|_| request.notification_uri().is_some())
     {
         let role = state.responder.settings().role;

@@ -21,6 +21,7 @@ pub(crate) async fn follow(state: Arc<State>) {
                 if let Some(snapshot) = newer {
                     tracing::info!(change = snapshot.last_change(), "serving a new commit");
                     state.snapshot.store(Arc::new(snapshot));
+                    #[cfg(feature = "push")]
                     if let Some(notifier) = &state.notifier {
                         notifier.request_review();
                     }

@@ -40,7 +40,8 @@ impl Server {
     /// Verifies the snapshot's every byte, then serves it and the commits that follow it.
     ///
     /// # Errors
-    /// If the configuration is unusable, the database is damaged, or the address is taken.
+    /// If the configuration is unusable or needs a [feature](crate#cargo-features) that is off, the
+    /// database is damaged, or the address is taken.
     pub fn start(snapshot: Snapshot, config: Config) -> Result<Self> {
         Self::launch(snapshot, config, None)
     }
@@ -62,6 +63,7 @@ impl Server {
     }
 
     fn launch(snapshot: Snapshot, config: Config, replica: Option<Following>) -> Result<Self> {
+        config.check_features()?;
         let tls = config.tls.as_ref().map(|tls| tls::acceptor(&config, tls)).transpose()?;
         let mut builder = runtime::Builder::new_multi_thread();
         if let Some(threads) = config.threads {
@@ -82,7 +84,7 @@ impl Server {
 
         let (address, listener) = bind(&runtime, state.config.listen)?;
         let console = state.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
-        let (console, console_listener) = console.unzip();
+        let console_address = console.as_ref().map(|(address, _)| *address);
 
         let (name, role, last_change) = (&settings.name, settings.role, snapshot.last_change());
         tracing::info!(name, ?role, last_change, is_replica = settings.is_replica, "serving");
@@ -91,6 +93,7 @@ impl Server {
         let watched = Arc::clone(&state);
         runtime.spawn(async move { watched.load.watch_lag().await });
         runtime.spawn(refresh::follow(Arc::clone(&state)));
+        #[cfg(feature = "push")]
         if let Some(notifier) = &state.notifier {
             runtime.spawn(Arc::clone(notifier).run(Arc::clone(&state.snapshot)));
         }
@@ -98,12 +101,13 @@ impl Server {
             let state = Arc::clone(&state);
             runtime.spawn(listener::serve(site, listener, tls.clone(), state, stopping.clone()))
         };
-        if let Some(listener) = console_listener {
+        #[cfg(feature = "console")]
+        if let Some((_, listener)) = console {
             serve(Site::Console, listener);
         }
         let serving = serve(Site::Lost, listener);
         let running = Some((runtime, serving));
-        Ok(Self { address, console, state, stop, running })
+        Ok(Self { address, console: console_address, state, stop, running })
     }
 
     /// The address that it listens on.

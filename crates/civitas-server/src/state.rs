@@ -12,6 +12,7 @@ use crate::admission::{Load, RateLimit};
 use crate::config::Config;
 use crate::error::{In, Result};
 use crate::metrics::Metrics;
+#[cfg(feature = "push")]
 use crate::push::Notifier;
 use crate::replication::Following;
 
@@ -28,8 +29,10 @@ pub(crate) struct State {
     pub metrics: Metrics,
     /// For recursion, if there is anywhere to recurse to.
     pub upstream: Option<Client>,
+    #[cfg(feature = "push")]
     pub notifier: Option<Arc<Notifier>>,
     /// The console scans for its maps, so it gets one thread at a time.
+    #[cfg(feature = "console")]
     pub console_turn: Arc<tokio::sync::Mutex<()>>,
     pub replica: Option<Following>,
 }
@@ -61,6 +64,7 @@ impl State {
             }
         }
         let metrics = Metrics::new(replica.is_some());
+        #[cfg(feature = "push")]
         let notifier = config.push.as_ref().map(|push| {
             Notifier::open(&config, push, settings.policy, metrics.notifications.clone())
         });
@@ -74,7 +78,9 @@ impl State {
             metrics,
             replica,
             upstream,
+            #[cfg(feature = "console")]
             console_turn: Arc::default(),
+            #[cfg(feature = "push")]
             notifier: notifier.transpose()?.map(Arc::new),
             responder,
             config,

@@ -1,4 +1,4 @@
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 
 use anyhow::Result;
@@ -41,8 +41,7 @@ pub(crate) struct Demo {
     listen: SocketAddr,
     /// The address of the web console [default: a free port on 127.0.0.1]
     #[arg(long, value_name = "ADDR", value_parser = arguments::socket)]
-    #[arg(default_value = "127.0.0.1:0", hide_default_value = true)]
-    console: SocketAddr,
+    console: Option<SocketAddr>,
 }
 
 /// Returns the database, and when the street is renamed.
@@ -82,7 +81,8 @@ impl Demo {
 
         let mut config = Config::default();
         (config.listen, config.name) = (self.listen, "lost.larch.example".into());
-        config.console = Some(self.console);
+        let free_port = cfg!(feature = "console").then_some((Ipv4Addr::LOCALHOST, 0).into());
+        config.console = self.console.or(free_port);
         let server = Server::start(snapshot, config)?;
         let mut query = Query::validate(address.clone());
         (query.as_of, query.suggest) = (Some(renamed), true);
@@ -95,7 +95,7 @@ impl Demo {
         let verdict = |validation: civitas::Validation| {
             validation.invalid().map_or("valid".into(), |element| format!("invalid ({element})"))
         };
-        let console = server.console_url().unwrap_or_default();
+        let console = server.console_url();
         let json = json!({
             "url": url,
             "console": console,
@@ -107,15 +107,19 @@ impl Demo {
             "valid_after": then.is_valid(),
             "successor": address_json(&successor),
         });
-        let text = [
+        let mut text = vec![
             format!("In Larch County, Maple Street is to be renamed on {}.\n", &renamed[..10]),
             format!("  {address}\n    today             {}", verdict(today)),
             format!("    as of {}  {}; it becomes {successor}\n", &renamed[..10], verdict(then)),
             format!("Serving LoST on {url}. Ask it the same:\n\n{curl}\n"),
             format!("See what carriers are told:\n\ncurl -s {url}/LoST/v1/PlannedChangePoll\n"),
-            format!("Watch it happen on a map:\n\n{console}/#q=12+Maple+Street,+Alder\n"),
-            format!("Until you press Ctrl-C, the database is {}", database.display()),
         ];
+        text.extend(
+            console.map(|url| {
+                format!("Watch it happen on a map:\n\n{url}/#q=12+Maple+Street,+Alder\n")
+            }),
+        );
+        text.push(format!("Until you press Ctrl-C, the database is {}", database.display()));
         server.run_until_signalled(|_| {
             _ = out.either(|| json, || text.join("\n")).and_then(|()| out.flush())
         });

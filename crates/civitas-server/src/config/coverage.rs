@@ -1,10 +1,9 @@
 //! What a server in a federation answers for.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use civitas::{Address, Kind, Region, Snapshot};
-use civitas_import::Reader;
+use civitas::{Address, Area, Kind, Region, Snapshot};
 
 use crate::error::{In, Result};
 
@@ -14,13 +13,23 @@ pub(super) fn read(
 ) -> Result<Vec<Region>> {
     let mut regions = Vec::new();
     if let Some(path) = area {
-        regions.push(Region::Area(Reader::default().read_area(&path).within("area")?));
+        regions.push(Region::Area(read_area(&path)?));
     }
     if !civic.is_empty() {
         let locations: civitas::Result<_> = civic.iter().map(Address::from_names).collect();
         regions.push(Region::Civic(locations.within("civic")?));
     }
     Ok(regions)
+}
+
+#[cfg(feature = "gis")]
+fn read_area(path: &Path) -> Result<Area> {
+    civitas_import::Reader::default().read_area(path).within("area")
+}
+
+#[cfg(not(feature = "gis"))]
+fn read_area(_: &Path) -> Result<Area> {
+    Err(crate::error::missing_feature("area", "gis"))
 }
 
 /// A misspelt entry would turn away the server's own callers.

@@ -13,7 +13,7 @@ use civitas::{Policy, Service};
 use civitas_lost::{Child, Role, Settings};
 use serde::Deserialize;
 
-use crate::error::{Error, In, Result};
+use crate::error::{Error, In, Result, missing_feature};
 
 const DAY: u64 = 86_400;
 
@@ -83,6 +83,7 @@ table! {
         pub threads: Option<NonZeroUsize> = None,
         /// The address of the web console, which can list addresses. By default there is none.
         pub console: Option<SocketAddr> = None,
+        #[cfg_attr(not(feature = "console"), expect(dead_code, reason = "accepted in any build"))]
         pub(crate) console_hosts: Vec<String> = Vec::new(),
         #[serde(with = "RoleName")]
         role: Role = Role::Both,
@@ -209,6 +210,7 @@ table! {
 }
 
 table! {
+    #[cfg_attr(not(feature = "push"), expect(dead_code, reason = "parsed only to be refused"))]
     pub(crate) struct Push {
         pub state: PathBuf = PathBuf::new(),
         pub hosts: Vec<String> = Vec::new(),
@@ -250,6 +252,17 @@ impl Config {
     /// [`Error::Config`], with the line of any mistake.
     pub fn parse(text: &str) -> Result<Self> {
         toml::from_str(text).map_err(|error| Error::Config(mistakes::explain(&error)))
+    }
+
+    /// Refuses a setting that this build could only ignore.
+    pub(crate) fn check_features(&self) -> Result<()> {
+        if self.console.is_some() && !cfg!(feature = "console") {
+            return Err(missing_feature("console", "console"));
+        }
+        if self.push.is_some() && !cfg!(feature = "push") {
+            return Err(missing_feature("push", "push"));
+        }
+        Ok(())
     }
 
     pub(crate) fn path(&self, relative: &Path) -> PathBuf {

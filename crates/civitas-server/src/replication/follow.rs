@@ -10,9 +10,8 @@ use std::time::Duration;
 use chrono::Utc;
 use civitas::Snapshot;
 use civitas::replication::Replica;
-use object_store::ObjectMeta;
 
-use super::store::Store;
+use super::store::{Object, Store};
 use crate::error::{Error, In, Result};
 
 /// A part that is damaged in the store would otherwise be downloaded without a pause.
@@ -77,8 +76,8 @@ impl Following {
 struct Follower {
     store: Store,
     replica: Replica,
-    /// Not only its number, which a store that is made anew gives out again.
-    applied: Option<(u64, ObjectMeta)>,
+    /// The last manifest applied. Its number is not enough: a store made anew gives that out again.
+    applied: Option<(u64, Object)>,
     standing: Arc<Standing>,
 }
 

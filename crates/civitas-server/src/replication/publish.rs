@@ -69,9 +69,9 @@ impl Store {
         let (stored, mut published) = (self.list(PARTS)?, Published::default());
         let listed = previous.as_ref().map(Manifest::parts).unwrap_or_default();
         for (name, bytes) in checkpoint.parts() {
-            let is_there = stored.iter().any(|object| {
-                object.location.filename() == Some(&name) && object.size == bytes.len() as u64
-            });
+            let is_there = stored
+                .iter()
+                .any(|object| object.name == name && object.size == bytes.len() as u64);
             if is_forced || !is_there || !listed.contains(&name) {
                 self.upload(&name, bytes)?;
                 (published.parts, published.bytes) =
@@ -88,22 +88,24 @@ impl Store {
         {
             return Err(self.failure("another publisher got in first; publish again"));
         }
-        if let Err(error) = self.tidy(number, &[listed, checkpoint.manifest().parts()].concat()) {
+        if let Err(error) =
+            self.remove_unneeded(number, &[listed, checkpoint.manifest().parts()].concat())
+        {
             tracing::warn!(%error, "cannot remove what replicas no longer need");
         }
         Ok(Published { is_new: true, ..published })
     }
 
-    fn tidy(&self, latest: u64, needed: &[String]) -> Result<()> {
-        let mut unneeded = self.list(PARTS)?;
-        unneeded.retain(|part| {
-            part.last_modified + GRACE < Utc::now()
-                && matches!(part.location.extension(), Some("segment" | "journal"))
-                && !needed.iter().any(|name| part.location.filename() == Some(name))
+    fn remove_unneeded(&self, latest: u64, needed: &[String]) -> Result<()> {
+        let (mut parts, mut manifests) = (self.list(PARTS)?, self.list(MANIFESTS)?);
+        parts.retain(|part| {
+            part.modified + GRACE < Utc::now()
+                && matches!(part.name.rsplit_once('.'), Some((_, "segment" | "journal")))
+                && !needed.contains(&part.name)
         });
         let is_old = |number: u64| number.saturating_add(MANIFESTS_KEPT) <= latest;
-        let manifests = self.list(MANIFESTS)?.into_iter();
-        unneeded.extend(manifests.filter(|object| manifest_number(object).is_some_and(is_old)));
-        unneeded.iter().try_for_each(|object| self.delete(object))
+        manifests.retain(|object| manifest_number(object).is_some_and(is_old));
+        parts.iter().try_for_each(|part| self.delete(PARTS, part))?;
+        manifests.iter().try_for_each(|manifest| self.delete(MANIFESTS, manifest))
     }
 }
