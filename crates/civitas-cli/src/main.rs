@@ -2,7 +2,6 @@
 //! text; the rules are all in the libraries.
 
 mod arguments;
-mod capacity;
 mod commands;
 mod connection;
 mod drafts;

@@ -1,52 +1,19 @@
 //! From one thread's measurements to a deployment. `docs/performance.md` gives the assumptions.
 
-use std::num::NonZeroU32;
-
 use serde::Serialize;
 
-use super::measure::{Curve, Measured};
+use crate::measure::{Curve, Measurements};
+use crate::scenario::Scenario;
 
 const DAY: f64 = 86_400.0;
-/// A change publishes no more than this for one instant.
+/// The most ChangeSets that a change publishes for one instant.
 const MAX_CHANGE_SETS: u64 = 1000;
-/// The process itself, before it serves.
+/// The memory of the process itself, before it serves.
 const BASE_MEMORY: u64 = 64 << 20;
-
-#[derive(clap::Args, Clone, Copy, Debug, Serialize)]
-#[command(next_help_heading = "Scenario")]
-pub(crate) struct Scenario {
-    /// The records that carriers keep validated
-    #[arg(long, value_name = "N", default_value = "1000000")]
-    records: u64,
-    /// How often each is revalidated
-    #[arg(long, value_name = "DAYS", default_value = "90")]
-    revalidate_days: NonZeroU32,
-    /// The clients that poll for planned changes
-    #[arg(long, value_name = "N", default_value = "100")]
-    polling_clients: u32,
-    /// How often each polls
-    #[arg(long, value_name = "SECONDS", default_value = "300")]
-    poll_seconds: NonZeroU32,
-    /// Calls to route each second, at the peak
-    #[arg(long, value_name = "N", default_value = "100")]
-    peak_calls: u32,
-    /// The carriers' records that one planned change affects
-    #[arg(long, value_name = "N", default_value = "10000")]
-    change_size: u64,
-    /// How long before it takes effect the change is published
-    #[arg(long, value_name = "DAYS", default_value = "30")]
-    notice_days: u32,
-    /// The time over which revalidations after a change are spread
-    #[arg(long, value_name = "SECONDS", default_value = "3600")]
-    jitter_seconds: u32,
-    /// The time within which 99% of requests must be answered
-    #[arg(long, value_name = "MS", default_value = "50")]
-    pub(super) objective_ms: NonZeroU32,
-}
 
 /// The busiest second that a change causes, on top of the steady load.
 #[derive(Debug, PartialEq, Serialize)]
-pub(super) struct Spike {
+pub(crate) struct Spike {
     pub jitter: bool,
     pub polling: bool,
     pub requests_per_second: f64,
@@ -57,20 +24,20 @@ pub(super) struct Spike {
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Needs {
-    pub(super) steady_requests_per_second: f64,
-    pub(super) steady_cores: f64,
-    pub(super) spikes: [Spike; 4],
+    pub(crate) steady_requests_per_second: f64,
+    pub(crate) steady_cores: f64,
+    pub(crate) spikes: [Spike; 4],
     /// For the steady load and the scenario's own spike.
-    pub(super) cores: u64,
+    pub(crate) cores: u64,
     /// Machines like this one, with one to spare.
-    pub(super) replicas: u64,
-    pub(super) memory_bytes: u64,
-    pub(super) disk_bytes: u64,
+    pub(crate) replicas: u64,
+    pub(crate) memory_bytes: u64,
+    pub(crate) disk_bytes: u64,
 }
 
 impl Curve {
     /// The highest load that met the objective and was kept up with.
-    pub(super) fn sustained(&self, scenario: &Scenario) -> Option<f64> {
+    pub(crate) fn sustained(&self, scenario: &Scenario) -> Option<f64> {
         let below_saturation = self.steps.iter().filter(|step| step.rate < self.max_rate * 0.95);
         let met = below_saturation.filter(|step| step.p99_ms <= scenario.objective_ms.get().into());
         met.map(|step| step.rate).reduce(f64::max)
@@ -79,7 +46,7 @@ impl Curve {
 
 impl Needs {
     /// `None` if no load met the objective.
-    pub(super) fn of(measured: &Measured, scenario: &Scenario) -> Option<Self> {
+    pub(crate) fn of(measured: &Measurements, scenario: &Scenario) -> Option<Self> {
         let [validation, routing, polling] =
             [&measured.validation, &measured.routing, &measured.polling]
                 .map(|curve| curve.sustained(scenario));
@@ -136,8 +103,10 @@ impl Needs {
 
 #[cfg(test)]
 mod tests {
-    use super::super::load::Step;
+    use std::num::NonZeroU32;
+
     use super::*;
+    use crate::load::Step;
 
     #[test]
     fn needs_follow_from_the_highest_load_that_meets_the_objective() {
@@ -151,7 +120,7 @@ mod tests {
                 step(3.0 * unit, 5.0),
             ],
         };
-        let measured = Measured {
+        let measured = Measurements {
             cores: 2,
             addresses: 1,
             disk_bytes: 10,

@@ -5,21 +5,26 @@ use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
+use crate::error::{Error, Result};
+
 const CONNECTIONS: usize = 32;
-const PATIENCE: Duration = Duration::from_secs(30);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// What happened at one load.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(super) struct Step {
+pub(crate) struct Step {
     /// Answers a second.
     pub rate: f64,
     pub median_ms: f64,
     pub p99_ms: f64,
     pub max_ms: f64,
+}
+
+fn failure(cause: impl ToString) -> Error {
+    Error::Load(cause.to_string())
 }
 
 struct Connection {
@@ -40,25 +45,25 @@ impl Connection {
     /// Whether the whole of the answer has now come.
     fn receive(&mut self, buffer: &mut [u8]) -> Result<bool> {
         match self.stream.read(buffer) {
-            Ok(0) => bail!("the server closed a connection"),
+            Ok(0) => return Err(failure("the server closed a connection")),
             Ok(len) => self.received.extend_from_slice(&buffer[..len]),
             Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(false),
             Err(error) => return Err(error.into()),
         }
         let mut headers = [httparse::EMPTY_HEADER; 16];
         let mut response = httparse::Response::new(&mut headers);
-        let httparse::Status::Complete(head) = response.parse(&self.received)? else {
+        let httparse::Status::Complete(head) = response.parse(&self.received).map_err(failure)?
+        else {
             return Ok(false);
         };
-        ensure!(
-            response.code == Some(200),
-            "the server answered {}",
-            response.reason.unwrap_or("")
-        );
+        if response.code != Some(200) {
+            return Err(failure(format!("the server answered {}", response.reason.unwrap_or(""))));
+        }
         let length =
             response.headers.iter().find(|h| h.name.eq_ignore_ascii_case("content-length"));
-        let length: usize =
-            str::from_utf8(length.context("an answer has no length")?.value)?.parse()?;
+        let length: usize = length
+            .and_then(|header| str::from_utf8(header.value).ok()?.parse().ok())
+            .ok_or_else(|| failure("an answer has no length"))?;
         let is_whole = self.received.len() >= head + length;
         if is_whole {
             self.received.clear();
@@ -68,7 +73,7 @@ impl Connection {
 }
 
 /// Sends `requests` in turn, `rate` a second, or without that as fast as they are answered.
-pub(super) fn run<'r>(
+pub(crate) fn run<'r>(
     server: SocketAddr,
     requests: &mut impl Iterator<Item = &'r Vec<u8>>,
     rate: Option<f64>,
@@ -76,7 +81,7 @@ pub(super) fn run<'r>(
 ) -> Result<Step> {
     let connections = (0..CONNECTIONS).map(|_| Connection::open(server));
     let mut connections = connections.collect::<Result<Vec<_>>>()?;
-    let (mut micros, mut buffer) = (Histogram::<u64>::new(3)?, vec![0; 1 << 16]);
+    let (mut micros, mut buffer) = (Histogram::<u64>::new(3).map_err(failure)?, vec![0; 1 << 16]);
     let (start, mut sent) = (Instant::now(), 0);
     let end = start + duration;
     // Spinning keeps the schedule to microseconds, which a timer would not.
@@ -88,17 +93,19 @@ pub(super) fn run<'r>(
         if sent > 0 && sent == micros.len() && next_due(sent, now) >= end {
             break;
         }
-        ensure!(now < end + PATIENCE, "the server stopped answering");
+        if now >= end + ANSWER_TIMEOUT {
+            return Err(failure("the server stopped answering"));
+        }
         for connection in &mut connections {
             if let Some(due) = connection.due
                 && connection.receive(&mut buffer)?
             {
                 (now, connection.due) = (Instant::now(), None);
-                micros.record((now - due).as_micros() as u64)?;
+                micros.record((now - due).as_micros() as u64).map_err(failure)?;
             }
             let due = next_due(sent, now);
             if connection.due.is_none() && due <= now && (due < end || sent == 0) {
-                connection.stream.write_all(requests.next().context("there is nothing to ask")?)?;
+                connection.stream.write_all(requests.next().ok_or(Error::NoAddresses)?)?;
                 (connection.due, sent) = (Some(due), sent + 1);
             }
         }

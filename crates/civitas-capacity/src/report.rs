@@ -1,13 +1,16 @@
-//! The findings as text, JSON and HTML. They hold only numbers and our own words.
+//! The findings as text, JSON and HTML. They hold only numbers and our own words, so nothing needs
+//! escaping.
 
-use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
-use plotters::prelude::*;
-use serde_json::{Value, json};
+use serde::{Serialize, Serializer};
+use serde_json::json;
 
-use super::load::Step;
-use super::measure::{Curve, Measured};
-use super::needs::{Needs, Scenario};
+use crate::error::{Error, Result};
+use crate::load::Step;
+use crate::measure::{Curve, Measurements};
+use crate::needs::Needs;
+use crate::plot::plot;
+use crate::scenario::Scenario;
 
 const STYLE: &str = "body { font: 16px/1.5 system-ui, sans-serif; max-width: 46rem; margin: 2rem auto; \
     padding: 0 1rem; color: #1a1a1a } table { border-collapse: collapse; width: 100% } \
@@ -15,10 +18,12 @@ const STYLE: &str = "body { font: 16px/1.5 system-ui, sans-serif; max-width: 46r
     :is(th, td):first-child { text-align: left } h2 { font-size: 1.15rem; margin-top: 2rem } \
     svg { max-width: 100%; height: auto }";
 
-pub(crate) struct Report {
-    measured: Measured,
+/// What was measured, and what a scenario needs. It serializes as `civitas capacity --json` prints.
+#[derive(Debug)]
+pub struct Report {
+    measured: Measurements,
     scenario: Scenario,
-    pub needs: Option<Needs>,
+    needs: Option<Needs>,
 }
 
 /// The first row is the heading.
@@ -45,21 +50,20 @@ fn rate(per_second: f64) -> String {
 }
 
 impl Report {
-    pub(crate) fn new(measured: Measured, scenario: Scenario) -> Self {
+    /// Extrapolates from the measurements to the scenario.
+    pub fn new(measured: Measurements, scenario: Scenario) -> Self {
         Self { needs: Needs::of(&measured, &scenario), measured, scenario }
     }
 
-    fn curves(&self) -> [(&'static str, &Curve); 3] {
-        let Measured { validation, routing, polling, .. } = &self.measured;
-        [("validation", validation), ("routing", routing), ("polling", polling)]
+    /// Whether each kind of request met the latency objective at some load. If not, nothing is
+    /// extrapolated.
+    pub fn meets_objective(&self) -> bool {
+        self.needs.is_some()
     }
 
-    pub(crate) fn to_json(&self) -> Value {
-        let mut measured = json!(self.measured);
-        for (name, curve) in self.curves() {
-            measured[name]["sustained_rate"] = curve.sustained(&self.scenario).into();
-        }
-        json!({ "scenario": self.scenario, "measured": measured, "extrapolated": self.needs })
+    fn curves(&self) -> [(&'static str, &Curve); 3] {
+        let Measurements { validation, routing, polling, .. } = &self.measured;
+        [("validation", validation), ("routing", routing), ("polling", polling)]
     }
 
     fn tables(&self) -> Vec<Table> {
@@ -130,11 +134,16 @@ impl Report {
         tables
     }
 
-    pub(crate) fn to_text(&self) -> String {
+    /// Tables for a terminal.
+    pub fn to_text(&self) -> String {
         Vec::from_iter(self.tables().iter().map(Table::to_text)).join("\n\n")
     }
 
-    pub(crate) fn to_html(&self) -> Result<String> {
+    /// A page that stands alone, with plots of latency against load.
+    ///
+    /// # Errors
+    /// If a plot cannot be drawn.
+    pub fn to_html(&self) -> Result<String> {
         let mut body = String::from_iter(self.tables().iter().map(Table::to_html));
         for (name, curve) in self.curves() {
             let row = |step: &Step| {
@@ -149,13 +158,25 @@ impl Report {
                 curve.steps.iter().map(row),
             )
             .to_html();
-            body += &plot(curve, self.scenario.objective_ms.get().into())?;
+            body += &plot(curve, self.scenario.objective_ms.get().into())
+                .map_err(|cause| Error::Plot(cause.to_string()))?;
         }
         Ok(format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\
              <meta name=\"viewport\" content=\"width=device-width\"><title>Civitas capacity</title>\
              <style>{STYLE}</style><h1>Civitas capacity</h1>\n{body}</html>\n"
         ))
+    }
+}
+
+impl Serialize for Report {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut measured = json!(self.measured);
+        for (name, curve) in self.curves() {
+            measured[name]["sustained_rate"] = curve.sustained(&self.scenario).into();
+        }
+        json!({ "scenario": self.scenario, "measured": measured, "extrapolated": self.needs })
+            .serialize(serializer)
     }
 }
 
@@ -182,55 +203,4 @@ impl Table {
         let rows = String::from_iter(self.rows.iter().enumerate().map(row));
         format!("<h2>{}</h2><table>{rows}</table>\n", self.title)
     }
-}
-
-fn plot(curve: &Curve, objective_ms: f64) -> Result<String> {
-    const FLOOR_MS: f64 = 0.01;
-    let highest =
-        |value: fn(&Step) -> f64, least| curve.steps.iter().map(value).fold(least, f64::max);
-    let (right, top) =
-        (highest(|step| step.rate, 1.0) * 1.05, highest(|step| step.p99_ms, objective_ms) * 2.0);
-    let mut svg = String::new();
-    {
-        let area = SVGBackend::with_string(&mut svg, (730, 320)).into_drawing_area();
-        let mut chart = ChartBuilder::on(&area)
-            .margin(16)
-            .x_label_area_size(44)
-            .y_label_area_size(60)
-            .build_cartesian_2d(0.0..right, (FLOOR_MS..top).log_scale())?;
-        chart
-            .configure_mesh()
-            .max_light_lines(0)
-            .label_style(("sans-serif", 15))
-            .x_labels(6)
-            .x_label_formatter(&|at| HumanCount(*at as u64).to_string())
-            .y_label_formatter(&|ms| ms.to_string())
-            .x_desc("Requests a second")
-            .y_desc("Milliseconds")
-            .draw()?;
-        let points = |ms: fn(&Step) -> f64| {
-            Vec::from_iter(curve.steps.iter().map(|step| (step.rate, ms(step).max(FLOOR_MS))))
-        };
-        for (name, colour, points) in [
-            (
-                "objective",
-                RGBColor(120, 120, 120),
-                vec![(0.0, objective_ms), (right, objective_ms)],
-            ),
-            ("p99", RGBColor(213, 94, 0), points(|step| step.p99_ms)),
-            ("median", RGBColor(0, 114, 178), points(|step| step.median_ms)),
-        ] {
-            let style = colour.stroke_width(2);
-            let series = chart.draw_series(LineSeries::new(points, style))?;
-            series.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
-        }
-        let mut legend = chart.configure_series_labels();
-        legend
-            .position(SeriesLabelPosition::LowerRight)
-            .background_style(WHITE)
-            .label_font(("sans-serif", 15))
-            .draw()?;
-        area.present()?;
-    }
-    Ok(svg)
 }
