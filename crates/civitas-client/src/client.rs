@@ -130,11 +130,11 @@ impl Client {
         }
     }
 
-    /// POSTs a notification. Nothing of the response is read but its status.
+    /// POSTs a notification, such as [`civitas_lost::location_invalidated`]. Nothing of the response
+    /// is read but its status. If a stranger chose the URL, set [`Options::address_filter`].
     ///
     /// # Errors
     /// If it is not delivered with a 2xx status.
-    #[doc(hidden)]
     pub async fn notify(&self, url: &str, body: Vec<u8>) -> Result<()> {
         self.transport(Purpose::Validation).send(url, Some(body)).await.map(drop)
     }

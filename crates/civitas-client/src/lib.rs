@@ -28,4 +28,4 @@ pub use discovery::{Endpoint, Purpose, zone_records};
 pub use error::{Error, Result};
 pub use follow::{Follower, Pass, Standing, WorkItem};
 pub use options::{AddressFilter, Options};
-pub use tls::{crypto_provider, explain_key, read_certificates, read_key};
+pub use tls::{crypto_provider, read_certificates, read_key};

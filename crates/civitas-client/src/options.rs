@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::error::{Error, Result};
+
 /// Says whether a connection to an address is allowed.
 pub type AddressFilter = Arc<dyn Fn(IpAddr) -> bool + Send + Sync>;
 
@@ -32,11 +34,13 @@ pub struct Options {
 }
 
 impl Options {
-    /// Reads a DNS server's address, whose port may be left out.
-    #[doc(hidden)]
-    pub fn parse_resolver(text: &str) -> Result<SocketAddr, &'static str> {
+    /// Reads a DNS server's address, for [`resolver`](Self::resolver). The port is 53 if left out.
+    ///
+    /// # Errors
+    /// [`Error::Setting`] unless it is `IP` or `IP:PORT`.
+    pub fn parse_resolver(text: &str) -> Result<SocketAddr> {
         let address = text.parse().or_else(|_| text.parse().map(|ip| SocketAddr::new(ip, 53)));
-        address.or(Err("write IP or IP:PORT, such as 127.0.0.1:53"))
+        address.map_err(|_| Error::Setting("write IP or IP:PORT, such as 127.0.0.1:53".into()))
     }
 }
 

@@ -1,4 +1,5 @@
-//! Certificates, keys and the TLS settings made of them. The server shares the readers.
+//! Certificates, keys and the TLS settings made of them. The server shares three functions,
+//! which are hidden because their types are those of one version of rustls.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -43,15 +44,6 @@ pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
     })
 }
 
-/// Why a key cannot be used with a certificate.
-#[doc(hidden)]
-pub fn explain_key(error: rustls::Error) -> String {
-    match error {
-        rustls::Error::InconsistentKeys(_) => "it is not the certificate's key".into(),
-        error => error.to_string(),
-    }
-}
-
 impl Options {
     pub(crate) fn tls(&self) -> Result<ClientConfig> {
         let mut roots = RootCertStore::empty();
@@ -67,7 +59,12 @@ impl Options {
         let mut config = match &self.identity {
             Some((certificate, key)) => builder
                 .with_client_auth_cert(read_certificates(certificate)?, read_key(key)?)
-                .map_err(|error| unusable(key, explain_key(error)))?,
+                .map_err(|error| match error {
+                    rustls::Error::InconsistentKeys(_) => {
+                        unusable(key, "it is not the certificate's key")
+                    }
+                    error => unusable(key, error),
+                })?,
             None => builder.with_no_client_auth(),
         };
         config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];

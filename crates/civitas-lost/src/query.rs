@@ -140,8 +140,8 @@ pub(crate) fn write_path<'a>(servers: impl Iterator<Item = &'a str>, out: &mut W
 }
 
 /// The body that tells a client of the earlier drafts that a location stops being valid. The drafts
-/// spell its attribute two ways, and it has both.
-#[doc(hidden)]
+/// spell its attribute two ways, and it has both. `namespace` is the one that came with the client's
+/// [`notification_uri`](crate::Request::notification_uri).
 pub fn location_invalidated(namespace: &str, as_of: DateTime<Utc>) -> Vec<u8> {
     let (mut out, time) = (Writer::document(), xml::write_time(as_of));
     out.open("locationInvalidated").attribute("xmlns", namespace);

@@ -97,7 +97,12 @@ fn token(text: &str, what: &str) -> Result<String, Exception> {
 }
 
 /// Whether `name` can name a LoST server: labels with dots between them, and no scheme or port.
-#[doc(hidden)]
+///
+/// ```
+/// use civitas_lost::is_server_name;
+///
+/// assert!(is_server_name("lost.example.org") && !is_server_name("https://lost.example.org"));
+/// ```
 pub fn is_server_name(name: &str) -> bool {
     let is_label = |label: &str| {
         !label.is_empty() && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-')

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use civitas_client::{crypto_provider, explain_key, read_certificates, read_key};
+use civitas_client::{crypto_provider, read_certificates, read_key};
 use rustls::pki_types::CertificateRevocationListDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::server::WebPkiClientVerifier;
@@ -50,7 +50,10 @@ pub(crate) fn acceptor(config: &Config, tls: &Tls) -> Result<TlsAcceptor> {
     let mut server = builder
         .with_client_cert_verifier(clients)
         .with_single_cert(chain, key)
-        .map_err(explain_key)
+        .map_err(|error| match error {
+            rustls::Error::InconsistentKeys(_) => "it is not the certificate's key".into(),
+            error => error.to_string(),
+        })
         .within("tls.key")?;
     server.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(Arc::new(server).into())

@@ -82,8 +82,10 @@ impl Reader {
         })
     }
 
-    /// All the polygons in a file.
-    #[doc(hidden)]
+    /// All the polygons in a file, as one area, such as a server's coverage.
+    ///
+    /// # Errors
+    /// If the file is unreadable, or has a row that is not a usable polygon.
     pub fn read_area(&self, path: &Path) -> Result<Area> {
         let (mut profile, mut polygons) =
             (Profile::parse("kind = 'boundaries'\n[columns]\nname = ''")?, Vec::new());

@@ -53,7 +53,7 @@ impl TryFrom<f64> for Seconds {
 struct Resolver(SocketAddr);
 
 impl TryFrom<String> for Resolver {
-    type Error = &'static str;
+    type Error = civitas_client::Error;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         civitas_client::Options::parse_resolver(&text).map(Self)
