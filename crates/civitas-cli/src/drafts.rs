@@ -8,14 +8,14 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use crate::arguments;
-use crate::output::{Output, tell};
+use crate::output::{Output, diagnostic};
 use crate::render::{address_json, pairs, record_json, record_text, time_json};
 
 /// In text, a dry run lists this many ChangeSets for each time.
 const CHANGE_SETS_SHOWN: usize = 20;
 
 #[derive(Args)]
-pub(crate) struct Committing {
+pub(crate) struct CommitFlags {
     /// Show what would change and what would be published, and change nothing; exit with 1 if it
     /// would be refused
     #[arg(long)]
@@ -39,7 +39,7 @@ pub(crate) struct Summary {
 impl Summary {
     /// Returns whether the draft was, or would be, accepted.
     pub(crate) fn print(self, out: &mut Output) -> Result<bool> {
-        out.either(|| self.json, || self.text)?;
+        out.json_or_text(|| self.json, || self.text)?;
         ensure!(
             self.is_dry_run || !self.is_refused,
             "it was refused; look at it with --dry-run, and if it is meant, add --force"
@@ -78,7 +78,7 @@ fn preview(draft: &Draft<'_>, zone: &Zone) -> Vec<String> {
     lines
 }
 
-impl Committing {
+impl CommitFlags {
     pub(crate) fn recorded_at(&self, zone: &Zone) -> Result<Option<DateTime<Utc>>> {
         arguments::time("recorded-at", self.recorded_at.as_deref(), zone)
     }
@@ -86,7 +86,7 @@ impl Committing {
     pub(crate) fn conclude(&self, draft: Draft<'_>, zone: &Zone) -> Result<Summary> {
         let counts = draft.counts();
         let texts = |remarks: Vec<String>, label: &str| {
-            remarks.iter().for_each(|remark| tell(format_args!("{label}: {remark}")));
+            remarks.iter().for_each(|remark| diagnostic(format_args!("{label}: {remark}")));
             remarks
         };
         let warnings = texts(draft.warnings().iter().map(ToString::to_string).collect(), "warning");

@@ -39,11 +39,11 @@ fn main() -> ExitCode {
     match cli.command.run(&mut out).and_then(|is_yes| out.flush().map(|()| is_yes)) {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(1),
-        // The reader has all that it wants, as `head` has.
+        // Whatever reads stdout has closed it, as `head` does.
         Err(_) if out.is_closed() => ExitCode::SUCCESS,
         Err(error) => {
             _ = out.flush();
-            output::tell(format_args!("error: {error:#}"));
+            output::diagnostic(format_args!("error: {error:#}"));
             ExitCode::from(2)
         }
     }

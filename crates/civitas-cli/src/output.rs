@@ -13,7 +13,7 @@ pub(crate) struct Output {
     is_closed: bool,
 }
 
-/// Text from files and servers must not steer a terminal.
+/// Control characters in text from files and servers must not reach a terminal.
 fn printable(text: impl Display) -> String {
     let escape = |c: char| {
         if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.to_string() }
@@ -22,8 +22,8 @@ fn printable(text: impl Display) -> String {
     if text.contains(char::is_control) { text.chars().map(escape).collect() } else { text }
 }
 
-/// A diagnostic.
-pub(crate) fn tell(message: impl Display) {
+/// Writes a line to stderr.
+pub(crate) fn diagnostic(message: impl Display) {
     _ = writeln!(io::stderr(), "{}", printable(message));
 }
 
@@ -31,7 +31,9 @@ pub(crate) fn tell(message: impl Display) {
 pub(crate) fn start_logging(is_json: bool) {
     let level = std::env::var("CIVITAS_LOG").ok().filter(|level| !level.is_empty());
     let filter = level.as_deref().unwrap_or("info").parse().unwrap_or_else(|_| {
-        tell("warning: CIVITAS_LOG is not error, warn, info or debug, so it is taken as info");
+        diagnostic(
+            "warning: CIVITAS_LOG is not error, warn, info or debug, so it is taken as info",
+        );
         tracing::Level::INFO
     });
     let logger =
@@ -49,8 +51,8 @@ impl Output {
         Ok(writeln!(self, "{}", printable(text))?)
     }
 
-    /// One or the other, on a line.
-    pub(crate) fn either(
+    /// Writes a line of JSON under `--json`, and otherwise of text.
+    pub(crate) fn json_or_text(
         &mut self,
         json: impl FnOnce() -> Value,
         text: impl FnOnce() -> String,

@@ -9,7 +9,7 @@ use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 const TICK: Duration = Duration::from_millis(100);
 
 /// Runs `work`, with a bar if it is reading files and otherwise a spinner.
-pub(crate) fn showing<T>(
+pub(crate) fn with_progress<T>(
     message: &'static str,
     reading: Option<&Progress>,
     work: impl FnOnce() -> T,

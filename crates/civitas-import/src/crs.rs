@@ -4,7 +4,7 @@ use civitas::Position;
 use geo::Coord;
 use proj4rs::Proj;
 
-use crate::columns::squeeze;
+use crate::columns::normalize_name;
 
 /// Datums within about two metres of WGS 84, by fragments of their names. Any other needs a grid
 /// shift, and proj4rs would apply none or a rough one without saying so.
@@ -92,8 +92,8 @@ fn check_datum(wkt: &str) -> Result<(), String> {
     let named = ["DATUM[", "ENSEMBLE["].iter().find_map(|keyword| wkt.split_once(keyword));
     let datum =
         named.and_then(|(_, rest)| rest.split(',').next()).unwrap_or("unnamed").trim_matches('"');
-    let squeezed = squeeze(datum);
-    if USABLE_DATUMS.split_whitespace().any(|fragment| squeezed.contains(fragment)) {
+    let normalized = normalize_name(datum);
+    if USABLE_DATUMS.split_whitespace().any(|fragment| normalized.contains(fragment)) {
         return Ok(());
     }
     Err(format!(

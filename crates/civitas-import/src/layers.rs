@@ -129,7 +129,7 @@ impl Reader {
     }
 
     /// Whether the profile asks for another layer.
-    pub(crate) fn passes_over(&self, layer: &Layer) -> bool {
+    pub(crate) fn skips(&self, layer: &Layer) -> bool {
         let names = self.profile.layer.as_ref().zip(layer.place.layer.as_ref());
         names.is_some_and(|(wanted, name)| !wanted.eq_ignore_ascii_case(name))
     }
@@ -142,7 +142,7 @@ impl Reader {
     ) -> Result<Option<(Mapping, Converter)>> {
         let Sample { layer, columns, rows } = sample;
         let is_named = self.profile.layer.is_some() && layer.place.layer.is_some();
-        if self.passes_over(layer) || rows.is_empty() && layer.is_optional {
+        if self.skips(layer) || rows.is_empty() && layer.is_optional {
             return Ok(None);
         }
         let layer = &Layer { is_optional: layer.is_optional && !is_named, ..(*layer).clone() };

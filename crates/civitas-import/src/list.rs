@@ -6,7 +6,7 @@ use std::path::Path;
 use civitas::{Address, View};
 use rayon::prelude::*;
 
-use crate::columns::{Field, squeeze};
+use crate::columns::{Field, normalize_name};
 use crate::error::{Error, Result};
 use crate::layers::Reader;
 use crate::parse;
@@ -52,7 +52,7 @@ impl Reader {
                     batch.mapping.to_profile().trim_end()
                 ));
             }
-            let id = batch.columns.iter().position(|name| squeeze(name) == "id");
+            let id = batch.columns.iter().position(|name| normalize_name(name) == "id");
             let rows = batch.rows.par_iter().map(|row| -> Result<ListRow> {
                 let key = || batch.converter.value(row, Field::Key, None).ok().map(Cow::into_owned);
                 let parts = row.fault.clone().map_or(Ok(()), Err).and_then(|()| {

@@ -7,7 +7,7 @@ use civitas::{Area, Import, Kind, Record, Region, RowIssue, RowProblem, View};
 use rayon::prelude::*;
 
 use crate::columns::Field;
-use crate::convert::{Converted, Fault, LostKey, dated};
+use crate::convert::{Converted, Fault, RejectedKey, dated};
 use crate::error::Result;
 use crate::layers::{Batch, Reader};
 use crate::quality::Quality;
@@ -23,7 +23,7 @@ pub struct Audit {
 pub(crate) trait Destination {
     fn include(&mut self, source: &str, kind: Kind) -> Result<()>;
     fn add(&mut self, source: &str, record: &Record, tag: u64) -> Result<()>;
-    fn keep(&mut self, source: &str, kind: Kind, key: &LostKey) -> Result<()>;
+    fn keep(&mut self, source: &str, kind: Kind, key: &RejectedKey) -> Result<()>;
 }
 
 impl Destination for Import {
@@ -36,11 +36,11 @@ impl Destination for Import {
         Ok(Import::add(self, source, record, tag)?)
     }
 
-    fn keep(&mut self, source: &str, kind: Kind, key: &LostKey) -> Result<()> {
+    fn keep(&mut self, source: &str, kind: Kind, key: &RejectedKey) -> Result<()> {
         let source = self.source(source, kind)?;
         Ok(match key {
-            LostKey::Whole(key) => Import::keep(self, source, key),
-            LostKey::Start(prefix) => self.keep_prefix(source, prefix),
+            RejectedKey::Whole(key) => Import::keep(self, source, key),
+            RejectedKey::Prefix(prefix) => self.keep_prefix(source, prefix),
         }?)
     }
 }
@@ -145,7 +145,7 @@ impl<D: Destination> Staging<'_, D> {
     }
 
     fn record(&mut self, source: &str, record: Record, tag: u64, has_own_key: bool) -> Result<()> {
-        self.audit.quality.see(&record, tag, has_own_key, &mut self.audit.report)?;
+        self.audit.quality.add(&record, tag, has_own_key, &mut self.audit.report)?;
         if record.kind() != Kind::Boundary {
             return self.destination.add(source, &record, tag);
         }
@@ -189,12 +189,13 @@ impl Audit {
     pub fn finish(self, issues: &[RowIssue], stored: Option<&View<'_>>) -> Result<Report> {
         let Self { mut report, quality } = self;
         // A road's sides share a row, which is rejected if either is, and else kept if either is.
-        fn fate(sides: &[RowIssue]) -> Option<&RowIssue> {
+        fn row_issue(sides: &[RowIssue]) -> Option<&RowIssue> {
             let conflict =
                 sides.iter().find(|issue| matches!(issue.problem, RowProblem::Conflicts(_)));
+            // The tag's lowest bit is set for a row with two sides, which needs an issue on both.
             conflict.or(sides.get(sides[0].tag as usize & 1))
         }
-        let issues: Vec<_> = issues.chunk_by(|a, b| a.tag == b.tag).filter_map(fate).collect();
+        let issues: Vec<_> = issues.chunk_by(|a, b| a.tag == b.tag).filter_map(row_issue).collect();
         for &&RowIssue { tag, problem, .. } in &issues {
             let (count, problem, other) = match problem {
                 RowProblem::Repeats(other) => {

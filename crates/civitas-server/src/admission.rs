@@ -1,4 +1,4 @@
-//! Who is let in: rate limits for each client, and the signs of overload.
+//! Admission control: rate limits for each client, and the signs of overload.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
@@ -14,7 +14,7 @@ use crate::config::{Limits, Rate};
 const MAX_CLIENTS: usize = 100_000;
 const TICK: Duration = Duration::from_millis(20);
 /// Shedding goes on for this long after the last sign of overload, so that it does not flap.
-const CALM: Duration = Duration::from_secs(1);
+const COOLDOWN: Duration = Duration::from_secs(1);
 
 /// The generic cell rate algorithm: each client has a time at which its allowance is full again.
 pub(crate) struct RateLimit {
@@ -36,7 +36,7 @@ impl RateLimit {
 
     /// `Err` with how long the client should wait.
     pub(crate) fn admit(&self, client: IpAddr, now: Instant) -> Result<(), Duration> {
-        // One subscriber has a whole /64.
+        // An IPv6 client can use any address of its /64, so they share one limit.
         let client = match client.to_canonical() {
             IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
             address => address,
@@ -88,16 +88,16 @@ impl Load {
 
     /// Requests are answered as soon as they are read, so the queue shows as tasks running late.
     pub(crate) async fn watch_lag(&self) {
-        let mut calm_at = Instant::now();
+        let mut lagging_until = Instant::now();
         loop {
             let due = Instant::now() + TICK;
             tokio::time::sleep(TICK).await;
-            // A timer's task runs ahead of the queue. A new one goes to the back.
+            // A task woken by a timer skips the run queue, so wait for a new one, which cannot.
             _ = tokio::spawn(tokio::task::yield_now()).await;
             if due.elapsed() > self.max_lag {
-                calm_at = Instant::now() + CALM;
+                lagging_until = Instant::now() + COOLDOWN;
             }
-            self.is_lagging.store(Instant::now() < calm_at, Relaxed);
+            self.is_lagging.store(Instant::now() < lagging_until, Relaxed);
         }
     }
 }

@@ -38,12 +38,12 @@ pub(crate) fn missing_feature(setting: &str, feature: &str) -> Error {
 }
 
 /// Says which setting a failure belongs to.
-pub(crate) trait In<T> {
-    fn within(self, setting: impl std::fmt::Display) -> Result<T>;
+pub(crate) trait Context<T> {
+    fn context(self, setting: impl std::fmt::Display) -> Result<T>;
 }
 
-impl<T, E: std::fmt::Display> In<T> for Result<T, E> {
-    fn within(self, setting: impl std::fmt::Display) -> Result<T> {
+impl<T, E: std::fmt::Display> Context<T> for Result<T, E> {
+    fn context(self, setting: impl std::fmt::Display) -> Result<T> {
         self.map_err(|cause| Error::Config(format!("{setting}: {}", cause.to_string().trim_end())))
     }
 }

@@ -25,7 +25,7 @@ use crate::state::State;
 const MAX_HEADER_BYTES: usize = 32 << 10;
 const MAX_STREAMS: u32 = 64;
 /// The time that an idle connection gets to close politely.
-const GOODBYE: Duration = Duration::from_millis(500);
+const IDLE_CLOSE_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// The console's connections are its own, so that they never crowd out a call.
 #[cfg(feature = "console")]
@@ -48,14 +48,14 @@ pub(crate) async fn serve(
     mut stopping: watch::Receiver<()>,
 ) {
     let (alive, _) = watch::channel(());
-    let places = match site {
+    let permits = match site {
         Site::Lost => Arc::clone(&state.load.connections),
         #[cfg(feature = "console")]
         Site::Console => Arc::new(Semaphore::new(CONSOLE_CONNECTIONS)),
     };
     loop {
         // At the limit, further clients wait in the kernel's queue.
-        let next = async { (Arc::clone(&places).acquire_owned().await, listener.accept().await) };
+        let next = async { (Arc::clone(&permits).acquire_owned().await, listener.accept().await) };
         match tokio::select! { next = next => next, _ = stopping.changed() => break } {
             (permit, Ok((stream, address))) => {
                 let connection =
@@ -175,7 +175,7 @@ impl Connection {
         let grace = tokio::select! {
             biased;
             _ = connection.as_mut() => return,
-            () = expiry => GOODBYE,
+            () = expiry => IDLE_CLOSE_TIMEOUT,
             _ = self.stopping.changed() => limits.shutdown_seconds.0,
         };
         connection.as_mut().graceful_shutdown();

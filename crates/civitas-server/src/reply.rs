@@ -38,7 +38,7 @@ impl HttpReply {
         Self::new(status, TEXT, text.into() + "\n", result)
     }
 
-    /// Closing the connection frees its place for a call.
+    /// Refuses a request under overload. The connection is closed to make room for emergency calls.
     pub(crate) fn shed() -> Self {
         Self::retry_after(
             StatusCode::SERVICE_UNAVAILABLE,

@@ -82,9 +82,9 @@ fn get(state: &State, request: &Request<Incoming>, peer: &Peer) -> HttpReply {
             state.metrics.connections.set(state.load.open_connections() as i64);
             state.metrics.overloaded.set(state.load.is_overloaded().into());
             state.metrics.last_change.set(state.snapshot.load().last_change().into());
-            if let Some(standing) = state.replica.as_ref().map(|following| &following.standing) {
-                state.metrics.replica_lag.set(standing.lag_seconds());
-                state.metrics.published_change.set(standing.published.load(Relaxed).into());
+            if let Some(status) = state.replica.as_ref().map(|replica| &replica.status) {
+                state.metrics.replica_lag.set(status.lag_seconds());
+                state.metrics.published_change.set(status.published.load(Relaxed).into());
             }
             HttpReply::new(StatusCode::OK, metrics::MEDIA_TYPE, state.metrics.to_text(), "ok")
                 .for_request("metrics")

@@ -13,14 +13,14 @@ use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 use crate::config::{Config, coverage};
-use crate::error::{Error, In, Result};
+use crate::error::{Context, Error, Result};
 use crate::listener::{self, Site};
-use crate::replication::{Following, Store};
+use crate::replication::{ReplicaHandle, Store};
 use crate::state::State;
 use crate::{refresh, tls};
 
 const BACKLOG: u32 = 4096;
-/// For large requests and the disk.
+/// They answer large requests, and do whatever waits for the disk.
 const BLOCKING_THREADS: usize = 8;
 
 /// A running server, with threads of its own. Dropping it lets the requests in flight finish and
@@ -58,11 +58,11 @@ impl Server {
         config: Config,
     ) -> Result<Self> {
         let interval = config.replica.interval_seconds.0;
-        let (following, snapshot) = Following::start(directory.as_ref(), store, interval)?;
-        Self::launch(snapshot, config, Some(following))
+        let (replica, snapshot) = ReplicaHandle::start(directory.as_ref(), store, interval)?;
+        Self::launch(snapshot, config, Some(replica))
     }
 
-    fn launch(snapshot: Snapshot, config: Config, replica: Option<Following>) -> Result<Self> {
+    fn launch(snapshot: Snapshot, config: Config, replica: Option<ReplicaHandle>) -> Result<Self> {
         config.check_features()?;
         let tls = config.tls.as_ref().map(|tls| tls::acceptor(&config, tls)).transpose()?;
         let mut builder = runtime::Builder::new_multi_thread();
@@ -74,7 +74,7 @@ impl Server {
             .thread_name("civitas")
             .enable_all()
             .build()
-            .within("threads")?;
+            .context("threads")?;
         let state = Arc::new(State::new(config, snapshot, replica)?);
         let (snapshot, settings) = (state.snapshot.load_full(), state.responder.settings());
         snapshot.verify()?;

@@ -10,16 +10,16 @@ use civitas_lost::Responder;
 
 use crate::admission::{Load, RateLimit};
 use crate::config::Config;
-use crate::error::{In, Result};
+use crate::error::{Context, Result};
 use crate::metrics::Metrics;
 #[cfg(feature = "push")]
 use crate::push::Notifier;
-use crate::replication::Following;
+use crate::replication::ReplicaHandle;
 
 pub(crate) struct State {
     pub config: Config,
     pub responder: Responder,
-    /// Always verified.
+    /// Every byte of it is verified before it is served.
     pub snapshot: Arc<ArcSwap<Snapshot>>,
     pub is_ready: AtomicBool,
     pub load: Load,
@@ -31,21 +31,21 @@ pub(crate) struct State {
     pub upstream: Option<Client>,
     #[cfg(feature = "push")]
     pub notifier: Option<Arc<Notifier>>,
-    /// The console scans for its maps, so it gets one thread at a time.
+    /// The console's maps scan the database, so its requests are answered one at a time.
     #[cfg(feature = "console")]
-    pub console_turn: Arc<tokio::sync::Mutex<()>>,
-    pub replica: Option<Following>,
+    pub console_lock: Arc<tokio::sync::Mutex<()>>,
+    pub replica: Option<ReplicaHandle>,
 }
 
 impl State {
     pub(crate) fn new(
         config: Config,
         snapshot: Snapshot,
-        replica: Option<Following>,
+        replica: Option<ReplicaHandle>,
     ) -> Result<Self> {
         let mut settings = config.settings()?;
         settings.is_replica = replica.is_some();
-        let responder = Responder::new(settings).within("the configuration")?;
+        let responder = Responder::new(settings).context("the configuration")?;
         let settings = responder.settings();
         let has_others = settings.parent.is_some()
             || settings.counterpart.is_some()
@@ -53,12 +53,12 @@ impl State {
         let mut upstream = None;
         if has_others && config.federation.recurse {
             let client =
-                upstream.insert(Client::new(&config.client_options()?).within("outgoing")?);
+                upstream.insert(Client::new(&config.client_options()?).context("outgoing")?);
             for (name, url) in &config.federation.urls {
                 if !url::Url::parse(url).is_ok_and(|url| ["http", "https"].contains(&url.scheme()))
                 {
                     return Err(format!("{url:?} is not an http or https URL"))
-                        .within("federation.urls");
+                        .context("federation.urls");
                 }
                 client.set_url(name, url);
             }
@@ -79,7 +79,7 @@ impl State {
             replica,
             upstream,
             #[cfg(feature = "console")]
-            console_turn: Arc::default(),
+            console_lock: Arc::default(),
             #[cfg(feature = "push")]
             notifier: notifier.transpose()?.map(Arc::new),
             responder,

@@ -10,19 +10,19 @@ use rustls::{RootCertStore, ServerConfig};
 use tokio_rustls::TlsAcceptor;
 
 use crate::config::{Config, Tls};
-use crate::error::{In, Result};
+use crate::error::{Context, Result};
 
 pub(crate) fn acceptor(config: &Config, tls: &Tls) -> Result<TlsAcceptor> {
     let provider = crypto_provider();
     let clients = match &tls.client_ca {
         None if tls.client_certificate_optional || tls.client_crl.is_some() => {
-            return Err("checking client certificates needs client_ca").within("tls");
+            return Err("checking client certificates needs client_ca").context("tls");
         }
         None => WebPkiClientVerifier::no_client_auth(),
         Some(path) => {
             let mut roots = RootCertStore::empty();
             roots.add_parsable_certificates(
-                read_certificates(&config.path(path)).within("tls.client_ca")?,
+                read_certificates(&config.path(path)).context("tls.client_ca")?,
             );
             let mut verifier =
                 WebPkiClientVerifier::builder_with_provider(Arc::new(roots), Arc::clone(&provider));
@@ -33,20 +33,20 @@ pub(crate) fn acceptor(config: &Config, tls: &Tls) -> Result<TlsAcceptor> {
                     if lists.is_empty() { Err("it holds no PEM CRL".into()) } else { Ok(lists) }
                 });
                 verifier = verifier
-                    .with_crls(lists.within("tls.client_crl")?)
+                    .with_crls(lists.context("tls.client_crl")?)
                     .only_check_end_entity_revocation();
             }
             if tls.client_certificate_optional {
                 verifier = verifier.allow_unauthenticated();
             }
-            verifier.build().within("tls.client_ca")?
+            verifier.build().context("tls.client_ca")?
         }
     };
-    let chain = read_certificates(&config.path(&tls.certificate)).within("tls.certificate")?;
-    let key = read_key(&config.path(&tls.key)).within("tls.key")?;
+    let chain = read_certificates(&config.path(&tls.certificate)).context("tls.certificate")?;
+    let key = read_key(&config.path(&tls.key)).context("tls.key")?;
     let builder = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
-        .within("tls")?;
+        .context("tls")?;
     let mut server = builder
         .with_client_cert_verifier(clients)
         .with_single_cert(chain, key)
@@ -54,7 +54,7 @@ pub(crate) fn acceptor(config: &Config, tls: &Tls) -> Result<TlsAcceptor> {
             rustls::Error::InconsistentKeys(_) => "it is not the certificate's key".into(),
             error => error.to_string(),
         })
-        .within("tls.key")?;
+        .context("tls.key")?;
     server.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(Arc::new(server).into())
 }

@@ -8,10 +8,10 @@ use civitas::{Snapshot, Writer};
 use civitas_import::Zone;
 use clap::Args;
 
-use crate::output::tell;
+use crate::output::diagnostic;
 
 /// How long a writing command waits for another.
-const PATIENCE: Duration = Duration::from_secs(30);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Args)]
 pub(crate) struct Database {
@@ -31,18 +31,18 @@ impl Database {
         let started = Instant::now();
         for attempt in 0.. {
             match Writer::open(&self.path) {
-                Err(civitas::Error::Busy(_)) if started.elapsed() < PATIENCE => {
+                Err(civitas::Error::Busy(_)) if started.elapsed() < LOCK_TIMEOUT => {
                     std::thread::sleep(Duration::from_millis(50))
                 }
                 opened => return Ok(opened?),
             }
             if attempt == 10 {
-                tell(format_args!(
+                diagnostic(format_args!(
                     "waiting for another process to finish writing to {}",
                     self.path.display()
                 ));
             }
         }
-        unreachable!("patience runs out first")
+        unreachable!("the timeout comes first")
     }
 }

@@ -14,7 +14,7 @@ use clap::ValueEnum;
 
 pub(crate) use database::Database;
 pub(crate) use location::{Typed, position};
-pub(crate) use reading::Reading;
+pub(crate) use reading::ReadFlags;
 pub(crate) use time::{When, remote_time, time};
 
 /// An address to listen on.

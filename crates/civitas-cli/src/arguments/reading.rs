@@ -8,7 +8,7 @@ use clap::Args;
 
 /// How to read a table of addresses.
 #[derive(Args)]
-pub(crate) struct Reading {
+pub(crate) struct ReadFlags {
     /// Say what the columns mean, for a schema that is not recognised
     #[arg(long, value_name = "P.toml")]
     profile: Option<PathBuf>,
@@ -29,7 +29,7 @@ pub(crate) struct Reading {
     date_order: Option<String>,
 }
 
-impl Reading {
+impl ReadFlags {
     pub(crate) fn profile(&self) -> Result<Profile> {
         let mut profile = self.profile.as_ref().map(Profile::read).transpose()?.unwrap_or_default();
         for pair in &self.set {

@@ -6,7 +6,7 @@ use civitas::{Snapshot, View};
 use civitas_import::Zone;
 use clap::Args;
 
-use crate::output::tell;
+use crate::output::diagnostic;
 
 /// Reads the value of a flag that is a time.
 pub(crate) fn time(flag: &str, text: Option<&str>, zone: &Zone) -> Result<Option<DateTime<Utc>>> {
@@ -47,7 +47,7 @@ pub(crate) fn remote_time(text: Option<&str>) -> Result<Option<DateTime<Utc>>> {
     // Only a time without an offset is another instant in another zone.
     let elsewhere = text.and_then(|text| Zone::named("Etc/GMT+5").ok()?.parse(text).ok());
     if elsewhere.is_some() && elsewhere != instant {
-        tell(
+        diagnostic(
             "note: --as-of has no offset, so it is taken as UTC, which may not be the \
                 server's zone",
         );

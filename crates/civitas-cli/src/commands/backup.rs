@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::arguments::Database;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Make a consistent, verified copy of a database, which may be in use
 ///
@@ -24,9 +24,9 @@ pub(crate) struct Backup {
 impl Backup {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, _) = self.database.read()?;
-        showing("Copying", None, || snapshot.backup(&self.destination))?;
+        with_progress("Copying", None, || snapshot.backup(&self.destination))?;
         let change = snapshot.last_change();
-        out.either(
+        out.json_or_text(
             || json!({ "change": change }),
             || format!("copied up to change {change} to {}", self.destination.display()),
         )?;

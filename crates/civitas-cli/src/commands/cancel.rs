@@ -1,7 +1,7 @@
 use anyhow::Result;
 
 use crate::arguments::Database;
-use crate::drafts::Committing;
+use crate::drafts::CommitFlags;
 use crate::output::Output;
 
 /// Cancel a change that has not yet taken effect
@@ -15,7 +15,7 @@ pub(crate) struct Cancel {
     #[arg(value_parser = change_id)]
     change: u32,
     #[command(flatten)]
-    committing: Committing,
+    commit_flags: CommitFlags,
 }
 
 fn change_id(text: &str) -> Result<u32, &'static str> {
@@ -25,8 +25,8 @@ fn change_id(text: &str) -> Result<u32, &'static str> {
 impl Cancel {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (_, zone) = self.database.read()?;
-        let recorded_at = self.committing.recorded_at(&zone)?;
+        let recorded_at = self.commit_flags.recorded_at(&zone)?;
         let mut writer = self.database.write()?;
-        self.committing.conclude(writer.cancel(self.change, recorded_at)?, &zone)?.print(out)
+        self.commit_flags.conclude(writer.cancel(self.change, recorded_at)?, &zone)?.print(out)
     }
 }

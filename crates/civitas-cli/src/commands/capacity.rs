@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::arguments::Database;
 use crate::files;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Measure this machine on your data, and work out what a deployment needs
 ///
@@ -89,10 +89,11 @@ impl Capacity {
         }
         let mut workload = Workload::default();
         workload.step = Duration::from_secs_f64(self.step_seconds);
-        let measured =
-            showing("Measuring", None, || Measurements::take(&self.database.path, &workload))?;
+        let measured = with_progress("Measuring", None, || {
+            Measurements::take(&self.database.path, &workload)
+        })?;
         let report = Report::new(measured, self.scenario.scenario());
-        out.either(|| json!(report), || report.to_text())?;
+        out.json_or_text(|| json!(report), || report.to_text())?;
         if let Some(path) = &self.html {
             files::write_file(path, |file| Ok(file.write_all(report.to_html()?.as_bytes())?))?;
         }

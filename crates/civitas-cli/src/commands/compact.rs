@@ -3,7 +3,7 @@ use serde_json::json;
 
 use crate::arguments::Database;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Merge a database's segments, keeping all history
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ impl Compact {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let mut writer = self.database.write()?;
         let before = writer.snapshot()?.storage();
-        showing("Compacting", None, || writer.compact())?;
+        with_progress("Compacting", None, || writer.compact())?;
         let after = writer.snapshot()?.storage();
         let json = || {
             json!({
@@ -34,7 +34,7 @@ impl Compact {
                 before.segments, before.bytes, after.segments, after.bytes
             )
         };
-        out.either(json, text)?;
+        out.json_or_text(json, text)?;
         Ok(true)
     }
 }

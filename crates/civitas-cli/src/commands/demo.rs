@@ -121,7 +121,7 @@ impl Demo {
         );
         text.push(format!("Until you press Ctrl-C, the database is {}", database.display()));
         server.run_until_signalled(|_| {
-            _ = out.either(|| json, || text.join("\n")).and_then(|()| out.flush())
+            _ = out.json_or_text(|| json, || text.join("\n")).and_then(|()| out.flush())
         });
         Ok(true)
     }

@@ -37,7 +37,7 @@ impl Discover {
         if let Some(url) = &self.zone {
             let records = PURPOSES.map(|(_, purpose)| zone_records(&self.name, url, purpose));
             let records = records.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
-            out.either(|| json!({ "records": records }), || records.join("\n"))?;
+            out.json_or_text(|| json!({ "records": records }), || records.join("\n"))?;
             return Ok(true);
         }
         let (client, mut found, mut lines) = (self.connection.client()?, Map::new(), Vec::new());
@@ -65,7 +65,7 @@ impl Discover {
             }
             Ok(())
         })?;
-        out.either(|| found.into(), || lines.join("\n"))?;
+        out.json_or_text(|| found.into(), || lines.join("\n"))?;
         Ok(is_found)
     }
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::arguments::{Database, KindName, When};
 use crate::files;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Write the records as CSV or GeoJSON, in a form that imports again
 #[derive(clap::Args)]
@@ -54,10 +54,10 @@ impl Export {
         if name == "-" {
             return Ok(export.write(&view, out, "stdout").map(|_| true)?);
         }
-        let records = showing("Exporting", None, || {
+        let records = with_progress("Exporting", None, || {
             files::write_file(&self.file, |file| Ok(export.write(&view, file, &name)?))
         })?;
-        out.either(
+        out.json_or_text(
             || json!({ "records": records }),
             || format!("wrote {records} record(s) to {name}"),
         )?;

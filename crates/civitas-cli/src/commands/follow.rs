@@ -9,9 +9,9 @@ use civitas_client::{Follower, Pass, Standing, WorkItem};
 use civitas_import::{Reader, Zone};
 use serde_json::json;
 
-use crate::arguments::{self, Reading};
+use crate::arguments::{self, ReadFlags};
 use crate::connection::{Connection, block_on, with_remedy};
-use crate::output::{self, Output, tell};
+use crate::output::{self, Output, diagnostic};
 use crate::render::{address_json, csv_row, merged};
 
 /// A record with none of these is never valid, so no change makes it invalid.
@@ -49,7 +49,7 @@ pub(crate) struct Follow {
     #[arg(long, value_name = "T")]
     as_of: Option<String>,
     #[command(flatten, next_help_heading = "Reading the list")]
-    reading: Reading,
+    read_flags: ReadFlags,
     #[command(flatten)]
     connection: Connection,
 }
@@ -58,7 +58,7 @@ fn print(item: &WorkItem, is_withdrawn: bool, out: &mut Output) -> Result<()> {
     let outcome = item.replacement().map_or("needs attention".into(), ToString::to_string);
     let (effective, mark) =
         (Zone::default().format(item.effective()), if is_withdrawn { "withdrawn: " } else { "" });
-    out.either(
+    out.json_or_text(
         || {
             if is_withdrawn {
                 merged(json!(item), json!({ "withdrawn": true }))
@@ -72,16 +72,18 @@ fn print(item: &WorkItem, is_withdrawn: bool, out: &mut Output) -> Result<()> {
 
 fn report(pass: &Pass, records: usize) {
     if pass.resynchronized {
-        tell("note: the server did not know our place in its log, so all of it was read again");
+        diagnostic(
+            "note: the server did not know our place in its log, so all of it was read again",
+        );
     }
     for name in &pass.delegates {
-        tell(format_args!(
+        diagnostic(format_args!(
             "warning: {name} answers for some records; unless it serves the same database, its \
              changes are not seen here, so follow it too"
         ));
     }
     let Pass { change_sets, revalidated, added, withdrawn, .. } = pass;
-    tell(format_args!(
+    diagnostic(format_args!(
         "{change_sets} ChangeSet(s); revalidated {revalidated} of {records} records; {} \
             added, {} withdrawn",
         added.len(),
@@ -96,7 +98,7 @@ impl Follow {
 
     fn read_records(&self) -> Result<BTreeMap<String, Address>> {
         let (mut records, name) = (BTreeMap::new(), self.records.display());
-        let reader = Reader::new(self.reading.profile()?, Zone::default());
+        let reader = Reader::new(self.read_flags.profile()?, Zone::default());
         let notes = reader.read_list(&self.records, None, |_, rows| {
             for row in rows {
                 let place = || format!("{name}, row {}", row.number);
@@ -108,20 +110,21 @@ impl Follow {
                         bail!("{}: an earlier row has id {id:?} and another address", place())
                     }
                     Ok(address) => _ = records.insert(id.clone(), address),
-                    Err(cause) => {
-                        tell(format_args!("warning: {}: {cause}, so it is not followed", place()))
-                    }
+                    Err(cause) => diagnostic(format_args!(
+                        "warning: {}: {cause}, so it is not followed",
+                        place()
+                    )),
                 }
             }
             Ok(())
         })?;
-        notes.iter().for_each(|note| tell(format_args!("note: {note}")));
+        notes.iter().for_each(|note| diagnostic(format_args!("note: {note}")));
         // A failed export would otherwise withdraw every entry.
         ensure!(!records.is_empty(), "{name} has no addresses to follow");
         let names_site = |address: &Address| SITES.iter().any(|e| address.get(*e).is_some());
         let vague = records.values().filter(|address| !names_site(address)).count();
         if vague > 0 {
-            tell(format_args!(
+            diagnostic(format_args!(
                 "warning: {vague} record(s) name no street or landmark; --profile says which \
                  column has it"
             ));
@@ -162,7 +165,7 @@ impl Follow {
                     }
                     Err(error) if error.is_transient() => {
                         let error = with_remedy(error.into());
-                        tell(format_args!("warning: {error}; trying again at the next poll"))
+                        diagnostic(format_args!("warning: {error}; trying again at the next poll"))
                     }
                     Err(error) => return Err(error.into()),
                 }
@@ -173,9 +176,9 @@ impl Follow {
                             (modified, count) = (seen, records.len());
                             follower.set_records(records)?;
                         }
-                        (_, Err(error)) => {
-                            tell(format_args!("warning: {error:#}; keeping the list as it was"))
-                        }
+                        (_, Err(error)) => diagnostic(format_args!(
+                            "warning: {error:#}; keeping the list as it was"
+                        )),
                     }
                 }
             }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::files;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Write made-up addresses with the shape of real ones, for tests and benchmarks
 #[derive(clap::Args)]
@@ -26,11 +26,11 @@ pub(crate) struct Generate {
 impl Generate {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let Self { file, addresses, seed } = self;
-        let rows = showing("Generating", None, || {
+        let rows = with_progress("Generating", None, || {
             files::write_file(&file, |file| Ok(Generator::new(addresses, seed).write_csv(file)?))
         })?;
         let text = || format!("wrote {addresses} addresses in {rows} rows to {}", file.display());
-        out.either(|| json!({ "addresses": addresses, "rows": rows }), text)?;
+        out.json_or_text(|| json!({ "addresses": addresses, "rows": rows }), text)?;
         Ok(true)
     }
 }

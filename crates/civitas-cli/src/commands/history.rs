@@ -4,7 +4,7 @@ use civitas::Version;
 use serde_json::json;
 
 use crate::arguments::{Database, Typed, When};
-use crate::output::{Output, tell};
+use crate::output::{Output, diagnostic};
 use crate::render::{merged, record_json, record_text, time_json};
 
 /// Show the past and planned versions of a record, or of those that have had an address
@@ -48,7 +48,7 @@ impl History {
         };
         versions.retain(|version| self.superseded || version.superseded().is_none());
         if versions.is_empty() {
-            tell("no record has had that key or those values");
+            diagnostic("no record has had that key or those values");
         }
         if out.is_json {
             let object = |version: &Version| {

@@ -5,11 +5,11 @@ use civitas::{Snapshot, Writer};
 use civitas_import::{Reader, Report, Zone};
 use serde_json::json;
 
-use crate::arguments::{self, Database, Reading};
-use crate::drafts::Committing;
+use crate::arguments::{self, Database, ReadFlags};
+use crate::drafts::CommitFlags;
 use crate::files;
-use crate::output::{Output, tell};
-use crate::progress::showing;
+use crate::output::{Output, diagnostic};
+use crate::progress::with_progress;
 use crate::render::merged;
 
 /// Of each kind of finding, this many are shown unless a report file is asked for.
@@ -32,7 +32,7 @@ pub(crate) struct Import {
     #[arg(value_name = "FILE|DIR", required = true)]
     files: Vec<PathBuf>,
     #[command(flatten)]
-    reading: Reading,
+    read_flags: ReadFlags,
     /// The source that the files are the whole of [default: points, ranges or boundaries]
     #[arg(long, value_name = "NAME")]
     source: Option<String>,
@@ -49,7 +49,7 @@ pub(crate) struct Import {
     #[arg(long, value_name = "P.toml")]
     save_profile: Option<PathBuf>,
     #[command(flatten)]
-    committing: Committing,
+    commit_flags: CommitFlags,
 }
 
 /// Files of one export can differ in the columns that a profile's comments list as unused.
@@ -67,7 +67,7 @@ impl Import {
         let zone = self.zone(stored.as_ref())?;
         let effective = arguments::time("effective", self.effective.as_deref(), &zone)?;
 
-        let mut profile = self.reading.profile()?;
+        let mut profile = self.read_flags.profile()?;
         profile.source = self.source.clone().or(profile.source);
 
         // Scratch files go on the database's disk, since the system's may be memory.
@@ -76,11 +76,11 @@ impl Import {
         if let Some(instant) = effective {
             import = import.effective(instant);
         }
-        if let Some(instant) = self.committing.recorded_at(&zone)? {
+        if let Some(instant) = self.commit_flags.recorded_at(&zone)? {
             import = import.recorded_at(instant);
         }
         let reader = Reader::new(profile, zone.clone());
-        let audit = showing("Reading", Some(&reader.progress()), || {
+        let audit = with_progress("Reading", Some(&reader.progress()), || {
             reader.stage(&self.files, &mut import)
         })?;
 
@@ -92,14 +92,15 @@ impl Import {
         } else {
             Writer::open_or_create(path, zone.name())?
         };
-        let concluded = showing("Indexing", None, || writer.import(import))
+        let concluded = with_progress("Indexing", None, || writer.import(import))
             .map_err(Into::into)
             .and_then(|draft| {
-                let report =
-                    showing("Checking", None, || audit.finish(draft.row_issues(), view.as_ref()))?;
+                let report = with_progress("Checking", None, || {
+                    audit.finish(draft.row_issues(), view.as_ref())
+                })?;
                 self.show(&report);
                 self.save(&report)?;
-                Ok::<_, anyhow::Error>((self.committing.conclude(draft, &zone)?, report))
+                Ok::<_, anyhow::Error>((self.commit_flags.conclude(draft, &zone)?, report))
             });
         let (mut summary, report) = concluded?;
         let Report { rows, kept, duplicates, expired, rejected, .. } = report;
@@ -141,11 +142,11 @@ impl Import {
     }
 
     fn show(&self, report: &Report) {
-        report.notes.iter().for_each(|note| tell(format_args!("note: {note}")));
+        report.notes.iter().for_each(|note| diagnostic(format_args!("note: {note}")));
         let mut guessed: Vec<_> = report.layers.iter().filter(|layer| layer.is_guessed()).collect();
         guessed.dedup_by_key(|layer| settings(&layer.profile));
         for layer in guessed {
-            tell(format_args!(
+            diagnostic(format_args!(
                 "note: {}: its schema is not a known one. Check this mapping; --save-profile keeps it.\n\n{}",
                 layer.place, layer.profile
             ));
@@ -157,15 +158,14 @@ impl Import {
             } else {
                 ""
             };
-            tell(format_args!(
+            diagnostic(format_args!(
                 "{} {} ({count}{more})",
                 if problem.rejects() { "rejected:" } else { "warning:" },
                 problem.name().replace('_', " ")
             ));
-            findings
-                .iter()
-                .take(SHOWN)
-                .for_each(|finding| tell(format_args!("  {}: {}", finding.place, finding.message)));
+            findings.iter().take(SHOWN).for_each(|finding| {
+                diagnostic(format_args!("  {}: {}", finding.place, finding.message))
+            });
         }
     }
 

@@ -67,7 +67,7 @@ impl Info {
                 civitas::FORMAT_VERSION
             ),
         ];
-        out.either(json, || lines.join("\n"))?;
+        out.json_or_text(json, || lines.join("\n"))?;
         Ok(true)
     }
 }

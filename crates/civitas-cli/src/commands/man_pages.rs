@@ -23,7 +23,7 @@ impl ManPages {
             .and_then(|()| clap_mangen::generate_to(crate::Cli::command(), &self.directory))
             .with_context(|| format!("cannot write to {shown}"))?;
         let json = || json!({ "directory": shown.to_string() });
-        out.either(json, || format!("wrote the pages to {shown}"))?;
+        out.json_or_text(json, || format!("wrote the pages to {shown}"))?;
         Ok(true)
     }
 }

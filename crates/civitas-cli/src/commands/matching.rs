@@ -43,7 +43,7 @@ impl Match {
                 let version = version?;
                 let record = version.record();
                 let json = || merged(record_json(record), json!({ "source": version.source() }));
-                out.either(json, || format!("{}  [{}]", record_text(record), record.key()))?;
+                out.json_or_text(json, || format!("{}  [{}]", record_text(record), record.key()))?;
                 count += 1;
             }
         }

@@ -4,8 +4,8 @@ use anyhow::{Context, Result};
 use civitas_import::{Profile, Reader};
 
 use crate::arguments::Database;
-use crate::drafts::Committing;
-use crate::output::{Output, tell};
+use crate::drafts::CommitFlags;
+use crate::output::{Output, diagnostic};
 
 /// Schedule a renaming, annexation, renumbering, new subdivision or retirement
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub(crate) struct Plan {
     #[arg(value_name = "CHANGE.toml")]
     file: PathBuf,
     #[command(flatten)]
-    committing: Committing,
+    commit_flags: CommitFlags,
 }
 
 impl Plan {
@@ -37,12 +37,12 @@ impl Plan {
         let (_, zone) = self.database.read()?;
         let (mut plan, notes) =
             Reader::new(Profile::default(), zone.clone()).read_change(&self.file)?;
-        notes.iter().for_each(|note| tell(format_args!("note: {note}")));
-        if let Some(instant) = self.committing.recorded_at(&zone)? {
+        notes.iter().for_each(|note| diagnostic(format_args!("note: {note}")));
+        if let Some(instant) = self.commit_flags.recorded_at(&zone)? {
             plan = plan.recorded_at(instant);
         }
         let mut writer = self.database.write()?;
         let draft = writer.plan(plan).with_context(|| self.file.display().to_string())?;
-        self.committing.conclude(draft, &zone)?.print(out)
+        self.commit_flags.conclude(draft, &zone)?.print(out)
     }
 }

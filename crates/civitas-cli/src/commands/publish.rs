@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::arguments::Database;
 use crate::output::{self, Output};
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Upload a database's new commits for its replicas, which see them all at once or not at all
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ impl Publish {
         output::start_logging(out.is_json);
         let ((snapshot, _), store) = (self.database.read()?, Store::new(&self.url)?);
         let send = if self.force { Store::replace } else { Store::publish };
-        let sent = showing("Publishing", None, || send(&store, &snapshot))?;
+        let sent = with_progress("Publishing", None, || send(&store, &snapshot))?;
         let (change, parts, bytes) = (snapshot.last_change(), sent.parts, sent.bytes);
         let json = || {
             json!({
@@ -44,7 +44,7 @@ impl Publish {
             true => format!("published up to change {change}: {parts} part(s), {bytes} bytes"),
             false => format!("change {change} is already published"),
         };
-        out.either(json, text)?;
+        out.json_or_text(json, text)?;
         Ok(true)
     }
 }

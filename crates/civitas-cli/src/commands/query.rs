@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::arguments::{self, Typed};
 use crate::connection::{Connection, block_on};
-use crate::output::{Output, tell};
+use crate::output::{Output, diagnostic};
 use crate::render::{address_json, pairs, region_text, time_json};
 
 /// Ask a LoST server, following its redirects
@@ -62,7 +62,7 @@ impl Query {
     fn request(&self) -> Result<civitas_lost::Query> {
         let address = Typed::pairs_or_line(&self.address, None)?.known()?;
         if self.address.iter().any(|word| !word.contains('=')) {
-            tell(format_args!("note: the address was read as {}", pairs(&address)));
+            diagnostic(format_args!("note: the address was read as {}", pairs(&address)));
         }
         let address = (!address.is_empty()).then_some(address);
         let geodetic = self.point.map(|centre| {
@@ -90,7 +90,7 @@ impl Query {
         if query.as_of.is_some_and(|instant| instant < Utc::now())
             && self.as_of.as_deref() != Some("now")
         {
-            tell("note: --as-of is past, and LoST answers that as it would now");
+            diagnostic("note: --as-of is past, and LoST answers that as it would now");
         }
         Ok(query)
     }
@@ -119,7 +119,7 @@ impl Query {
                 if !self.xml {
                     let mut answer = Answer::default();
                     answer.path.push(source);
-                    out.either(|| to_json(&answer, &errors), || text)?;
+                    out.json_or_text(|| to_json(&answer, &errors), || text)?;
                 }
                 return Ok(false);
             }
@@ -128,16 +128,16 @@ impl Query {
         if request.as_of.is_some_and(|instant| instant > Utc::now()) && answer.as_of.is_none() {
             bail!("{} ignored --as-of, and answered for the present", received.url);
         }
-        answer.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        answer.warnings.iter().for_each(|warning| diagnostic(format_args!("warning: {warning}")));
         if answer
             .mappings
             .iter()
             .any(|mapping| mapping.expires != "NO-CACHE" && mapping.has_expired(Utc::now()))
         {
-            tell("warning: the mapping has expired");
+            diagnostic("warning: the mapping has expired");
         }
         if !self.xml {
-            out.either(|| to_json(&answer, &[]), || to_text(&answer))?;
+            out.json_or_text(|| to_json(&answer, &[]), || to_text(&answer))?;
         }
         if request.validate && answer.validation.is_none() {
             bail!(

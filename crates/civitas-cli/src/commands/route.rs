@@ -3,7 +3,7 @@ use civitas::{Location, Position, Service, Shape};
 use serde_json::json;
 
 use crate::arguments::{self, Database, Typed, When};
-use crate::output::{Output, tell};
+use crate::output::{Output, diagnostic};
 use crate::render::{merged, service_json, time_json};
 
 /// Find who serves an address or a position
@@ -47,10 +47,10 @@ impl Route {
         if let Some(swapped) = swapped.filter(|_| route.mapping.is_none())
             && view.route(&swapped.into(), &self.service)?.mapping.is_some()
         {
-            tell("note: --point takes the latitude first, and these look swapped");
+            diagnostic("note: --point takes the latitude first, and these look swapped");
         }
         if let Some(urn) = &route.substitute {
-            tell(format_args!(
+            diagnostic(format_args!(
                 "note: {} does not exist there, and {urn} answers for it",
                 self.service
             ));
@@ -62,7 +62,7 @@ impl Route {
                 json!({ "source": mapping.source, "key": mapping.key }),
             )
         });
-        out.either(
+        out.json_or_text(
             || {
                 json!({
                     "mappings": Vec::from_iter(mappings),

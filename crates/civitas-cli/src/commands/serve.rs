@@ -58,7 +58,7 @@ impl Serve {
             let text = || format!("listening on {url}{}", also.unwrap_or_default());
             // A closed stdout is no reason to stop serving.
             _ = out
-                .either(|| json!({ "url": url, "console": console }), text)
+                .json_or_text(|| json!({ "url": url, "console": console }), text)
                 .and_then(|()| out.flush());
         });
         Ok(true)

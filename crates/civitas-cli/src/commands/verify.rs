@@ -3,7 +3,7 @@ use serde_json::json;
 
 use crate::arguments::Database;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Check every byte of a database against its checksums
 #[derive(clap::Args)]
@@ -17,10 +17,12 @@ pub(crate) struct Verify {
 impl Verify {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, _) = self.database.read()?;
-        showing("Verifying", None, || snapshot.verify())?;
+        with_progress("Verifying", None, || snapshot.verify())?;
         let (segments, commits) = (snapshot.storage().segments, snapshot.last_change());
         let json = || json!({ "intact": true, "segments": segments, "commits": commits });
-        out.either(json, || format!("intact: {segments} segment(s) and {commits} commit(s)"))?;
+        out.json_or_text(json, || {
+            format!("intact: {segments} segment(s) and {commits} commit(s)")
+        })?;
         Ok(true)
     }
 }

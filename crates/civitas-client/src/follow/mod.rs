@@ -20,13 +20,14 @@ use backoff::with_backoff;
 use feed::Feed;
 use records::Records;
 use revalidate::Validator;
-use state::{Spelled, State, Store};
+use state::{JsonAddress, State, Store};
 
-/// It is removed and built again at each start, so its name must be nobody else's.
+/// The directory of the records' index. It is deleted at each start, so the name must be one that
+/// no user would give to a directory of their own.
 const INDEX: &str = "civitas-follow-index";
 
 /// The instants at which each record, by id, needs to be looked at.
-type Agenda = BTreeMap<String, BTreeSet<DateTime<Utc>>>;
+type Schedule = BTreeMap<String, BTreeSet<DateTime<Utc>>>;
 
 /// Keeps a work list of the records that stop being valid, and what replaces them.
 ///
@@ -132,22 +133,23 @@ impl Follower {
         let (mut state, mut pass, now) = (self.state.clone(), Pass::default(), Utc::now());
         let published = self.read_feed(&mut state, &mut pass).await?;
         state.checked.retain(|id, _| self.records.addresses.contains_key(id));
-        let agenda = self.agenda(&state, &published, pass.resynchronized, now)?;
+        let schedule = self.schedule(&state, &published, pass.resynchronized, now)?;
 
         let validator = Validator::new(&self.client, &self.server, now);
         state.pending.extend(
-            published.into_iter().map(|(effective, partial)| (effective, Spelled(partial))),
+            published.into_iter().map(|(effective, partial)| (effective, JsonAddress(partial))),
         );
         state.pending.retain(|(effective, _)| *effective > now);
-        pass.revalidated = agenda.len();
-        for (id, instants) in agenda {
+        pass.revalidated = schedule.len();
+        for (id, instants) in schedule {
             let (listed, earlier) = (&self.records.addresses[&id], self.state.checked.get(&id));
             let checked = validator
                 .check(&id, listed, earlier, self.checks_all, instants, &state.pending)
                 .await?;
             state.checked.insert(id, checked);
         }
-        // A parent's log has none of its children's changes, and would look like good news.
+        // A parent's log has none of its children's changes, so it would seem that nothing changes.
+        // Validating one record shows whether another server answers for them.
         if (self.state.cursor.is_none() && self.has_new_records || pass.resynchronized)
             && let Some(first) = self.records.addresses.values().next()
         {
@@ -201,13 +203,13 @@ impl Follower {
         Ok(published)
     }
 
-    fn agenda(
+    fn schedule(
         &self,
         state: &State,
         published: &[(DateTime<Utc>, Address)],
-        doubts_all: bool,
+        is_resynchronized: bool,
         now: DateTime<Utc>,
-    ) -> Result<Agenda> {
+    ) -> Result<Schedule> {
         let pending: Vec<_> = state
             .pending
             .iter()
@@ -219,51 +221,55 @@ impl Follower {
                 .get(id)
                 .is_some_and(|checked| checked.address.0 == self.records.addresses[id])
         };
-        let mut agenda = self.affected(state, published)?;
+        let mut schedule = self.affected(state, published)?;
         for (id, checked) in &state.checked {
             if checked.revalidate_after.is_some_and(|due| due <= now) {
-                agenda.entry(id.clone()).or_default().insert(now);
-            } else if !is_current(id) || doubts_all && !checked.items.is_empty() {
-                agenda.entry(id.clone()).or_default();
+                schedule.entry(id.clone()).or_default().insert(now);
+            } else if !is_current(id) || is_resynchronized && !checked.items.is_empty() {
+                schedule.entry(id.clone()).or_default();
             }
         }
         for id in self.records.addresses.keys().filter(|_| self.checks_all) {
-            agenda.entry(id.clone()).or_default();
+            schedule.entry(id.clone()).or_default();
         }
         // A record is worked out afresh, so it needs all its instants again.
-        if self.has_new_records || !agenda.is_empty() {
+        if self.has_new_records || !schedule.is_empty() {
             for (id, instants) in self.affected(state, &pending)? {
-                if agenda.contains_key(&id) || !is_current(&id) {
-                    agenda.entry(id).or_default().extend(instants);
+                if schedule.contains_key(&id) || !is_current(&id) {
+                    schedule.entry(id).or_default().extend(instants);
                 }
             }
         }
-        for (id, instants) in &mut agenda {
+        for (id, instants) in &mut schedule {
             if let Some(checked) = state.checked.get(id) {
                 instants.extend(checked.items.iter().map(|item| item.effective));
             }
         }
-        Ok(agenda)
+        Ok(schedule)
     }
 
     /// The records that could be in some partial locations, as listed or as they will be replaced.
-    fn affected(&self, state: &State, change_sets: &[(DateTime<Utc>, Address)]) -> Result<Agenda> {
+    fn affected(
+        &self,
+        state: &State,
+        change_sets: &[(DateTime<Utc>, Address)],
+    ) -> Result<Schedule> {
         let partials: Vec<_> = change_sets.iter().map(|(_, partial)| partial.clone()).collect();
-        let mut agenda = Agenda::new();
+        let mut schedule = Schedule::new();
         for ((effective, _), ids) in change_sets.iter().zip(self.records.matching(&partials)?) {
             for id in ids {
-                agenda.entry(id).or_default().insert(*effective);
+                schedule.entry(id).or_default().insert(*effective);
             }
         }
         for item in state.checked.values().flat_map(|checked| &checked.items) {
             let Some(replacement) = item.replacement() else { continue };
             for (effective, partial) in change_sets {
                 if replacement.is_within(partial) {
-                    agenda.entry(item.id.clone()).or_default().insert(*effective);
+                    schedule.entry(item.id.clone()).or_default().insert(*effective);
                 }
             }
         }
-        Ok(agenda)
+        Ok(schedule)
     }
 }
 

@@ -8,7 +8,7 @@ use civitas::{Address, Element};
 use civitas_lost::{ExceptionKind, Query, Response, Verdict};
 
 use super::backoff::with_backoff;
-use super::state::{Checked, Spelled, WorkItem};
+use super::state::{Checked, JsonAddress, WorkItem};
 use crate::client::Client;
 use crate::error::{Error, Result};
 
@@ -153,7 +153,7 @@ impl<'a> Validator<'a> {
         earlier: Option<&Checked>,
         must_be_valid_now: bool,
         mut instants: BTreeSet<DateTime<Utc>>,
-        pending: &[(DateTime<Utc>, Spelled)],
+        pending: &[(DateTime<Utc>, JsonAddress)],
     ) -> Result<Checked> {
         let entries = earlier.map_or(&[][..], |earlier| &earlier.items);
         let vouched_from = earlier.and_then(|earlier| earlier.vouched_from);
@@ -161,7 +161,7 @@ impl<'a> Validator<'a> {
             vouched_from.into_iter().chain(must_be_valid_now.then_some(self.now)).min();
         let mut address = listed.clone();
         let mut checked = Checked {
-            address: Spelled(listed.clone()),
+            address: JsonAddress(listed.clone()),
             revalidate_after: None,
             vouched_from,
             items: Vec::new(),
@@ -184,12 +184,12 @@ impl<'a> Validator<'a> {
                     .iter()
                     .filter(|_| replacement.is_none())
                     .cloned()
-                    .map(Spelled)
+                    .map(JsonAddress)
                     .collect();
-                let new = replacement.as_ref().map(|(new, _)| Spelled(new.clone()));
+                let new = replacement.as_ref().map(|(new, _)| JsonAddress(new.clone()));
                 checked.items.push(WorkItem {
                     id: id.into(),
-                    address: Spelled(address.clone()),
+                    address: JsonAddress(address.clone()),
                     replacement: new,
                     effective,
                     suggestions,

@@ -13,20 +13,20 @@ use crate::error::{Error, Result};
 
 const VERSION: u32 = 1;
 const STATE_FILE: &str = "state.json";
-/// A copy of the entries, for other programs to read.
+/// A copy of the work items, for other programs to read.
 const WORK_LIST_FILE: &str = "worklist.jsonl";
 
 /// An address as a JSON object from element to value.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Spelled(pub Address);
+pub(super) struct JsonAddress(pub Address);
 
-impl Serialize for Spelled {
+impl Serialize for JsonAddress {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.0.iter().map(|(element, value)| (element.name(), value)))
     }
 }
 
-impl<'de> Deserialize<'de> for Spelled {
+impl<'de> Deserialize<'de> for JsonAddress {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let values = BTreeMap::<String, String>::deserialize(deserializer)?;
         Address::from_names(values).map(Self).map_err(serde::de::Error::custom)
@@ -37,11 +37,11 @@ impl<'de> Deserialize<'de> for Spelled {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WorkItem {
     pub(super) id: String,
-    pub(super) address: Spelled,
-    pub(super) replacement: Option<Spelled>,
+    pub(super) address: JsonAddress,
+    pub(super) replacement: Option<JsonAddress>,
     pub(super) effective: DateTime<Utc>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) suggestions: Vec<Spelled>,
+    pub(super) suggestions: Vec<JsonAddress>,
 }
 
 impl WorkItem {
@@ -75,11 +75,11 @@ impl WorkItem {
 /// What is known of a record that has been validated.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Checked {
-    /// As the list had it then.
-    pub address: Spelled,
+    /// As the carrier's list had it when it was validated.
+    pub address: JsonAddress,
     pub revalidate_after: Option<DateTime<Utc>>,
-    /// From then on it gets an entry if it is invalid, whatever it was before. This outlasts its
-    /// entries, so that a mistyped correction does not clear one.
+    /// From this time on, the record gets a work item whenever it is invalid, even if it was never
+    /// valid. It outlasts the items, so that a mistyped correction does not clear one.
     pub vouched_from: Option<DateTime<Utc>>,
     /// In order of time. Each starts from the replacement of the one before.
     pub items: Vec<WorkItem>,
@@ -90,7 +90,7 @@ pub(super) struct State {
     version: u32,
     pub cursor: Option<String>,
     /// The ChangeSets still in the future, for records that join the list later.
-    pub pending: Vec<(DateTime<Utc>, Spelled)>,
+    pub pending: Vec<(DateTime<Utc>, JsonAddress)>,
     /// By record id.
     pub checked: BTreeMap<String, Checked>,
 }

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use civitas::{Address, Area, Element, Kind, Record};
 
-use crate::columns::squeeze;
-use crate::convert::{Converter, LostKey, geometry};
+use crate::columns::normalize_name;
+use crate::convert::{Converter, RejectedKey, geometry};
 use crate::error::{At, Place, Result};
 use crate::layers::Reader;
 use crate::parse;
@@ -24,7 +24,7 @@ impl Destination for Vec<Record> {
         Ok(())
     }
 
-    fn keep(&mut self, _: &str, _: Kind, _: &LostKey) -> Result<()> {
+    fn keep(&mut self, _: &str, _: Kind, _: &RejectedKey) -> Result<()> {
         Ok(())
     }
 }
@@ -68,7 +68,7 @@ impl Reader {
                     layer = next;
                     Ok(())
                 }
-                Event::Rows(..) if self.passes_over(&layer) => Ok(()),
+                Event::Rows(..) if self.skips(&layer) => Ok(()),
                 Event::Rows(columns, rows) => {
                     let faulty =
                         rows.iter().find_map(|row| Some((row.number, row.fault.as_ref()?)));
@@ -111,10 +111,9 @@ impl Reader {
         let mut table = Vec::new();
         self.each_raw_batch(path, |sample| {
             let find = |words: [&str; 2]| {
-                sample
-                    .columns
-                    .iter()
-                    .position(|name| words.iter().any(|word| squeeze(name).starts_with(word)))
+                sample.columns.iter().position(|name| {
+                    words.iter().any(|word| normalize_name(name).starts_with(word))
+                })
             };
             let (Some(old), Some(new), 2) = (
                 find(["old", "from"]),

@@ -83,7 +83,7 @@ fn address(values: BTreeMap<String, Scalar>, notes: &mut Vec<String>) -> Result<
     Ok(address)
 }
 
-/// The readers' advice is for the command line.
+/// Rewords a reader's error, whose advice names flags that a change file does not have.
 fn in_a_change_file(error: Error) -> String {
     let text = error.to_string();
     let advice = ". In a change file, such options go in a file that the step names as its profile";

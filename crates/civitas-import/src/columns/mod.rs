@@ -5,6 +5,6 @@ mod names;
 mod role;
 mod template;
 
-pub(crate) use names::{Meaning, is_column_name, meaning, squeeze};
+pub(crate) use names::{Meaning, is_column_name, meaning, normalize_name};
 pub(crate) use role::{Field, Role};
 pub(crate) use template::{Filter, Piece, Template};

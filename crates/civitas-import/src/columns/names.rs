@@ -100,13 +100,13 @@ name display_name display psap_name psap agency agency_name";
 #[derive(Clone, Copy)]
 pub(crate) struct Meaning {
     pub role: Role,
-    /// Lower is more telling.
+    /// Where several columns could have the role, the lowest rank wins.
     pub rank: usize,
     pub is_standard: bool,
 }
 
 /// Lower case, with only letters and digits.
-pub(crate) fn squeeze(name: &str) -> String {
+pub(crate) fn normalize_name(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
@@ -117,7 +117,7 @@ static MEANINGS: LazyLock<foldhash::HashMap<String, Meaning>> = LazyLock::new(||
             let role = words.next().and_then(Role::parse).expect("each line starts with a role");
             for name in words {
                 let meaning = Meaning { role, rank: meanings.len() + 1, is_standard };
-                meanings.entry(squeeze(name)).or_insert(meaning);
+                meanings.entry(normalize_name(name)).or_insert(meaning);
             }
         }
     }
@@ -127,12 +127,12 @@ static MEANINGS: LazyLock<foldhash::HashMap<String, Meaning>> = LazyLock::new(||
 fn whole(name: &str) -> Option<Meaning> {
     let own =
         |name: &str| Role::parse(name).map(|role| Meaning { role, rank: 0, is_standard: true });
-    let squeezed = squeeze(name);
+    let normalized = normalize_name(name);
     let spaced = name.trim().replace([' ', '-'], "_");
-    let unit_value = (squeezed == "unitvalue").then_some("UNIT_VALUE");
+    let unit_value = (normalized == "unitvalue").then_some("UNIT_VALUE");
     own(&spaced)
-        .or_else(|| MEANINGS.get(&squeezed).copied())
-        .or_else(|| own(unit_value.unwrap_or(&squeezed)))
+        .or_else(|| MEANINGS.get(&normalized).copied())
+        .or_else(|| own(unit_value.unwrap_or(&normalized)))
 }
 
 /// The role that a column has by its name alone.
@@ -142,11 +142,11 @@ pub(crate) fn meaning(name: &str) -> Option<Meaning> {
         return None;
     }
     whole(name).or_else(|| {
-        let squeezed = squeeze(name);
+        let normalized = normalize_name(name);
         let sides =
             [("left", Side::Left), ("right", Side::Right), ("l", Side::Left), ("r", Side::Right)];
         sides.into_iter().find_map(|(mark, side)| {
-            let rests = [squeezed.strip_suffix(mark), squeezed.strip_prefix(mark)];
+            let rests = [normalized.strip_suffix(mark), normalized.strip_prefix(mark)];
             let meaning = rests.into_iter().flatten().find_map(whole).filter(has_sides)?;
             Some(Meaning { role: Role::on(meaning.role.field, Some(side)), ..meaning })
         })

@@ -130,7 +130,7 @@ pub(super) fn coordinate(cell: &str) -> Option<f64> {
 }
 
 /// Restores the zeros that a US ZIP code lost as a number, and splits off its extension.
-pub(super) fn mend_zip(address: &mut civitas::Address, is_named_zip: bool) {
+pub(super) fn repair_zip(address: &mut civitas::Address, is_named_zip: bool) {
     let needs_mending = |element, len| address.get(element).is_some_and(|code| code.len() != len);
     if !needs_mending(Pc, 5) && !needs_mending(Pce, 4) {
         return;

@@ -16,7 +16,7 @@ use wkt::TryFromWkt;
 pub(crate) use cell::house_number;
 pub(crate) use records::dated;
 
-use crate::columns::{Field, Filter, Piece, Role, Template, squeeze};
+use crate::columns::{Field, Filter, Piece, Role, Template, normalize_name};
 use crate::crs::Crs;
 use crate::error::{At, Result};
 use crate::parse;
@@ -46,9 +46,9 @@ pub(crate) struct Converted {
 }
 
 /// What is known of the key of a row that cannot be used.
-pub(crate) enum LostKey {
+pub(crate) enum RejectedKey {
     Whole(String),
-    Start(String),
+    Prefix(String),
 }
 
 struct Binding {
@@ -262,7 +262,7 @@ impl Converter {
         if !number.is_empty() {
             fill(&mut address, parse::number(&number), (Element::Hno, &number));
         }
-        cell::mend_zip(&mut address, self.is_named_zip);
+        cell::repair_zip(&mut address, self.is_named_zip);
         Ok(address)
     }
 
@@ -322,7 +322,7 @@ fn proved_order(sample: &Sample<'_>, bindings: &[Binding]) -> Result<Option<Date
     };
     let is_period = |b: &&Binding| [Field::Effective, Field::Expire].contains(&b.role.field);
     let mut proved = proved_in(&|name| {
-        bindings.iter().filter(is_period).any(|b| squeeze(&b.label) == squeeze(name))
+        bindings.iter().filter(is_period).any(|b| normalize_name(&b.label) == normalize_name(name))
     });
     if proved.len() > 1 {
         let cause = "some of its dates have the day first and some the month; write them \
@@ -330,7 +330,7 @@ fn proved_order(sample: &Sample<'_>, bindings: &[Binding]) -> Result<Option<Date
         return Err(sample.layer.place.error(cause));
     }
     if proved.is_empty() {
-        proved = proved_in(&|name| squeeze(name).contains("date"));
+        proved = proved_in(&|name| normalize_name(name).contains("date"));
     }
     Ok(proved.first().copied().filter(|_| proved.len() == 1))
 }

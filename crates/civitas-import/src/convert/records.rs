@@ -3,7 +3,7 @@
 use chrono::{DateTime, Datelike, Utc};
 use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span};
 
-use super::{Converted, Converter, Fault, LostKey, geometry};
+use super::{Converted, Converter, Fault, RejectedKey, geometry};
 use crate::columns::Field;
 use crate::parse;
 use crate::read::Row;
@@ -59,7 +59,7 @@ impl Converter {
     }
 
     /// The keys that a faulty row's records would have had, as far as can be told.
-    pub(crate) fn keys(&self, row: &Row) -> Vec<LostKey> {
+    pub(crate) fn keys(&self, row: &Row) -> Vec<RejectedKey> {
         let sides = [Side::Left, Side::Right];
         let key = match self.own_key(row) {
             Ok(Some(key)) => key,
@@ -73,19 +73,19 @@ impl Converter {
                 let whole =
                     self.site_address(row).ok().map(|found| Record::key_from_address(&found));
                 return Vec::from_iter(
-                    whole.map(LostKey::Whole).or_else(|| self.street_key(row, None)),
+                    whole.map(RejectedKey::Whole).or_else(|| self.street_key(row, None)),
                 );
             }
             Err(_) => return Vec::new(),
         };
         let suffixes = sides.map(Side::key_suffix).into_iter().chain([""]);
-        suffixes.map(|suffix| LostKey::Whole(format!("{key}{suffix}"))).collect()
+        suffixes.map(|suffix| RejectedKey::Whole(format!("{key}{suffix}"))).collect()
     }
 
-    /// How the keys that are made from addresses start, on a row's street.
-    fn street_key(&self, row: &Row, side: Option<Side>) -> Option<LostKey> {
+    /// The prefix of every key that is made from an address on a row's street.
+    fn street_key(&self, row: &Row, side: Option<Side>) -> Option<RejectedKey> {
         let street = self.street(row, side).ok().filter(|street| !street.is_empty())?;
-        Some(LostKey::Start(Record::key_from_address(&street) + ";"))
+        Some(RejectedKey::Prefix(Record::key_from_address(&street) + ";"))
     }
 
     /// `None` if the layer has no keys.

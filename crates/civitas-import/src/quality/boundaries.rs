@@ -81,7 +81,7 @@ impl Boundaries {
         self.0.is_empty()
     }
 
-    pub(super) fn see(&mut self, record: &Record, tag: u64, report: &mut Report) {
+    pub(super) fn add(&mut self, record: &Record, tag: u64, report: &mut Report) {
         let Some(service) = record.service() else { return };
         if service.uris.is_empty() {
             let advice = "calls here cannot be routed; give it a URI, as with --set \
@@ -178,7 +178,7 @@ fn report_overlaps(
     }
 }
 
-/// A gap is a hole in the union, and is laid at the door of the first boundary beside it.
+/// A gap is a hole in the union, and is reported against the first boundary beside it.
 fn report_gaps(
     boundaries: &[&Boundary],
     shapes: &[MultiPolygon],

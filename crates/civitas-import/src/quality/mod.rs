@@ -1,7 +1,7 @@
 //! Checks of the data that do not stop a row from being stored.
 
 mod boundaries;
-mod claims;
+mod duplicates;
 mod spellings;
 
 use civitas::{Kind, Parity, Position, Record, View};
@@ -9,12 +9,12 @@ use civitas::{Kind, Parity, Position, Record, View};
 use crate::error::{At, Place, Result};
 use crate::report::{Problem, Report};
 use boundaries::Boundaries;
-use claims::Claims;
+use duplicates::DuplicateFinder;
 use spellings::Spellings;
 
 #[derive(Default)]
 pub(crate) struct Quality {
-    claims: Claims,
+    duplicates: DuplicateFinder,
     spellings: Spellings,
     boundaries: Boundaries,
     has_points: bool,
@@ -27,7 +27,7 @@ fn period(record: &Record) -> [i64; 2] {
 }
 
 impl Quality {
-    pub(crate) fn see(
+    pub(crate) fn add(
         &mut self,
         record: &Record,
         tag: u64,
@@ -35,11 +35,11 @@ impl Quality {
         report: &mut Report,
     ) -> Result<()> {
         if record.kind() == Kind::Boundary {
-            self.boundaries.see(record, tag, report);
+            self.boundaries.add(record, tag, report);
             return Ok(());
         }
         self.has_points |= record.kind() == Kind::Point;
-        self.spellings.see(record.address(), tag, report);
+        self.spellings.add(record.address(), tag, report);
         if let Some(span) = record.span()
             && [Parity::Odd, Parity::Even].contains(&span.parity)
             && !(span.contains(span.from) && span.contains(span.to))
@@ -47,7 +47,7 @@ impl Quality {
             let message = format!("{} to {} is marked {:?}", span.from, span.to, span.parity);
             report.find(Problem::ParityConflict, |report| (report.place(tag), message));
         }
-        self.claims.see(record, tag, has_own_key).at(&Place::file("a scratch file"))
+        self.duplicates.add(record, tag, has_own_key).at(&Place::file("a scratch file"))
     }
 
     pub(crate) fn finish(
@@ -56,7 +56,7 @@ impl Quality {
         is_stored: &dyn Fn(u64) -> bool,
         stored: Option<&View<'_>>,
     ) -> Result<()> {
-        let Self { claims, mut boundaries, has_points, .. } = self;
+        let Self { duplicates, mut boundaries, has_points, .. } = self;
         let has_new_boundaries = !boundaries.is_empty();
         boundaries.compare(report, is_stored);
         if let Some(view) = stored.filter(|_| has_points || has_new_boundaries) {
@@ -70,7 +70,7 @@ impl Quality {
             format!("{}, {} is in no boundary", position.latitude(), position.longitude())
         };
 
-        claims
+        duplicates
             .check(report, is_stored, |report, tag, position| {
                 if is_outside(position) {
                     report.find(Problem::OutsideBoundaries, |report| {

@@ -13,12 +13,13 @@ const PLACES: [Element; 5] = [Element::A1, Element::A2, Element::A3, Element::A4
 pub(super) struct Spellings {
     /// Hashes of the combinations of place values that have been looked at.
     seen: foldhash::HashSet<u64>,
-    /// By element, and the outline of its value and those above: each spelling and its first row.
+    /// Each spelling and the first row that has it. The key is the element, and the loose keys of
+    /// its value and of the places that contain it, such as `/vt/larch/stalbans`.
     spellings: foldhash::HashMap<(Element, String), Vec<(String, u64)>>,
 }
 
 /// What is left of a name without its case, accents, punctuation and usual variations.
-fn outline(name: &str) -> String {
+fn loose_key(name: &str) -> String {
     let letters: String = name
         .nfd()
         .filter(|c| c.is_alphanumeric() || *c == ' ')
@@ -37,7 +38,7 @@ fn outline(name: &str) -> String {
 }
 
 impl Spellings {
-    pub(super) fn see(&mut self, address: &Address, tag: u64, report: &mut Report) {
+    pub(super) fn add(&mut self, address: &Address, tag: u64, report: &mut Report) {
         let places = address.iter().take_while(|(element, _)| *element <= Element::A5);
         let hasher = foldhash::fast::FixedState::default();
         if !self.seen.insert(places.clone().fold(0, |hash, place| hasher.hash_one((hash, place)))) {
@@ -45,7 +46,7 @@ impl Spellings {
         }
         let mut path = String::new();
         for (element, value) in places.filter(|(element, _)| PLACES.contains(element)) {
-            path = format!("{path}/{}", outline(value));
+            path = format!("{path}/{}", loose_key(value));
             let known = self.spellings.entry((element, path.clone())).or_default();
             if known.iter().any(|(spelling, _)| spelling == value) {
                 continue;

@@ -34,7 +34,7 @@ fn separator(start: &[u8]) -> u8 {
 }
 
 /// Stops a row that never ends from filling memory, and remembers how the last one ended.
-struct Watched<R> {
+struct RowLimiter<R> {
     input: R,
     row_bytes: usize,
     /// The bytes read last, and where in the input they start.
@@ -42,14 +42,14 @@ struct Watched<R> {
     chunk_start: u64,
 }
 
-impl<R> Watched<R> {
+impl<R> RowLimiter<R> {
     fn has_line_feed_before(&self, offset: u64) -> bool {
         let place = offset.checked_sub(self.chunk_start + 1);
         place.and_then(|place| self.chunk.get(place as usize)) == Some(&b'\n')
     }
 }
 
-impl<R: Read> Read for Watched<R> {
+impl<R: Read> Read for RowLimiter<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.input.read(buffer)?;
         self.row_bytes += len;
@@ -71,7 +71,7 @@ pub(super) fn read(start: &[u8], input: impl Read, place: &Place, sink: &mut Sin
         return Err(place.error("it is not text, nor any other format that Civitas reads"));
     }
     let separator = separator(start);
-    let input = Watched { input, row_bytes: 0, chunk: Vec::new(), chunk_start: 0 };
+    let input = RowLimiter { input, row_bytes: 0, chunk: Vec::new(), chunk_start: 0 };
     let mut reader = reader(input, separator);
     let (mut cells, mut count) = (StringRecord::new(), 0);
     let rows = std::iter::from_fn(|| {

@@ -96,9 +96,9 @@ fn list_directory(directory: &Input, sink: &mut Sink, found: &mut Vec<Input>) ->
 }
 
 /// Counts the bytes of the user's own files as they are read.
-struct Counted(File, Option<Arc<Progress>>);
+struct ProgressReader(File, Option<Arc<Progress>>);
 
-impl Read for Counted {
+impl Read for ProgressReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.0.read(buffer)?;
         if let Some(progress) = &self.1 {
@@ -109,9 +109,9 @@ impl Read for Counted {
 }
 
 /// Fails once more has been read than an archive of its size can honestly hold.
-struct Bounded<R>(R, u64);
+struct ExpansionLimiter<R>(R, u64);
 
-impl<R: Read> Read for Bounded<R> {
+impl<R: Read> Read for ExpansionLimiter<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.0.read(buffer)?;
         let too_large = || {
@@ -165,7 +165,7 @@ fn read_file(input: &Input, sink: &mut Sink) -> Result<()> {
     }
     let progress = (*depth == 0).then(|| Arc::clone(&sink.options.progress));
     let mut file =
-        BufReader::with_capacity(1 << 16, Counted(File::open(path).at(place)?, progress));
+        BufReader::with_capacity(1 << 16, ProgressReader(File::open(path).at(place)?, progress));
     match format_of(file.fill_buf().at(place)?) {
         Format::Text => read_text(file, place, sink),
         Format::Shapefile => shapes::read(path, place, sink),
@@ -173,7 +173,7 @@ fn read_file(input: &Input, sink: &mut Sink) -> Result<()> {
         Format::Unsupported(advice) => Err(place.error(advice)),
         Format::Zip => read_zip(input, sink),
         Format::Gzip => {
-            let mut inner = BufReader::new(Bounded(
+            let mut inner = BufReader::new(ExpansionLimiter(
                 flate2::bufread::MultiGzDecoder::new(file),
                 allowance(input)?,
             ));
@@ -226,8 +226,9 @@ fn read_zip(input: &Input, sink: &mut Sink) -> Result<()> {
         if member.is_file() {
             let path = unpacked.path().join(name);
             path.parent().map(fs::create_dir_all).transpose().at(place)?;
-            left -= io::copy(&mut Bounded(member, left), &mut File::create(path).at(place)?)
-                .at(place)?;
+            left -=
+                io::copy(&mut ExpansionLimiter(member, left), &mut File::create(path).at(place)?)
+                    .at(place)?;
         }
     }
     let mut members = Vec::new();

@@ -31,7 +31,7 @@ pub(super) fn read_table(
     let fullest = top.iter().map(filled).max().unwrap_or(0);
     let has_names = |row: &Row| row.cells.iter().filter(|cell| is_column_name(cell)).count() >= 2;
     let is_full = |row: &Row| filled(row) * 4 > fullest * 3;
-    // Below two full rows, known names are data.
+    // A row of known names that comes after two full rows is data, not a header.
     let named = top
         .iter()
         .position(has_names)

@@ -29,7 +29,7 @@ use crate::error::{Error, Place, Result};
 const BATCH: usize = 4096;
 /// A polygon in WKT can take megabytes. A batch ends at half this size.
 const MAX_ROW_BYTES: usize = 64 << 20;
-/// As many as a spreadsheet has.
+/// The most columns that an Excel sheet can have.
 const MAX_CELLS: usize = 16_384;
 
 /// How far reading has got. Another thread may look at it.

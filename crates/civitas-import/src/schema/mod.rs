@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use civitas::{Element, Kind};
 
-use crate::columns::{Field, Piece, Role, Template, squeeze};
+use crate::columns::{Field, Piece, Role, Template, normalize_name};
 use crate::error::Result;
 use crate::profile::Profile;
 use crate::read::{Layer, Row};
@@ -29,10 +29,11 @@ impl Sample<'_> {
     /// shapefile would have cut it.
     pub(crate) fn column(&self, name: &str) -> Result<Option<usize>> {
         let cut: String = name.chars().take(10).collect();
-        let tests: [&dyn Fn(&str) -> bool; 3] =
-            [&|column| column == name, &|column| squeeze(column) == squeeze(name), &|column| {
-                column.eq_ignore_ascii_case(&cut)
-            }];
+        let tests: [&dyn Fn(&str) -> bool; 3] = [
+            &|column| column == name,
+            &|column| normalize_name(column) == normalize_name(name),
+            &|column| column.eq_ignore_ascii_case(&cut),
+        ];
         for test in tests {
             match Vec::from_iter((0..self.columns.len()).filter(|at| test(&self.columns[*at])))[..]
             {
@@ -85,11 +86,12 @@ impl Mapping {
         if !mapping.has(Field::Kind) {
             mapping.keep_what_applies(sample);
         }
-        let used = Vec::from_iter(mapping.roles.values().flat_map(Template::columns).map(squeeze));
+        let used =
+            Vec::from_iter(mapping.roles.values().flat_map(Template::columns).map(normalize_name));
         let columns = sample.columns.iter().enumerate();
         let unused = columns.filter(|(at, name)| {
             !name.starts_with('@')
-                && !used.contains(&squeeze(name))
+                && !used.contains(&normalize_name(name))
                 && sample.values(*at).next().is_some()
         });
         mapping.unused = unused.map(|(_, name)| name.clone()).collect();
@@ -102,7 +104,7 @@ impl Mapping {
         Ok(Some(mapping))
     }
 
-    /// Without their numbers, all the houses of a street would be taken for one.
+    /// Refuses points with no house number, since all those of a street would be taken for one.
     fn check_numbers(&self, sample: &Sample<'_>) -> Result<()> {
         let [hno, lmk, mp] = [Element::Hno, Element::Lmk, Element::Mp].map(Field::Element);
         let sites = [hno, lmk, mp, Field::Number, Field::Address, Field::Kind];

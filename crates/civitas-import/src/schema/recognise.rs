@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use civitas::Element::{self, *};
 
 use super::{GUESSED, Sample};
-use crate::columns::{self, Field, Meaning, Role, Template, squeeze};
+use crate::columns::{self, Field, Meaning, Role, Template, normalize_name};
 use crate::error::Result;
 use crate::parse;
 
@@ -18,7 +18,8 @@ pub(super) const ELEMENT_NAMES: &str = "element names";
 
 type Found = BTreeMap<Role, (usize, Meaning)>;
 
-/// With `only_extras`, a profile has listed the address, and just dates and geometry are sought.
+/// Finds the column of each role. `only_extras` means that a profile has listed the address's
+/// columns, so only dates and geometry are sought.
 pub(super) fn columns(
     sample: &Sample<'_>,
     given: &BTreeMap<Role, Template>,
@@ -58,7 +59,8 @@ pub(super) fn columns(
     }
     let schema = schema_of(sample, &found);
     // In other publishers' files, an `id` is as often a row number, blank or repeated.
-    let is_bare_id = |(column, _): &(usize, Meaning)| squeeze(&sample.columns[*column]) == "id";
+    let is_bare_id =
+        |(column, _): &(usize, Meaning)| normalize_name(&sample.columns[*column]) == "id";
     if schema != ELEMENT_NAMES && found.get(&Field::Key.into()).is_some_and(is_bare_id) {
         found.remove(&Field::Key.into());
     }
@@ -79,7 +81,7 @@ fn mostly(sample: &Sample<'_>, column: usize, test: impl Fn(&str) -> bool) -> bo
 fn fits(sample: &Sample<'_>, column: usize, role: Role) -> bool {
     let is_empty = sample.values(column).next().is_none();
     let all = |test: &dyn Fn(&str) -> bool| is_empty || mostly(sample, column, test);
-    match (role.field, &*squeeze(&sample.columns[column])) {
+    match (role.field, &*normalize_name(&sample.columns[column])) {
         (Field::Key, _) => !is_empty || sample.rows.is_empty(),
         // In an export, thousands of points come before the first line or polygon.
         (Field::Wkt, "wkt") if is_empty => sample.columns.iter().any(|name| name == "kind"),
@@ -110,13 +112,13 @@ fn settle_by_values(
             .iter()
             .any(|role| found.get(role).is_some_and(|(at, _)| at + 1 == column));
         if follows_number
-            && squeeze(name) == "suffix"
+            && normalize_name(name) == "suffix"
             && !mostly(sample, column, |value| Sts.is_standard_word(value))
         {
             found.entry(Hns.into()).or_insert((column, guess(Hns)));
             continue;
         }
-        let could_be: &[Element] = match &*squeeze(name) {
+        let could_be: &[Element] = match &*normalize_name(name) {
             "st" => &[Sts, A1],
             "suffix" | "streetsuffix" | "strsuffix" | "stsuffix" => &[Sts, Pod],
             "prefix" | "dir" | "direction" => &[Prd],
@@ -227,7 +229,7 @@ fn choose_parts_or_wholes(sample: &Sample<'_>, found: &mut Found) {
 }
 
 fn schema_of(sample: &Sample<'_>, found: &Found) -> &'static str {
-    let has = |name: &str| sample.columns.iter().any(|column| squeeze(column) == name);
+    let has = |name: &str| sample.columns.iter().any(|column| normalize_name(column) == name);
     let is_routine = |(role, (_, meaning)): (&Role, &(usize, Meaning))| {
         meaning.is_standard
             || [Field::Latitude, Field::Longitude, Field::Wkt, Field::Key].contains(&role.field)

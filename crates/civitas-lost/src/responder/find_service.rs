@@ -79,7 +79,7 @@ impl Exchange<'_> {
     /// Applies the roles of RFC 8917.
     fn will_validate(&self, warnings: &mut Vec<Exception>) -> Result<bool, Stop> {
         let is_asked = self.request.address_to_validate().is_some();
-        let excuse = match (self.settings.role, is_asked, &self.settings.counterpart) {
+        let reason = match (self.settings.role, is_asked, &self.settings.counterpart) {
             (Role::Mapping, true, Some(other)) | (Role::Validation, false, Some(other)) => {
                 return Err(Stop::Refer(other.clone()));
             }
@@ -96,7 +96,7 @@ impl Exchange<'_> {
             }
             _ => return Ok(true),
         };
-        warnings.push(LocationValidationUnavailable.because(excuse));
+        warnings.push(LocationValidationUnavailable.because(reason));
         Ok(false)
     }
 }

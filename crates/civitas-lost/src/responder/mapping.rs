@@ -59,7 +59,8 @@ impl Exchange<'_> {
                     .into_iter()
                     .any(|urn| Service::new(urn).answers(asked).is_some()))
         };
-        // A county can be too vague for one service and not for another.
+        // An address with no street, such as a county alone, may be too vague to route for this
+        // service though not for others. That is `notFound`, not a missing service.
         let is_vague = match location {
             Location::Civic(address) => address.iter().all(|(element, _)| element < Element::Rd),
             _ => false,

@@ -59,7 +59,8 @@ impl Exchange<'_> {
             .then(|| fit(&self.settings.coverage, location).is_some())
     }
 
-    /// An address may leave out what the coverage names, and still be one that the data has.
+    /// Whether the data has the address's place, and the coverage does not rule it out. An address
+    /// with no county may be in the town that this server has.
     fn is_ours_by_data(&self, location: &Location) -> Result<bool, Stop> {
         let Location::Civic(address) = location else { return Ok(false) };
         let allows = |region: &Region| match region {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use civitas::{Address, Area, Kind, Region, Snapshot};
 
-use crate::error::{In, Result};
+use crate::error::{Context, Result};
 
 pub(super) fn read(
     civic: &[BTreeMap<String, String>],
@@ -17,14 +17,14 @@ pub(super) fn read(
     }
     if !civic.is_empty() {
         let locations: civitas::Result<_> = civic.iter().map(Address::from_names).collect();
-        regions.push(Region::Civic(locations.within("civic")?));
+        regions.push(Region::Civic(locations.context("civic")?));
     }
     Ok(regions)
 }
 
 #[cfg(feature = "gis")]
 fn read_area(path: &Path) -> Result<Area> {
-    civitas_import::Reader::default().read_area(path).within("area")
+    civitas_import::Reader::default().read_area(path).context("area")
 }
 
 #[cfg(not(feature = "gis"))]
@@ -32,7 +32,8 @@ fn read_area(_: &Path) -> Result<Area> {
     Err(crate::error::missing_feature("area", "gis"))
 }
 
-/// A misspelt entry would turn away the server's own callers.
+/// Warns of each civic entry that holds no address, since a misspelt one would turn away the
+/// server's own callers.
 pub(crate) fn warn_of_empty(coverage: &[Region], snapshot: &Snapshot) -> Result<()> {
     let count = |partial: &Address| -> Result<u64> {
         let view = snapshot.now();

@@ -1,7 +1,7 @@
 //! The configuration file. `docs/serving.md` describes each setting.
 
 pub(crate) mod coverage;
-mod mistakes;
+mod errors;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -13,7 +13,7 @@ use civitas::{Policy, Service};
 use civitas_lost::{Child, Role, Settings};
 use serde::Deserialize;
 
-use crate::error::{Error, In, Result, missing_feature};
+use crate::error::{Context, Error, Result, missing_feature};
 
 const DAY: u64 = 86_400;
 
@@ -241,8 +241,8 @@ impl Config {
     /// # Errors
     /// [`Error::Config`], with the line of any mistake.
     pub fn read(path: &Path) -> Result<Self> {
-        let text = std::fs::read_to_string(path).within(path.display())?;
-        let config = Self::parse(text.trim_start_matches('\u{feff}')).within(path.display())?;
+        let text = std::fs::read_to_string(path).context(path.display())?;
+        let config = Self::parse(text.trim_start_matches('\u{feff}')).context(path.display())?;
         Ok(Self { directory: path.parent().unwrap_or(Path::new("")).to_owned(), ..config })
     }
 
@@ -251,7 +251,7 @@ impl Config {
     /// # Errors
     /// [`Error::Config`], with the line of any mistake.
     pub fn parse(text: &str) -> Result<Self> {
-        toml::from_str(text).map_err(|error| Error::Config(mistakes::explain(&error)))
+        toml::from_str(text).map_err(|error| Error::Config(errors::explain(&error)))
     }
 
     /// Refuses a setting that this build could only ignore.
@@ -280,7 +280,7 @@ impl Config {
         for (key, name) in others {
             if name.as_ref().is_some_and(|name| name.contains("://")) {
                 return Err("give the server's name here, and its URL in federation.urls")
-                    .within(key);
+                    .context(key);
             }
         }
         let mut settings = Settings::new(&self.name);
@@ -295,7 +295,7 @@ impl Config {
         settings.retention = span(self.poll.retention_days, DAY);
         if let Some(DefaultMapping { service, uris, number, name }) = mapping.default.clone() {
             if uris.is_empty() {
-                return Err("it needs at least one URI in uris").within("mapping.default");
+                return Err("it needs at least one URI in uris").context("mapping.default");
             }
             let default = settings.default_mapping.insert(Service::new(service));
             (default.uris, default.number, default.display_name) = (uris, number, name);
@@ -305,7 +305,7 @@ impl Config {
         for ChildTable { name, civic, area } in &federation.child {
             settings
                 .children
-                .push(Child::new(name, regions(civic, area).within(format!("child {name}"))?));
+                .push(Child::new(name, regions(civic, area).context(format!("child {name}"))?));
         }
         Ok(settings)
     }
@@ -314,7 +314,7 @@ impl Config {
         let (outgoing, mut options) = (&self.outgoing, civitas_client::Options::default());
         let path = |path: &Option<PathBuf>| path.as_ref().map(|path| self.path(path));
         if outgoing.certificate.is_some() != outgoing.key.is_some() {
-            return Err("certificate and key go together").within("outgoing");
+            return Err("certificate and key go together").context("outgoing");
         }
         (options.ca, options.identity) =
             (path(&outgoing.ca), path(&outgoing.certificate).zip(path(&outgoing.key)));

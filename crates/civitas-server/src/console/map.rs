@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use civitas::{Element, Kind, Position, Record, Region, Version};
 use serde_json::{Value, json};
 
-use super::question::{Failure, Question};
-use super::shapes;
+use super::render;
+use super::request::{ApiError, ApiRequest};
 
 /// With more points than this in view, they are counted in cells.
 const MAX_POINTS: usize = 2500;
@@ -14,7 +14,7 @@ const MAX_ROADS: usize = 6000;
 const MAX_BOUNDARIES: usize = 20_000;
 const CELL_PIXELS: f64 = 7.0;
 
-fn world() -> Result<[Position; 2], Failure> {
+fn world() -> Result<[Position; 2], ApiError> {
     Ok([Position::new(-90.0, -180.0)?, Position::new(90.0, 180.0)?])
 }
 
@@ -26,8 +26,8 @@ fn rings(record: &Record) -> Vec<Vec<Position>> {
 }
 
 /// What does not depend on the time: the zone, the services, and where the data is.
-pub(super) fn overview(question: &Question<'_>) -> Result<Value, Failure> {
-    let (view, mut longitudes, mut latitudes) = (question.view, Vec::new(), Vec::new());
+pub(super) fn overview(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
+    let (view, mut longitudes, mut latitudes) = (request.view, Vec::new(), Vec::new());
     let points = view.count(Kind::Point, [])?;
     let (mut seen, stride) = (0, points / 20_000 + 1);
     let mut sample = |position: Position| {
@@ -49,8 +49,8 @@ pub(super) fn overview(question: &Question<'_>) -> Result<Value, Failure> {
         Some([*degrees.get(outliers)?, degrees[degrees.len() - 1 - outliers]])
     });
     Ok(json!({
-        "name": question.responder.settings().name,
-        "time_zone": question.zone.name(),
+        "name": request.responder.settings().name,
+        "time_zone": request.zone.name(),
         "services": view.services(None)?,
         "extent": x.zip(y).map(|([west, east], [south, north])| [[west, south], [east, north]]),
     }))
@@ -58,12 +58,12 @@ pub(super) fn overview(question: &Question<'_>) -> Result<Value, Failure> {
 
 /// Degrees to a pixel, across and up.
 #[derive(Clone, Copy)]
-struct Grain([f64; 2]);
+struct Resolution([f64; 2]);
 
-impl Grain {
+impl Resolution {
     /// Cells are fixed to the globe, so that panning does not shuffle them.
     fn cell(self, position: Position, pixels: f64) -> [i64; 2] {
-        let degrees = shapes::position(position);
+        let degrees = render::position(position);
         [0, 1].map(|axis| (degrees[axis] / (self.0[axis] * pixels)).floor() as i64)
     }
 
@@ -71,25 +71,25 @@ impl Grain {
         let thin = |mut line: Vec<Position>| {
             let last = line.pop();
             line.dedup_by_key(|position| self.cell(*position, 1.5));
-            line.into_iter().chain(last).map(shapes::position).collect()
+            line.into_iter().chain(last).map(render::position).collect()
         };
         rings(version.record()).into_iter().map(thin).collect()
     }
 }
 
-pub(super) fn window(question: &Question<'_>) -> Result<Value, Failure> {
-    let degrees = |name, limit: f64| question.number(name).map(|n: f64| n.clamp(-limit, limit));
+pub(super) fn window(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
+    let degrees = |name, limit: f64| request.number(name).map(|n: f64| n.clamp(-limit, limit));
     let (west, east) = (degrees("west", 180.0)?, degrees("east", 180.0)?);
     let (south, north) = (degrees("south", 90.0)?, degrees("north", 90.0)?);
     let (view, corners) =
-        (question.view, [Position::new(south, west)?, Position::new(north, east)?]);
-    let pixels = |name| question.number(name).map(|n: u32| f64::from(n.clamp(1, 4096)));
-    let grain = [(east - west) / pixels("width")?, (north - south) / pixels("height")?];
-    let grain = Grain(grain.map(|degrees| degrees.abs().max(1e-9)));
+        (request.view, [Position::new(south, west)?, Position::new(north, east)?]);
+    let pixels = |name| request.number(name).map(|n: u32| f64::from(n.clamp(1, 4096)));
+    let resolution = [(east - west) / pixels("width")?, (north - south) / pixels("height")?];
+    let resolution = Resolution(resolution.map(|degrees| degrees.abs().max(1e-9)));
 
     let (mut cells, mut total) = (HashMap::<_, ([f64; 2], u32)>::new(), 0);
     view.each_position_in(corners, |position| {
-        let (sum, count) = cells.entry(grain.cell(position, CELL_PIXELS)).or_default();
+        let (sum, count) = cells.entry(resolution.cell(position, CELL_PIXELS)).or_default();
         *sum = [sum[0] + position.longitude(), sum[1] + position.latitude()];
         (*count, total) = (*count + 1, total + 1);
     })?;
@@ -105,8 +105,8 @@ pub(super) fn window(question: &Question<'_>) -> Result<Value, Failure> {
     let points = points.iter().map(Version::record).map(|record| {
         let value = |element| record.address().get(element);
         json!({
-            "position": record.position().map(shapes::position),
-            "address": shapes::address(record.address()),
+            "position": record.position().map(render::position),
+            "address": render::address(record.address()),
             "number": value(Element::Hno),
             "town": value(Element::A3),
         })
@@ -121,16 +121,16 @@ pub(super) fn window(question: &Question<'_>) -> Result<Value, Failure> {
         json!({
             "name": street.collect::<civitas::Address>().to_string(),
             "town": road.record().address().get(Element::A3),
-            "lines": grain.lines(road),
+            "lines": resolution.lines(road),
         })
     });
 
     let boundaries = view.records_in(corners, Kind::Boundary, MAX_BOUNDARIES)?;
     let boundaries = boundaries.iter().filter_map(|boundary| {
         let service = boundary.record().service()?;
-        let is_shown = service.answers(question.service()) == Some(question.service());
+        let is_shown = service.answers(request.service()) == Some(request.service());
         is_shown.then(
-            || json!({ "name": shapes::service_name(service), "lines": grain.lines(boundary) }),
+            || json!({ "name": render::service_name(service), "lines": resolution.lines(boundary) }),
         )
     });
     Ok(json!({

@@ -3,8 +3,8 @@
 mod changes;
 mod check;
 mod map;
-mod question;
-mod shapes;
+mod render;
+mod request;
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -18,10 +18,10 @@ use serde_json::{Value, json};
 
 use crate::config::Config;
 use crate::state::State;
-use question::{Failure, Question};
+use request::{ApiError, ApiRequest};
 
 /// Nothing is loaded from elsewhere, and no text can become markup or script.
-const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; \
+const CONTENT_SECURITY_POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; \
     frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 macro_rules! embedded {
@@ -46,9 +46,9 @@ fn file(path: &str) -> Option<(&'static str, &'static str)> {
     Some((kind, text))
 }
 
-type Answerer = fn(&Question<'_>) -> Result<Value, Failure>;
+type Handler = fn(&ApiRequest<'_>) -> Result<Value, ApiError>;
 
-fn answerer(path: &str) -> Option<Answerer> {
+fn handler(path: &str) -> Option<Handler> {
     Some(match path.strip_prefix("/api/")? {
         "overview" => map::overview,
         "map" => map::window,
@@ -61,7 +61,8 @@ fn answerer(path: &str) -> Option<Answerer> {
     })
 }
 
-/// Any web page can point a name of its own at this address, and then read what it serves.
+/// Guards against DNS rebinding: any web page could point a name of its own at this address, and
+/// then read what it serves.
 fn is_own_host(host: &str, config: &Config) -> bool {
     let Ok(authority) = host.parse::<Authority>() else { return false };
     let host = authority.host();
@@ -79,7 +80,7 @@ fn response(
     *response.status_mut() = status;
     let headers = [
         (header::CONTENT_TYPE, kind),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "no-referrer"),
         (header::CACHE_CONTROL, "no-store"),
@@ -90,7 +91,7 @@ fn response(
     response
 }
 
-fn refusal(Failure(status, message): Failure) -> Response<Full<Bytes>> {
+fn refusal(ApiError(status, message): ApiError) -> Response<Full<Bytes>> {
     response(status, "application/json", json!({ "error": message }).to_string())
 }
 
@@ -98,7 +99,7 @@ pub(crate) async fn handle(
     state: &Arc<State>,
     request: Request<Incoming>,
 ) -> Response<Full<Bytes>> {
-    let (uri, refuse) = (request.uri(), |status, why: &str| refusal(Failure(status, why.into())));
+    let (uri, refuse) = (request.uri(), |status, why: &str| refusal(ApiError(status, why.into())));
     let named = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
     if !uri.host().or(named).is_some_and(|host| is_own_host(host, &state.config)) {
         return refuse(
@@ -109,7 +110,7 @@ pub(crate) async fn handle(
     if !matches!(*request.method(), Method::GET | Method::HEAD) {
         return refuse(StatusCode::METHOD_NOT_ALLOWED, "the console only reads");
     }
-    let Some(answerer) = answerer(uri.path()) else {
+    let Some(handler) = handler(uri.path()) else {
         return match file(uri.path()) {
             Some((kind, text)) => response(StatusCode::OK, kind, text),
             None => refuse(StatusCode::NOT_FOUND, "there is no such page"),
@@ -118,11 +119,11 @@ pub(crate) async fn handle(
     if state.load.is_overloaded() {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, "the server is busy with calls");
     }
-    let turn = Arc::clone(&state.console_turn).lock_owned().await;
+    let guard = Arc::clone(&state.console_lock).lock_owned().await;
     let (state, query) = (Arc::clone(state), uri.query().unwrap_or_default().to_owned());
     let answered = tokio::task::spawn_blocking(move || {
-        let (_turn, snapshot) = (turn, state.snapshot.load_full());
-        answerer(&Question::new(&query, &snapshot, &state.responder)?).map(|json| json.to_string())
+        let (_guard, snapshot) = (guard, state.snapshot.load_full());
+        handler(&ApiRequest::new(&query, &snapshot, &state.responder)?).map(|json| json.to_string())
     });
     match answered.await {
         Ok(Ok(json)) => response(StatusCode::OK, "application/json", json),

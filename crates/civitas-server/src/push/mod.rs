@@ -14,7 +14,7 @@ use civitas_client::Client;
 use civitas_lost::Request;
 
 use crate::config::{Config, Push};
-use crate::error::{In, Result};
+use crate::error::{Context, Result};
 use crate::metrics::CountsByResult;
 use crate::peer::Peer;
 use destination::Destinations;
@@ -40,7 +40,7 @@ impl Notifier {
     ) -> Result<Self> {
         if push.state.as_os_str().is_empty() || push.hosts.is_empty() {
             return Err("it needs state, a directory, and hosts, the names that may be notified")
-                .within("push");
+                .context("push");
         }
         let destinations = Destinations {
             hosts: push.hosts.clone(),
@@ -51,8 +51,8 @@ impl Notifier {
         Ok(Self {
             settings: push.clone(),
             destinations,
-            store: Store::open(&config.path(&push.state)).within("push.state")?,
-            client: Client::new(&options).within("outgoing")?,
+            store: Store::open(&config.path(&push.state)).context("push.state")?,
+            client: Client::new(&options).context("outgoing")?,
             policy,
             attempts,
             needs_review: AtomicBool::new(true),

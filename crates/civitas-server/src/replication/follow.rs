@@ -12,35 +12,36 @@ use civitas::Snapshot;
 use civitas::replication::Replica;
 
 use super::store::{Object, Store};
-use crate::error::{Error, In, Result};
+use crate::error::{Context, Error, Result};
 
-/// A part that is damaged in the store would otherwise be downloaded without a pause.
-const LONGEST_WAIT: u32 = 8;
+/// After failures the wait doubles, up to this many intervals, so that a part that is damaged in
+/// the store is not downloaded without a pause.
+const MAX_BACKOFF: u32 = 8;
 
 /// How long a replica that has something to serve waits for its store at the start.
-const PATIENCE: Duration = Duration::from_secs(2);
+const STARTUP_WAIT: Duration = Duration::from_secs(2);
 
 /// How far behind a replica is.
-pub(crate) struct Standing {
+pub(crate) struct ReplicaStatus {
     /// When the store was last seen to have nothing newer, in milliseconds since 1970.
     confirmed: AtomicI64,
     /// The last change that the store was seen to have.
     pub published: AtomicU32,
 }
 
-impl Standing {
+impl ReplicaStatus {
     pub(crate) fn lag_seconds(&self) -> f64 {
         (Utc::now().timestamp_millis() - self.confirmed.load(Relaxed)).max(0) as f64 / 1000.0
     }
 }
 
-/// Dropping it stops the following.
-pub(crate) struct Following {
-    pub standing: Arc<Standing>,
+/// Dropping it stops the thread that updates the replica.
+pub(crate) struct ReplicaHandle {
+    pub status: Arc<ReplicaStatus>,
     _running: Sender<()>,
 }
 
-impl Following {
+impl ReplicaHandle {
     /// Catches up if it soon can, and otherwise makes do with what the directory has.
     pub(crate) fn start(
         directory: &Path,
@@ -51,16 +52,16 @@ impl Following {
         let own =
             Snapshot::open(directory).and_then(|snapshot| snapshot.verify().map(|()| snapshot));
         let recorded = own.as_ref().ok().and_then(Snapshot::last_recorded).unwrap_or_default();
-        let standing = Arc::new(Standing {
+        let status = Arc::new(ReplicaStatus {
             confirmed: recorded.timestamp_millis().into(),
             published: own.as_ref().map_or(0, Snapshot::last_change).into(),
         });
-        let follower = Follower { store, replica, applied: None, standing: Arc::clone(&standing) };
+        let updater = Updater { store, replica, applied: None, status: Arc::clone(&status) };
         let ((_running, stopped), (report, first)) = (mpsc::channel(), mpsc::channel());
         let thread = std::thread::Builder::new().name("civitas-replica".into());
-        thread.spawn(move || follower.run(interval, &stopped, &report)).within("threads")?;
+        thread.spawn(move || updater.run(interval, &stopped, &report)).context("threads")?;
 
-        let caught_up = first.recv_timeout(if own.is_ok() { PATIENCE } else { Duration::MAX });
+        let caught_up = first.recv_timeout(if own.is_ok() { STARTUP_WAIT } else { Duration::MAX });
         let snapshot = match (caught_up, own) {
             (Ok(Ok(())), Ok(own)) => own.newer()?.unwrap_or(own),
             (Ok(Ok(())), Err(_)) => Snapshot::open(directory)?,
@@ -69,30 +70,30 @@ impl Following {
             (Ok(Err(error)), Err(own)) => return Err(Error::Store(format!("{error}; and {own}"))),
             (Err(_), Err(own)) => return Err(own.into()),
         };
-        Ok((Self { standing, _running }, snapshot))
+        Ok((Self { status, _running }, snapshot))
     }
 }
 
-struct Follower {
+struct Updater {
     store: Store,
     replica: Replica,
     /// The last manifest applied. Its number is not enough: a store made anew gives that out again.
     applied: Option<(u64, Object)>,
-    standing: Arc<Standing>,
+    status: Arc<ReplicaStatus>,
 }
 
-impl Follower {
+impl Updater {
     fn catch_up(&mut self) -> Result<()> {
         let (store, asked) = (&self.store, Utc::now());
         let empty = || store.failure("nothing is published there; run `civitas publish` first");
         let latest = store.latest()?.ok_or_else(empty)?;
         if self.applied.as_ref() != Some(&latest) {
             let manifest = store.manifest(latest.0)?;
-            self.standing.published.store(manifest.last_change(), Relaxed);
+            self.status.published.store(manifest.last_change(), Relaxed);
             self.replica.update(&manifest, |name, out| store.download(name, out))?;
             self.applied = Some(latest);
         }
-        self.standing.confirmed.store(asked.timestamp_millis(), Relaxed);
+        self.status.confirmed.store(asked.timestamp_millis(), Relaxed);
         Ok(())
     }
 
@@ -102,11 +103,11 @@ impl Follower {
             let outcome = self.catch_up();
             match &outcome {
                 Ok(()) if wait > 1 => tracing::info!("following the store again"),
-                Err(error) if wait < LONGEST_WAIT => tracing::error!(%error, "cannot catch up"),
+                Err(error) if wait < MAX_BACKOFF => tracing::error!(%error, "cannot catch up"),
                 _ => {}
             }
-            wait = if outcome.is_ok() { 1 } else { LONGEST_WAIT.min(wait * 2) };
-            // Only the first is listened to.
+            wait = if outcome.is_ok() { 1 } else { MAX_BACKOFF.min(wait * 2) };
+            // `start` waits for the first outcome, and nobody receives the later ones.
             _ = report.send(outcome);
             if stopped.recv_timeout(interval * wait) != Err(RecvTimeoutError::Timeout) {
                 return;

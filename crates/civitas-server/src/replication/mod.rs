@@ -4,6 +4,6 @@ mod follow;
 mod publish;
 mod store;
 
-pub(crate) use follow::Following;
+pub(crate) use follow::ReplicaHandle;
 pub use publish::Published;
 pub use store::Store;

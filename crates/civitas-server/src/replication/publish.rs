@@ -9,7 +9,7 @@ use super::store::{MANIFESTS, PARTS, Store, manifest_number};
 use crate::error::Result;
 
 /// A younger object may belong to another publisher's upload that is still going on.
-const GRACE: TimeDelta = TimeDelta::hours(24);
+const MIN_AGE_TO_DELETE: TimeDelta = TimeDelta::hours(24);
 /// Replicas list the manifests at every look, so few are kept.
 const MANIFESTS_KEPT: u64 = 10;
 
@@ -82,7 +82,8 @@ impl Store {
             return Ok(published);
         }
         let number = latest.map_or(1, |latest| latest + 1);
-        // A number can be free because it is so old that it has been removed.
+        // If others have published many times meanwhile, this number was used and removed again.
+        // Creating it then succeeds, though it is not the latest.
         if !self.create_manifest(number, checkpoint.manifest())?
             || self.latest()?.is_some_and(|(latest, _)| latest >= number + MANIFESTS_KEPT)
         {
@@ -99,7 +100,7 @@ impl Store {
     fn remove_unneeded(&self, latest: u64, needed: &[String]) -> Result<()> {
         let (mut parts, mut manifests) = (self.list(PARTS)?, self.list(MANIFESTS)?);
         parts.retain(|part| {
-            part.modified + GRACE < Utc::now()
+            part.modified + MIN_AGE_TO_DELETE < Utc::now()
                 && matches!(part.name.rsplit_once('.'), Some((_, "segment" | "journal")))
                 && !needed.contains(&part.name)
         });

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Checked, Validate, with_blanks};
-use crate::output::{Output, tell};
-use crate::progress::showing;
+use crate::output::{Output, diagnostic};
+use crate::progress::with_progress;
 use crate::render::{csv_row, merged};
 
 const ADDED_COLUMNS: [&str; 4] = ["verdict", "cause", "suggestion", "suggestion_is_same_site"];
@@ -84,10 +84,10 @@ impl Validate {
             Ok(out.write_all(&csv.into_inner()?)?)
         };
         let read = || reader.read_list(path, Some(view), write);
-        for note in showing("Checking", Some(&reader.progress()), read)? {
-            tell(format_args!("note: {note}"));
+        for note in with_progress("Checking", Some(&reader.progress()), read)? {
+            diagnostic(format_args!("note: {note}"));
         }
-        tell(format_args!("{valid} valid, {invalid} invalid, {unreadable} unreadable"));
+        diagnostic(format_args!("{valid} valid, {invalid} invalid, {unreadable} unreadable"));
         Ok(invalid + unreadable == 0)
     }
 }

@@ -8,8 +8,8 @@ use civitas::{Address, Element, ElementSet, Policy, Revalidation, Suggestions, V
 use civitas_import::Reader;
 use serde_json::{Value, json};
 
-use crate::arguments::{Database, Reading, Typed, When};
-use crate::output::{Output, tell};
+use crate::arguments::{Database, ReadFlags, Typed, When};
+use crate::output::{Output, diagnostic};
 use crate::render::{address_json, merged, pairs, time_json};
 
 /// Check an address, or a whole list
@@ -36,7 +36,7 @@ pub(crate) struct Validate {
     #[command(flatten)]
     when: When,
     #[command(flatten, next_help_heading = "Reading a list")]
-    reading: Reading,
+    read_flags: ReadFlags,
 }
 
 struct Checked<'a> {
@@ -49,7 +49,8 @@ fn names(elements: ElementSet) -> Vec<&'static str> {
     elements.iter().map(Element::name).collect()
 }
 
-/// Without them, a suggestion can look just like the address that was refused.
+/// An address with its blank elements named. Without them, a suggestion can look just like the
+/// address that was refused.
 fn with_blanks(address: &Address) -> String {
     let blanks = address.iter().filter(|(_, value)| value.is_empty());
     blanks.fold(address.to_string(), |text, (element, _)| format!("{text} (with {element}=)"))
@@ -102,11 +103,18 @@ impl Validate {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
         if let Some(path) = &self.file {
-            return self.check_list(path, &Reader::new(self.reading.profile()?, zone), &view, out);
+            return self.check_list(
+                path,
+                &Reader::new(self.read_flags.profile()?, zone),
+                &view,
+                out,
+            );
         }
         let Typed { address, unknown } = Typed::pairs_or_line(&self.address, Some(&view))?;
         for name in &unknown {
-            tell(format_args!("warning: {name:?} is not a civic element, and is not checked"));
+            diagnostic(format_args!(
+                "warning: {name:?} is not a civic element, and is not checked"
+            ));
         }
         let checked = self.check(&view, &address)?;
         let Checked { validation, suggestions, .. } = &checked;

@@ -15,7 +15,7 @@ use chrono::{DateTime, Utc};
 use civitas::replication::Manifest;
 use url::Url;
 
-use crate::error::{Error, In, Result};
+use crate::error::{Context, Error, Result};
 use directory::Directory;
 
 pub(super) const MANIFESTS: &str = "manifests";
@@ -66,14 +66,14 @@ impl Store {
         let directory = match Url::parse(url) {
             Ok(parsed) if parsed.scheme() == "s3" => None,
             Ok(parsed) if parsed.scheme() == "file" => {
-                Some(parsed.to_file_path().or(Err("it names no local path")).within(url)?)
+                Some(parsed.to_file_path().or(Err("it names no local path")).context(url)?)
             }
             _ if url.contains("://") => {
-                return Err("expected s3://BUCKET/PREFIX or a directory").within(url);
+                return Err("expected s3://BUCKET/PREFIX or a directory").context(url);
             }
             _ => Some(url.into()),
         };
-        let directory = directory.as_deref().map(directory::resolve).transpose().within(url)?;
+        let directory = directory.as_deref().map(directory::resolve).transpose().context(url)?;
         let backend: Box<dyn Backend> = match &directory {
             Some(path) => Box::new(Directory(path.clone())),
             #[cfg(feature = "s3")]

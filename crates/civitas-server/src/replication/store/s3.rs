@@ -13,7 +13,7 @@ use tokio::runtime::{self, Runtime};
 use url::Url;
 
 use super::{Backend, Object};
-use crate::error::{In, Result};
+use crate::error::{Context, Result};
 
 /// S3 takes 10,000 pieces, so a part can have 320 GiB.
 const PIECE: usize = 32 << 20;
@@ -42,7 +42,7 @@ fn client(url: &str) -> Result<AmazonS3> {
     if !has_credentials(is_set) {
         return Err("set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or for an instance's role \
             AWS_METADATA_ENDPOINT")
-        .within(url);
+        .context(url);
     }
     // The library's HTTP client can be given a provider only through the process's default.
     _ = CryptoProvider::clone(&civitas_client::crypto_provider()).install_default();
@@ -58,15 +58,15 @@ fn client(url: &str) -> Result<AmazonS3> {
             ..RetryConfig::default()
         })
         .build()
-        .within(url)
+        .context(url)
 }
 
 impl Bucket {
     pub(super) fn new(url: &str) -> Result<Self> {
         Ok(Self {
             client: client(url)?,
-            prefix: Path::from_url_path(Url::parse(url).within(url)?.path()).within(url)?,
-            runtime: runtime::Builder::new_current_thread().enable_all().build().within(url)?,
+            prefix: Path::from_url_path(Url::parse(url).context(url)?.path()).context(url)?,
+            runtime: runtime::Builder::new_current_thread().enable_all().build().context(url)?,
         })
     }
 

@@ -10,15 +10,15 @@ use civitas_import::Zone;
 use civitas_lost::Responder;
 use hyper::StatusCode;
 
-pub(super) struct Failure(pub StatusCode, pub String);
+pub(super) struct ApiError(pub StatusCode, pub String);
 
-impl Failure {
+impl ApiError {
     pub(super) fn bad(cause: impl Display) -> Self {
         Self(StatusCode::BAD_REQUEST, cause.to_string())
     }
 }
 
-impl From<civitas::Error> for Failure {
+impl From<civitas::Error> for ApiError {
     fn from(error: civitas::Error) -> Self {
         if let civitas::Error::Invalid(cause) = error {
             return Self::bad(cause);
@@ -28,7 +28,7 @@ impl From<civitas::Error> for Failure {
     }
 }
 
-pub(super) struct Question<'a> {
+pub(super) struct ApiRequest<'a> {
     parameters: HashMap<String, String>,
     pub snapshot: &'a Snapshot,
     pub responder: &'a Responder,
@@ -38,18 +38,18 @@ pub(super) struct Question<'a> {
     pub view: View<'a>,
 }
 
-impl<'a> Question<'a> {
+impl<'a> ApiRequest<'a> {
     pub(super) fn new(
         query: &str,
         snapshot: &'a Snapshot,
         responder: &'a Responder,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, ApiError> {
         let pairs = url::form_urlencoded::parse(query.as_bytes()).into_owned();
         let parameters: HashMap<_, _> = pairs.filter(|(_, value)| !value.is_empty()).collect();
-        let (zone, now) = (Zone::named(snapshot.time_zone()).map_err(Failure::bad)?, Utc::now());
+        let (zone, now) = (Zone::named(snapshot.time_zone()).map_err(ApiError::bad)?, Utc::now());
         let time = |name, default| match parameters.get(name) {
             Some(text) => {
-                zone.parse(text).map_err(|error| Failure::bad(format!("{name}: {error}")))
+                zone.parse(text).map_err(|error| ApiError::bad(format!("{name}: {error}")))
             }
             None => Ok(default),
         };
@@ -62,9 +62,9 @@ impl<'a> Question<'a> {
         self.parameters.get(name).map(String::as_str)
     }
 
-    pub(super) fn number<T: FromStr>(&self, name: &str) -> Result<T, Failure> {
+    pub(super) fn number<T: FromStr>(&self, name: &str) -> Result<T, ApiError> {
         let number = self.text(name).and_then(|text| text.parse().ok());
-        number.ok_or_else(|| Failure::bad(format!("{name} must be a number")))
+        number.ok_or_else(|| ApiError::bad(format!("{name} must be a number")))
     }
 
     pub(super) fn service(&self) -> &str {

@@ -1,4 +1,4 @@
-//! Puts the parser's complaints in an operator's words.
+//! Puts the TOML parser's errors in an operator's words.
 
 const REWORDED: [(&str, &str); 8] = [
     ("map, expected a sequence", "table, expected a list; write [[name]], or name = [{ ... }]"),

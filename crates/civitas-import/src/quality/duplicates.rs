@@ -1,7 +1,7 @@
-//! Finds rows that claim the same address: duplicate points and overlapping ranges.
+//! Finds rows that have the same address: duplicate points and overlapping ranges.
 //!
 //! Each row leaves a small fixed record in one of several scratch files, chosen by the hash of its
-//! address, so that only a share of them is ever in memory.
+//! address, so that only one partition is ever in memory.
 
 use std::hash::{BuildHasher, Hasher};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
@@ -11,9 +11,9 @@ use tempfile::SpooledTempFile;
 
 use crate::report::{Problem, Report};
 
-const SHARES: u64 = 64;
+const PARTITIONS: u64 = 64;
 const WORDS: usize = 7;
-/// Not a number, as a float.
+/// As the bits of a float, it is NaN.
 const NO_POSITION: u64 = u64::MAX;
 /// In `numbers`: a point, or the parities that a range has.
 const POINT: u64 = 0;
@@ -21,17 +21,17 @@ const ODD: u64 = 1;
 const EVEN: u64 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Claim {
-    /// Zero for a point that can have no duplicate.
+struct Entry {
+    /// A hash of the address, or zero for a point that can have no duplicate.
     address: u64,
-    /// From the top: the lowest number, the highest, and two bits of parity.
+    /// From the high bits down: the lowest house number, the highest, and two bits of parity.
     numbers: u64,
     tag: u64,
     period: [i64; 2],
     position: [u64; 2],
 }
 
-impl Claim {
+impl Entry {
     fn position(self) -> Option<Position> {
         let [latitude, longitude] = self.position.map(f64::from_bits);
         Position::new(latitude, longitude).ok()
@@ -58,13 +58,13 @@ impl Claim {
 }
 
 #[derive(Default)]
-pub(super) struct Claims {
-    shares: Vec<(BufWriter<SpooledTempFile>, usize)>,
+pub(super) struct DuplicateFinder {
+    partitions: Vec<(BufWriter<SpooledTempFile>, usize)>,
     lowered: Vec<u8>,
 }
 
-impl Claims {
-    pub(super) fn see(&mut self, record: &Record, tag: u64, has_own_key: bool) -> io::Result<()> {
+impl DuplicateFinder {
+    pub(super) fn add(&mut self, record: &Record, tag: u64, has_own_key: bool) -> io::Result<()> {
         let numbers = match record.span() {
             Some(span) if span.parity == Parity::Neither => return Ok(()),
             Some(span) => {
@@ -76,22 +76,23 @@ impl Claims {
             }
             None => POINT,
         };
-        // Without keys, a repeated address is a repeated row. Without a number, it is a hydrant.
-        let can_clash =
+        // In a file without keys the address is the key, so the engine reports a repeat. Points
+        // with no house number, such as hydrants, may well share an address.
+        let can_conflict =
             numbers != POINT || has_own_key && record.address().elements().contains(Element::Hno);
-        let address = if can_clash { self.hash(record) } else { 0 };
+        let address = if can_conflict { self.hash(record) } else { 0 };
         let position = record
             .position()
             .map_or([NO_POSITION; 2], |p| [p.latitude(), p.longitude()].map(f64::to_bits));
         let [start, end] = super::period(record).map(|at| at as u64);
 
-        self.shares.resize_with(SHARES as usize, || {
+        self.partitions.resize_with(PARTITIONS as usize, || {
             (BufWriter::with_capacity(32 << 10, SpooledTempFile::new(256 << 10)), 0)
         });
-        let (share, len) =
-            &mut self.shares[(if can_clash { address >> 8 } else { tag } % SHARES) as usize];
+        let (partition, len) = &mut self.partitions
+            [(if can_conflict { address >> 8 } else { tag } % PARTITIONS) as usize];
         *len += 1;
-        share.write_all(
+        partition.write_all(
             [address, numbers, tag, start, end, position[0], position[1]]
                 .map(u64::to_ne_bytes)
                 .as_flattened(),
@@ -116,24 +117,24 @@ impl Claims {
         hasher.finish() | 1
     }
 
-    /// Also shows `see_position` each stored point.
+    /// Also shows `visit_position` each stored point.
     pub(super) fn check(
         self,
         report: &mut Report,
         is_stored: &dyn Fn(u64) -> bool,
-        mut see_position: impl FnMut(&mut Report, u64, Position),
+        mut visit_position: impl FnMut(&mut Report, u64, Position),
     ) -> io::Result<()> {
-        for (share, len) in self.shares {
-            let mut file = share.into_inner().map_err(io::IntoInnerError::into_error)?;
+        for (partition, len) in self.partitions {
+            let mut file = partition.into_inner().map_err(io::IntoInnerError::into_error)?;
             file.rewind()?;
-            let (mut input, mut claims) =
+            let (mut input, mut entries) =
                 (BufReader::with_capacity(1 << 16, file), Vec::with_capacity(len));
             for _ in 0..len {
                 let mut words = [[0; 8]; WORDS];
                 input.read_exact(words.as_flattened_mut())?;
                 let [address, numbers, tag, start, end, position @ ..] =
                     words.map(u64::from_ne_bytes);
-                claims.push(Claim {
+                entries.push(Entry {
                     address,
                     numbers,
                     tag,
@@ -141,42 +142,42 @@ impl Claims {
                     position,
                 });
             }
-            claims.retain(|claim| is_stored(claim.tag));
-            for claim in claims.iter().filter(|claim| claim.position[0] != NO_POSITION) {
-                if let Some(position) = claim.position() {
-                    see_position(report, claim.tag, position);
+            entries.retain(|entry| is_stored(entry.tag));
+            for entry in entries.iter().filter(|entry| entry.position[0] != NO_POSITION) {
+                if let Some(position) = entry.position() {
+                    visit_position(report, entry.tag, position);
                 }
             }
-            claims.retain(|claim| claim.address != 0);
-            rayon::slice::ParallelSliceMut::par_sort_unstable(&mut claims[..]);
-            claims
+            entries.retain(|entry| entry.address != 0);
+            rayon::slice::ParallelSliceMut::par_sort_unstable(&mut entries[..]);
+            entries
                 .chunk_by(|a, b| a.address == b.address)
-                .for_each(|rivals| report_clashes(rivals, report));
+                .for_each(|entries| report_conflicts(entries, report));
         }
         Ok(())
     }
 }
 
-fn report_clashes(rivals: &[Claim], report: &mut Report) {
-    for (place, claim) in rivals.iter().enumerate().skip(1) {
-        let clash = rivals[..place]
+fn report_conflicts(entries: &[Entry], report: &mut Report) {
+    for (place, entry) in entries.iter().enumerate().skip(1) {
+        let conflict = entries[..place]
             .iter()
-            .find_map(|earlier| Some((earlier.tag, claim.shared_number(*earlier)?)));
-        let Some((other, number)) = clash else { continue };
+            .find_map(|earlier| Some((earlier.tag, entry.shared_number(*earlier)?)));
+        let Some((other, number)) = conflict else { continue };
         let problem =
-            if claim.numbers == POINT { Problem::DuplicateAddress } else { Problem::RangeOverlap };
+            if entry.numbers == POINT { Problem::DuplicateAddress } else { Problem::RangeOverlap };
         report.find(problem, |report| {
-            let message = match report.refer(claim.tag, other) {
-                other if claim.numbers == POINT => {
-                    let at = claim
+            let message = match report.refer(entry.tag, other) {
+                other if entry.numbers == POINT => {
+                    let at = entry
                         .position()
                         .map(|at| format!(" as this one at {}, {}", at.latitude(), at.longitude()));
                     format!("{other} has the same address{}", at.unwrap_or_default())
                 }
-                _ if other == claim.tag => format!("both sides have number {number}"),
+                _ if other == entry.tag => format!("both sides have number {number}"),
                 other => format!("{other} also has number {number} of this street"),
             };
-            (report.place(claim.tag), message)
+            (report.place(entry.tag), message)
         });
     }
 }
