@@ -23,7 +23,7 @@ demo_works "$scratch/from-git"
 
 git clone --quiet "$root" clone
 (cd clone && cargo package --quiet --no-verify --exclude-lockfile --workspace \
-  --exclude civitas-benches --exclude civitas-fuzz --exclude civitas-py)
+  --exclude civitas-benches --exclude civitas-fuzz --exclude civitas-header --exclude civitas-py)
 patches=()
 for crate in "$CARGO_TARGET_DIR"/package/*.crate; do
   tar -xzf "$crate"

@@ -16,7 +16,7 @@
 #ifndef CIVITAS_H
 #define CIVITAS_H
 
-/* Made by cbindgen. `CIVITAS_BLESS=1 cargo test --test header` makes it again. */
+/* Made by cbindgen. `CIVITAS_BLESS=1 cargo test -p civitas-header` makes it again. */
 
 #include <stdbool.h>
 #include <stddef.h>
