@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_char};
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Element, Snapshot, View};
+use civitas::{Address, Element, NamedValues, Snapshot, View};
 
 use crate::status::{Result, bad_argument};
 use crate::strings::StringArena;
@@ -64,41 +64,23 @@ pub(crate) unsafe fn slice<'a, T>(items: *const T, len: usize, name: &str) -> Re
     Ok(unsafe { std::slice::from_raw_parts(items, len) })
 }
 
-/// An address as C gave it.
-pub(crate) struct Given<'a> {
-    pub address: Address,
-    /// Each name, with its element if it is one.
-    pub names: Vec<(&'a str, Option<Element>)>,
-}
-
-impl Given<'_> {
-    /// # Safety
-    /// As for [`slice`], and each name and value is as for [`text`].
-    pub(crate) unsafe fn read(elements: *const CivitasElement, count: usize) -> Result<Self> {
-        // SAFETY: the caller vouches for the array.
-        let elements = unsafe { slice(elements, count, "the address") }?;
-        let mut given =
-            Self { address: Address::with_capacity(128), names: Vec::with_capacity(count) };
-        for item in elements {
-            // SAFETY: the caller vouches for both strings.
-            let (name, value) =
-                unsafe { (text(item.name, "a name")?, text(item.value, "a value")?) };
-            let element = Element::from_name(name);
-            if let Some(element) = element {
-                given.address.add(element, value)?;
-            }
-            given.names.push((name, element));
-        }
-        Ok(given)
+/// Reads an address, and shows `visit` the element that each name has, if any.
+///
+/// # Safety
+/// As for [`slice`], and each name and value is as for [`text`].
+pub(crate) unsafe fn named_values(
+    elements: *const CivitasElement,
+    count: usize,
+    mut visit: impl FnMut(Option<Element>),
+) -> Result<NamedValues> {
+    let mut values = NamedValues::new();
+    // SAFETY: the caller vouches for the array.
+    for item in unsafe { slice(elements, count, "the address") }? {
+        // SAFETY: the caller vouches for both strings.
+        let (name, value) = unsafe { (text(item.name, "a name")?, text(item.value, "a value")?) };
+        visit(values.push(name, value)?);
     }
-
-    /// For calls in which ignoring a name would widen the answer.
-    pub(crate) fn known(self) -> Result<Address> {
-        for (name, _) in self.names.iter().filter(|(_, element)| element.is_none()) {
-            name.parse::<Element>()?;
-        }
-        Ok(self.address)
-    }
+    Ok(values)
 }
 
 pub(crate) fn view<'s>(snapshot: &'s Snapshot, when: Option<&CivitasWhen>) -> View<'s> {

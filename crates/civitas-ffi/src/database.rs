@@ -2,10 +2,9 @@
 
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::ops::Deref;
 
-use arc_swap::{ArcSwap, Guard};
-use civitas::Snapshot;
+use civitas::{SharedSnapshot, Snapshot};
 
 use crate::arguments::{required, text};
 use crate::status::{CivitasStatus, Result, guarded};
@@ -13,12 +12,12 @@ use crate::status::{CivitasStatus, Result, guarded};
 /// An open database. It answers from one commit until it is refreshed.
 #[derive(Debug)]
 pub struct CivitasDatabase {
-    snapshot: ArcSwap<Snapshot>,
-    /// Without it, the slower of two refreshes could put an older commit back.
-    refreshing: Mutex<()>,
+    snapshot: SharedSnapshot,
 }
 
-pub(crate) fn snapshot(database: Option<&CivitasDatabase>) -> Result<Guard<Arc<Snapshot>>> {
+pub(crate) fn snapshot(
+    database: Option<&CivitasDatabase>,
+) -> Result<impl Deref<Target = Snapshot>> {
     Ok(required(database, "the database")?.snapshot.load())
 }
 
@@ -32,8 +31,8 @@ pub unsafe extern "C" fn civitas_open(
         // SAFETY: the header requires a C string.
         let (directory, out) =
             (unsafe { text(directory, "the directory") }?, required(out, "out")?);
-        let snapshot = ArcSwap::from_pointee(Snapshot::open(directory)?);
-        out.write(Box::new(CivitasDatabase { snapshot, refreshing: Mutex::default() }));
+        let snapshot = SharedSnapshot::new(Snapshot::open(directory)?);
+        out.write(Box::new(CivitasDatabase { snapshot }));
         Ok(())
     })
 }
@@ -58,14 +57,9 @@ pub extern "C" fn civitas_refresh(
     changed: Option<&mut MaybeUninit<bool>>,
 ) -> CivitasStatus {
     guarded(|| {
-        let database = required(database, "the database")?;
-        let _turn = database.refreshing.lock().unwrap_or_else(PoisonError::into_inner);
-        let newer = database.snapshot.load().newer()?;
+        let is_new = required(database, "the database")?.snapshot.refresh()?;
         if let Some(changed) = changed {
-            changed.write(newer.is_some());
-        }
-        if let Some(newer) = newer {
-            database.snapshot.store(Arc::new(newer));
+            changed.write(is_new);
         }
         Ok(())
     })

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use civitas::{ElementSet, Kind, Policy};
 
-use crate::arguments::{CivitasElement, CivitasWhen, Given, required, view};
+use crate::arguments::{CivitasElement, CivitasWhen, named_values, required, view};
 use crate::database::{CivitasDatabase, snapshot};
 use crate::status::{CivitasStatus, Result, bad_argument, guarded};
 use crate::strings::StringArena;
@@ -88,12 +88,14 @@ pub unsafe extern "C" fn civitas_validate(
         if count > 64 {
             return Err(bad_argument("an address has at most 64 elements"));
         }
+        let mut order = Vec::with_capacity(count);
         // SAFETY: the header requires `count` elements of C strings.
-        let (given, out) = (unsafe { Given::read(elements, count) }?, required(out, "out")?);
+        let given = unsafe { named_values(elements, count, |element| order.push(element)) }?;
+        let out = required(out, "out")?;
         let snapshot = snapshot(database)?;
         let validation = view(&snapshot, when).validate(&given.address, self::policy(policy)?)?;
         let mask = |set: ElementSet, unknown: bool| {
-            let bits = given.names.iter().map(|(_, e)| e.map_or(unknown, |e| set.contains(e)));
+            let bits = order.iter().map(|e| e.map_or(unknown, |e| set.contains(e)));
             bits.rev().fold(0, |mask, bit| mask << 1 | u64::from(bit))
         };
         let name = validation.invalid().map_or("", |element| element.name()).as_bytes();
@@ -119,7 +121,7 @@ pub unsafe extern "C" fn civitas_count(
 ) -> CivitasStatus {
     guarded(|| {
         // SAFETY: the header requires `count` elements of C strings.
-        let partial = unsafe { Given::read(elements, count) }?.known()?;
+        let partial = unsafe { named_values(elements, count, drop) }?.into_known()?;
         let snapshot = snapshot(database)?;
         required(out, "out")?.write(view(&snapshot, when).count(self::kind(kind)?, &partial)?);
         Ok(())
@@ -139,7 +141,7 @@ pub unsafe extern "C" fn civitas_match(
 ) -> CivitasStatus {
     guarded(|| {
         // SAFETY: the header requires `count` elements of C strings.
-        let partial = unsafe { Given::read(elements, count) }?.known()?;
+        let partial = unsafe { named_values(elements, count, drop) }?.into_known()?;
         let (snapshot, visit) = (snapshot(database)?, required(visit, "visit")?);
         for version in view(&snapshot, when).matches(self::kind(kind)?, &partial)? {
             let (version, mut strings) = (version?, StringArena::default());

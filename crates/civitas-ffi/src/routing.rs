@@ -3,9 +3,9 @@
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
-use civitas::{Location, Position, Route, Shape};
+use civitas::{Location, Position, Route, RouteOptions, Shape};
 
-use crate::arguments::{CivitasElement, CivitasWhen, Given, required, text, view};
+use crate::arguments::{CivitasElement, CivitasWhen, named_values, required, text, view};
 use crate::database::{CivitasDatabase, snapshot};
 use crate::status::{CivitasStatus, Result, guarded};
 use crate::strings::StringArena;
@@ -60,8 +60,8 @@ fn route(
     out: Option<&mut MaybeUninit<*mut CivitasMapping>>,
 ) -> Result<()> {
     let snapshot = snapshot(database)?;
-    civitas::Service::new(service).check()?;
-    required(out, "out")?.write(into_raw(view(&snapshot, when).route(location, service)?));
+    let options = RouteOptions::new(service)?;
+    required(out, "out")?.write(into_raw(view(&snapshot, when).route_with(location, &options)?));
     Ok(())
 }
 
@@ -80,8 +80,8 @@ pub unsafe extern "C" fn civitas_route_address(
     guarded(|| {
         // SAFETY: the header requires `count` elements of C strings, and a C string.
         let (given, service) =
-            unsafe { (Given::read(elements, count)?, text(service, "service")?) };
-        route(database, when, &given.known()?.into(), service, out)
+            unsafe { (named_values(elements, count, drop)?, text(service, "service")?) };
+        route(database, when, &given.into_known()?.into(), service, out)
     })
 }
 

@@ -275,7 +275,7 @@ impl Parts {
     }
 
     fn check(&self) -> Result<(), Exception> {
-        let is_urn = |urn: &String| civitas::Service::new(urn).check().is_ok();
+        let is_urn = |urn: &String| civitas::RouteOptions::new(urn).is_ok();
         let problem = match self {
             _ if self.path.len() > MAX_VIAS => format!("the path has more than {MAX_VIAS} vias"),
             _ if !self.path.iter().all(|name| is_server_name(name)) => {

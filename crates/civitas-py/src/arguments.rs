@@ -1,44 +1,28 @@
 //! Reads what Python passes in.
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Element, Kind, Policy, Snapshot, View};
+use civitas::{Address, Kind, NamedValues, Policy, Snapshot, View};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDateTime, PyDict, PyString, PyTzInfo};
 
 use crate::errors::raise;
 
-/// A dict of element names and values.
-pub(crate) struct Given {
-    pub address: Address,
-    /// The names that are not civic elements.
-    pub unknown: Vec<String>,
+/// Reads a dict of element names and values.
+pub(crate) fn named_values(dict: &Bound<'_, PyDict>) -> PyResult<NamedValues> {
+    let mut values = NamedValues::new();
+    for (name, value) in dict {
+        let name = name.cast_into::<PyString>()?;
+        let not_text = |_| PyTypeError::new_err(format!("the value of {name} must be a str"));
+        let value = value.cast_into::<PyString>().map_err(not_text)?;
+        values.push(&name.to_cow()?, &value.to_cow()?).map_err(raise)?;
+    }
+    Ok(values)
 }
 
-impl Given {
-    pub(crate) fn read(values: &Bound<'_, PyDict>) -> PyResult<Self> {
-        let mut given = Self { address: Address::with_capacity(128), unknown: Vec::new() };
-        for (name, value) in values {
-            let name = name.cast_into::<PyString>()?;
-            let not_text = |_| PyTypeError::new_err(format!("the value of {name} must be a str"));
-            let value = value.cast_into::<PyString>().map_err(not_text)?;
-            let name = name.to_cow()?;
-            match Element::from_name(&name) {
-                Some(element) => given.address.add(element, &value.to_cow()?).map_err(raise)?,
-                None => given.unknown.push(name.into_owned()),
-            }
-        }
-        Ok(given)
-    }
-}
-
-/// For calls in which ignoring a name would widen the answer.
-pub(crate) fn known(values: &Bound<'_, PyDict>) -> PyResult<Address> {
-    let Given { address, unknown } = Given::read(values)?;
-    for name in unknown {
-        name.parse::<Element>().map_err(raise)?;
-    }
-    Ok(address)
+/// The same, refusing a name that is no civic element.
+pub(crate) fn known(dict: &Bound<'_, PyDict>) -> PyResult<Address> {
+    named_values(dict)?.into_known().map_err(raise)
 }
 
 /// A `datetime` in any zone. One with no zone is refused, since nothing says what it means.

@@ -1,14 +1,15 @@
 //! An open database, and its queries.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError, RwLock};
 
 use chrono::{DateTime, Utc};
-use civitas::{Location, Poll, Position, Service, Shape, Snapshot, View};
+use civitas::{
+    Location, NamedValues, Poll, Position, RouteOptions, Shape, SharedSnapshot, Snapshot, View,
+};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arguments::{self, Given, Instant, known, policy, view};
+use crate::arguments::{self, Instant, known, named_values, policy, view};
 use crate::errors::{CursorAheadError, UnknownCursorError, raise};
 use crate::results::{ChangeSet, Mapping, Record, Suggestion, Validation};
 
@@ -18,19 +19,17 @@ use crate::results::{ChangeSet, Mapping, Record, Suggestion, Validation};
 /// in the world, by default now. `known_at` ignores what was recorded later.
 #[pyclass(module = "civitas", frozen)]
 pub(crate) struct Database {
-    snapshot: RwLock<Snapshot>,
-    /// Without it, the slower of two refreshes could put an older commit back.
-    refreshing: Mutex<()>,
+    snapshot: SharedSnapshot,
 }
 
 impl Database {
     pub(crate) fn snapshot(&self) -> Snapshot {
-        self.snapshot.read().unwrap_or_else(PoisonError::into_inner).clone()
+        self.snapshot.load().clone()
     }
 }
 
 fn route(view: View<'_>, location: &Location, service: &str) -> PyResult<Option<Mapping>> {
-    let route = Service::new(service).check().and_then(|()| view.route(location, service));
+    let route = RouteOptions::new(service).and_then(|options| view.route_with(location, &options));
     route.map(Mapping::of).map_err(raise)
 }
 
@@ -39,18 +38,12 @@ impl Database {
     #[new]
     fn open(py: Python<'_>, directory: PathBuf) -> PyResult<Self> {
         let snapshot = py.detach(|| Snapshot::open(directory)).map_err(raise)?;
-        Ok(Self { snapshot: RwLock::new(snapshot), refreshing: Mutex::default() })
+        Ok(Self { snapshot: SharedSnapshot::new(snapshot) })
     }
 
     /// Verifies the latest commit and moves to it. Returns whether that is a different one.
     fn refresh(&self, py: Python<'_>) -> PyResult<bool> {
-        let refresh = || {
-            let _turn = self.refreshing.lock().unwrap_or_else(PoisonError::into_inner);
-            let Some(newer) = self.snapshot().newer()? else { return Ok(false) };
-            *self.snapshot.write().unwrap_or_else(PoisonError::into_inner) = newer;
-            Ok(true)
-        };
-        py.detach(refresh).map_err(raise)
+        py.detach(|| self.snapshot.refresh()).map_err(raise)
     }
 
     /// Checks every byte now. Otherwise each is checked when a call first needs it.
@@ -73,7 +66,7 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Validation> {
-        let Given { address, unknown } = Given::read(address)?;
+        let NamedValues { address, unknown, .. } = named_values(address)?;
         let verdict = view(&self.snapshot(), as_of, known_at).validate(&address, policy(strict));
         Ok(Validation { verdict: verdict.map_err(raise)?, unknown })
     }
@@ -87,10 +80,10 @@ impl Database {
         as_of: Option<Instant>,
         known_at: Option<Instant>,
     ) -> PyResult<Vec<Validation>> {
-        let given = addresses.try_iter()?.map(|address| Given::read(address?.cast()?));
+        let given = addresses.try_iter()?.map(|address| named_values(address?.cast()?));
         let (given, snapshot) = (given.collect::<PyResult<Vec<_>>>()?, self.snapshot());
         let view = view(&snapshot, as_of, known_at);
-        let check = |Given { address, unknown }| {
+        let check = |NamedValues { address, unknown, .. }| {
             view.validate(&address, policy(strict)).map(|verdict| Validation { verdict, unknown })
         };
         addresses

@@ -15,16 +15,15 @@ pub(crate) async fn follow(state: Arc<State>) {
     let mut last_error = None;
     loop {
         sleep(if last_error.is_some() { AFTER_FAILURE } else { INTERVAL }).await;
-        let snapshot = state.snapshot.load_full();
-        let error = match tokio::task::spawn_blocking(move || snapshot.newer()).await {
-            Ok(Ok(newer)) => {
-                if let Some(snapshot) = newer {
-                    tracing::info!(change = snapshot.last_change(), "serving a new commit");
-                    state.snapshot.store(Arc::new(snapshot));
-                    #[cfg(feature = "push")]
-                    if let Some(notifier) = &state.notifier {
-                        notifier.request_review();
-                    }
+        let snapshot = Arc::clone(&state.snapshot);
+        let error = match tokio::task::spawn_blocking(move || snapshot.refresh()).await {
+            Ok(Ok(false)) => None,
+            Ok(Ok(true)) => {
+                let change = state.snapshot.load().last_change();
+                tracing::info!(change, "serving a new commit");
+                #[cfg(feature = "push")]
+                if let Some(notifier) = &state.notifier {
+                    notifier.request_review();
                 }
                 None
             }

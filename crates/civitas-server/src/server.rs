@@ -76,7 +76,7 @@ impl Server {
             .build()
             .context("threads")?;
         let state = Arc::new(State::new(config, snapshot, replica)?);
-        let (snapshot, settings) = (state.snapshot.load_full(), state.responder.settings());
+        let (snapshot, settings) = (state.snapshot.load().clone(), state.responder.settings());
         snapshot.verify()?;
         if settings.children.is_empty() {
             coverage::warn_of_empty(&settings.coverage, &snapshot)?;

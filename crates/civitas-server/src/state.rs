@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use arc_swap::ArcSwap;
-use civitas::Snapshot;
+use civitas::{SharedSnapshot, Snapshot};
 use civitas_client::Client;
 use civitas_lost::Responder;
 
@@ -20,7 +19,7 @@ pub(crate) struct State {
     pub config: Config,
     pub responder: Responder,
     /// Every byte of it is verified before it is served.
-    pub snapshot: Arc<ArcSwap<Snapshot>>,
+    pub snapshot: Arc<SharedSnapshot>,
     pub is_ready: AtomicBool,
     pub load: Load,
     pub poll_limit: Option<RateLimit>,
@@ -69,7 +68,7 @@ impl State {
             Notifier::open(&config, push, settings.policy, metrics.notifications.clone())
         });
         Ok(Self {
-            snapshot: Arc::new(ArcSwap::from_pointee(snapshot)),
+            snapshot: Arc::new(SharedSnapshot::new(snapshot)),
             is_ready: AtomicBool::new(true),
             load: Load::new(&config.limits),
             poll_limit: RateLimit::new(config.rate.poll),

@@ -13,7 +13,7 @@ use civitas::Kind;
 use clap::ValueEnum;
 
 pub(crate) use database::Database;
-pub(crate) use location::{Typed, position};
+pub(crate) use location::{address, position};
 pub(crate) use reading::ReadFlags;
 pub(crate) use time::{When, remote_time, time};
 

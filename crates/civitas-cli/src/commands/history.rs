@@ -3,7 +3,7 @@ use chrono::{DateTime, Utc};
 use civitas::Version;
 use serde_json::json;
 
-use crate::arguments::{Database, Typed, When};
+use crate::arguments::{self, Database, When};
 use crate::output::{Output, diagnostic};
 use crate::render::{merged, record_json, record_text, time_json};
 
@@ -43,7 +43,7 @@ impl History {
                 bail!("give an address, or a record's key after --key")
             }
             None => view.history_matching(
-                &Typed::pairs_or_line(&self.address, Some(&snapshot.now()))?.known()?,
+                &arguments::address(&self.address, Some(&snapshot.now()))?.into_known()?,
             )?,
         };
         versions.retain(|version| self.superseded || version.superseded().is_none());

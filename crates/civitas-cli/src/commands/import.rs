@@ -92,17 +92,12 @@ impl Import {
         } else {
             Writer::open_or_create(path, zone.name())?
         };
-        let concluded = with_progress("Indexing", None, || writer.import(import))
-            .map_err(Into::into)
-            .and_then(|draft| {
-                let report = with_progress("Checking", None, || {
-                    audit.finish(draft.row_issues(), view.as_ref())
-                })?;
-                self.show(&report);
-                self.save(&report)?;
-                Ok::<_, anyhow::Error>((self.commit_flags.conclude(draft, &zone)?, report))
-            });
-        let (mut summary, report) = concluded?;
+        let draft = with_progress("Indexing", None, || writer.import(import))?;
+        let report =
+            with_progress("Checking", None, || audit.finish(draft.row_issues(), view.as_ref()))?;
+        self.show(&report);
+        self.save(&report)?;
+        let mut summary = self.commit_flags.conclude(draft, &zone)?;
         let Report { rows, kept, duplicates, expired, rejected, .. } = report;
         summary.text = format!(
             "{rows} rows: {kept} kept, {duplicates} duplicate, {expired} expired, {rejected} rejected\n{}",

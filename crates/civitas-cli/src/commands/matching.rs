@@ -2,7 +2,7 @@ use anyhow::Result;
 use civitas::Kind;
 use serde_json::json;
 
-use crate::arguments::{Database, KindName, Typed, When};
+use crate::arguments::{self, Database, KindName, When};
 use crate::output::Output;
 use crate::render::{merged, record_json, record_text};
 
@@ -32,7 +32,7 @@ impl Match {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
-        let partial = Typed::pairs_or_line(&self.partial, Some(&view))?.known()?;
+        let partial = arguments::address(&self.partial, Some(&view))?.into_known()?;
         let mut count = 0;
         for kind in self.kind.map_or(vec![Kind::Point, Kind::Range], |kind| vec![kind.into()]) {
             if self.count {

@@ -5,7 +5,7 @@ use civitas_import::Zone;
 use civitas_lost::{Answer, Exception, RequestKind, Response, Whereabouts};
 use serde_json::{Value, json};
 
-use crate::arguments::{self, Typed};
+use crate::arguments;
 use crate::connection::{Connection, block_on};
 use crate::output::{Output, diagnostic};
 use crate::render::{address_json, pairs, region_text, time_json};
@@ -60,7 +60,7 @@ pub(crate) struct Query {
 
 impl Query {
     fn request(&self) -> Result<civitas_lost::Query> {
-        let address = Typed::pairs_or_line(&self.address, None)?.known()?;
+        let address = arguments::address(&self.address, None)?.into_known()?;
         if self.address.iter().any(|word| !word.contains('=')) {
             diagnostic(format_args!("note: the address was read as {}", pairs(&address)));
         }

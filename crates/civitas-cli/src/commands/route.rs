@@ -1,8 +1,8 @@
 use anyhow::{Context, Result};
-use civitas::{Location, Position, Service, Shape};
+use civitas::{Location, Position, RouteOptions, Service, Shape};
 use serde_json::json;
 
-use crate::arguments::{self, Database, Typed, When};
+use crate::arguments::{self, Database, When};
 use crate::output::{Output, diagnostic};
 use crate::render::{merged, service_json, time_json};
 
@@ -35,17 +35,16 @@ impl Route {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
-        Service::new(&self.service)
-            .check()
+        let options = RouteOptions::new(&self.service)
             .context("--service takes a URN such as urn:service:sos.fire")?;
         let location: Location = match self.point {
             Some(centre) => Shape::circle(centre, self.radius.unwrap_or(0.0))?.into(),
-            None => Typed::pairs_or_line(&self.address, Some(&view))?.known()?.into(),
+            None => arguments::address(&self.address, Some(&view))?.into_known()?.into(),
         };
-        let route = view.route(&location, &self.service)?;
+        let route = view.route_with(&location, &options)?;
         let swapped = self.point.and_then(|at| Position::new(at.longitude(), at.latitude()).ok());
         if let Some(swapped) = swapped.filter(|_| route.mapping.is_none())
-            && view.route(&swapped.into(), &self.service)?.mapping.is_some()
+            && view.route_with(&swapped.into(), &options)?.mapping.is_some()
         {
             diagnostic("note: --point takes the latitude first, and these look swapped");
         }
@@ -55,7 +54,7 @@ impl Route {
                 self.service
             ));
         }
-        let found = route.mapping.as_ref().filter(|mapping| mapping.service.is_implemented());
+        let found = route.implemented();
         let mappings = found.map(|mapping| {
             merged(
                 service_json(&mapping.service),

@@ -52,7 +52,7 @@ impl Exchange<'_> {
         }
         let result = match checked {
             None => "ok",
-            Some(checked) if checked.validation.is_valid() => "valid",
+            Some(checked) if checked.verdict.validation.is_valid() => "valid",
             Some(_) => "invalid",
         };
         Ok(self.finish("findServiceResponse", result, out))

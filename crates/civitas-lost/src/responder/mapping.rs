@@ -29,11 +29,11 @@ impl Exchange<'_> {
     ) -> Result<(Found<'r>, &'r str), Stop> {
         let not_implemented =
             || Err(ServiceNotImplemented.because(format!("{asked} does not exist here")).into());
-        if let Some(mapping) = &route.mapping {
-            if !mapping.service.is_implemented() {
-                return not_implemented();
-            }
+        if let Some(mapping) = route.implemented() {
             return Ok((Found::Boundary(mapping), route.substitute.as_deref().unwrap_or(asked)));
+        }
+        if route.mapping.is_some() {
+            return not_implemented();
         }
         let has_boundaries = self.view.has_boundaries()?;
         let has_other_services = has_boundaries && !self.view.services(Some(location))?.is_empty();

@@ -1,18 +1,16 @@
 //! `findService`: `<locationValidation>`, with its planned-change and similar-location extensions.
 
 use chrono::{SubsecRound, TimeDelta};
-use civitas::{Address, Element, Namespace, Suggestions, Validation};
+use civitas::{Address, CheckOptions, Element, Namespace, Verdict};
 
 use super::{Exchange, Stop};
 use crate::civic;
 use crate::xml::{self, PLANNED_CHANGE, SIMILAR_LOCATION, SUCCESSOR, Writer};
 
 pub(super) struct Checked {
-    pub validation: Validation,
+    pub verdict: Verdict,
     /// A time, or `NO-EXPIRATION`.
     pub revalidate_after: String,
-    complete: Option<Address>,
-    similar: Suggestions,
     /// The client wrote RD as A6, and is answered in its own terms.
     street_in_a6: bool,
 }
@@ -20,37 +18,24 @@ pub(super) struct Checked {
 impl Exchange<'_> {
     pub(super) fn check(&self, address: &Address, street_in_a6: bool) -> Result<Checked, Stop> {
         let Self { view, settings, parts, .. } = self;
-        let validation = view.validate(address, settings.policy)?;
-        let revalidate_after =
-            view.revalidate_after(address, settings.policy, settings.revalidation)?;
+        let options = CheckOptions::new(settings.policy)
+            .suggestions(if parts.wants_similar { settings.max_suggestions } else { 0 })
+            .complete(parts.wants_complete)
+            .revalidation(settings.revalidation);
+        let verdict = view.check(address, &options)?;
         // Whole seconds, unless that would bring it before the change.
-        let tidy = |after: chrono::DateTime<chrono::Utc>| {
+        let to_text = |after: chrono::DateTime<chrono::Utc>| {
             let is_routine =
                 settings.revalidation.interval.and_then(|i| TimeDelta::from_std(i).ok())
                     == Some(after - view.instant());
             xml::write_time(if is_routine { after.trunc_subsecs(0) } else { after })
         };
-        let wants_similar =
-            parts.wants_similar && !validation.is_valid() && settings.max_suggestions > 0;
-        Ok(Checked {
-            validation,
-            revalidate_after: revalidate_after.map_or("NO-EXPIRATION".into(), tidy),
-            complete: if parts.wants_complete {
-                view.complete_address(address, settings.policy)?
-            } else {
-                None
-            },
-            similar: if wants_similar {
-                view.suggest(address, settings.policy, settings.max_suggestions)?
-            } else {
-                Suggestions::default()
-            },
-            street_in_a6,
-        })
+        let revalidate_after = verdict.revalidate_after.map_or("NO-EXPIRATION".into(), to_text);
+        Ok(Checked { verdict, revalidate_after, street_in_a6 })
     }
 
     pub(super) fn write_validation(&self, checked: &Checked, out: &mut Writer) {
-        let Checked { validation, similar, .. } = checked;
+        let Verdict { validation, suggestions: similar, complete, .. } = &checked.verdict;
         let unknown = self.parts.location.iter().flat_map(|used| &used.unknown_elements).zip(1..);
         let lists = [
             ("valid", validation.valid()),
@@ -100,7 +85,7 @@ impl Exchange<'_> {
                 .text(&checked.revalidate_after)
                 .close("revalidateAfter");
         }
-        let complete = checked.complete.iter().map(|address| ("completeLocation", address));
+        let complete = complete.iter().map(|address| ("completeLocation", address));
         let suggested = similar.addresses.iter().map(|address| ("similarLocation", address));
         for (place, (name, address)) in complete.chain(suggested).enumerate() {
             civic::write(

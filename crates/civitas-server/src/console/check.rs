@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{DateTime, Utc};
-use civitas::{Address, Kind, Policy};
+use civitas::{Address, CheckOptions, Kind, Policy, Verdict};
 use civitas_lost::Query;
 use serde_json::{Value, json};
 
@@ -31,7 +30,13 @@ fn address(request: &ApiRequest<'_>) -> Result<Option<Address>, ApiError> {
 pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
     let Some(address) = address(request)? else { return Ok(Value::Null) };
     let (view, settings) = (request.view, request.responder.settings());
-    let validation = view.validate(&address, settings.policy)?;
+    let options = CheckOptions::new(settings.policy)
+        .suggestions(LISTED)
+        .planned_successor(true)
+        .next_change(true)
+        .revalidation(settings.revalidation);
+    let Verdict { validation, mut suggestions, next_change, revalidate_after, .. } =
+        view.check(&address, &options)?;
     let listed = address.elements() | validation.invalid().into_iter().collect();
     let elements = listed.iter().map(|element| {
         let status = match address.get(element) {
@@ -43,7 +48,6 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
         let (name, meaning, value) = (element.name(), element.meaning(), address.get(element));
         json!({ "name": name, "meaning": meaning, "value": value, "status": status })
     });
-    let mut suggestions = view.suggest(&address, settings.policy, LISTED)?;
     // A typed line may be invalid only because it is unfinished, so offer its completions first.
     if !validation.is_valid() && request.text("address").is_none() && suggestions.successors == 0 {
         let mut completions = view.completions(request.text("q").unwrap_or_default(), 3)?;
@@ -53,17 +57,14 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
         });
         suggestions.addresses.splice(..0, completions);
     }
-    let mapping = view.route(&address.clone().into(), request.service())?.mapping;
-    let mapping = mapping.filter(|mapping| mapping.service.is_implemented()).map(|mapping| {
+    let route = view.route(&address.clone().into(), request.service())?;
+    let mapping = route.implemented().map(|mapping| {
         json!({
             "name": render::service_name(&mapping.service),
             "uris": mapping.service.uris,
             "key": mapping.key,
         })
     });
-    let next_change = view.next_change(&address, settings.policy, DateTime::<Utc>::MAX_UTC)?;
-    let revalidate_after =
-        view.revalidate_after(&address, settings.policy, settings.revalidation)?;
     Ok(json!({
         "text": address.to_string(),
         "valid": validation.is_valid(),

@@ -122,7 +122,7 @@ pub(crate) async fn handle(
     let guard = Arc::clone(&state.console_lock).lock_owned().await;
     let (state, query) = (Arc::clone(state), uri.query().unwrap_or_default().to_owned());
     let answered = tokio::task::spawn_blocking(move || {
-        let (_guard, snapshot) = (guard, state.snapshot.load_full());
+        let (_guard, snapshot) = (guard, state.snapshot.load().clone());
         handler(&ApiRequest::new(&query, &snapshot, &state.responder)?).map(|json| json.to_string())
     });
     match answered.await {

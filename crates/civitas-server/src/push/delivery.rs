@@ -4,9 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use arc_swap::ArcSwap;
 use chrono::Utc;
-use civitas::Snapshot;
+use civitas::SharedSnapshot;
 use tokio::task::{JoinSet, spawn_blocking};
 
 use super::Notifier;
@@ -21,7 +20,7 @@ const MAX_DOUBLINGS: u32 = 9;
 impl Notifier {
     /// Nothing is queued by a commit itself. What is owed is worked out from the database and the
     /// stored URIs, so a commit made while the server was down is caught up with at start.
-    pub(crate) async fn run(self: Arc<Self>, snapshot: Arc<ArcSwap<Snapshot>>) {
+    pub(crate) async fn run(self: Arc<Self>, snapshot: Arc<SharedSnapshot>) {
         loop {
             if let Err(error) = self.send_due(&snapshot).await {
                 tracing::error!(%error, "cannot send notifications");
@@ -31,7 +30,7 @@ impl Notifier {
         }
     }
 
-    async fn send_due(self: &Arc<Self>, snapshot: &Arc<ArcSwap<Snapshot>>) -> store::Result<()> {
+    async fn send_due(self: &Arc<Self>, snapshot: &Arc<SharedSnapshot>) -> store::Result<()> {
         let (notifier, snapshot, started) =
             (Arc::clone(self), Arc::clone(snapshot), Instant::now());
         let due = spawn_blocking(move || {

@@ -32,9 +32,10 @@ fn added_cells(outcome: &Outcome<'_>) -> [String; 4] {
         Ok(checked) => checked,
         Err(cause) => return ["unreadable", cause, "", ""].map(String::from),
     };
-    let verdict = if checked.validation.is_valid() { "valid" } else { "invalid" };
-    let (suggestion, is_same_site) = match checked.suggestions.addresses.first() {
-        Some(first) if checked.suggestions.successors > 0 => (with_blanks(first), "yes"),
+    let verdict = if checked.verdict.validation.is_valid() { "valid" } else { "invalid" };
+    let suggestions = &checked.verdict.suggestions;
+    let (suggestion, is_same_site) = match suggestions.addresses.first() {
+        Some(first) if suggestions.successors > 0 => (with_blanks(first), "yes"),
         Some(first) => (with_blanks(first), "no"),
         None => (String::new(), ""),
     };
@@ -44,7 +45,9 @@ fn added_cells(outcome: &Outcome<'_>) -> [String; 4] {
 impl Validate {
     fn outcome<'r>(&self, view: &View<'_>, row: &'r ListRow) -> civitas::Result<Outcome<'r>> {
         match &row.address {
-            Ok(address) => self.check(view, address).map(Ok),
+            Ok(address) => {
+                Ok(Ok(Checked { address, verdict: view.check(address, &self.options())? }))
+            }
             Err(cause) => Ok(Err(cause)),
         }
     }
@@ -69,7 +72,7 @@ impl Validate {
             let width = *header_width.get_or_insert(columns.len());
             for (row, outcome) in rows.iter().zip(&outcomes) {
                 match outcome {
-                    Ok(checked) if checked.validation.is_valid() => valid += 1,
+                    Ok(checked) if checked.verdict.validation.is_valid() => valid += 1,
                     Ok(_) => invalid += 1,
                     Err(_) => unreadable += 1,
                 }

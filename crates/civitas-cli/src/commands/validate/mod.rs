@@ -3,12 +3,13 @@ mod list;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use chrono::{DateTime, Utc};
-use civitas::{Address, Element, ElementSet, Policy, Revalidation, Suggestions, Validation, View};
+use civitas::{
+    Address, CheckOptions, Element, ElementSet, NamedValues, Policy, Revalidation, Verdict,
+};
 use civitas_import::Reader;
 use serde_json::{Value, json};
 
-use crate::arguments::{Database, ReadFlags, Typed, When};
+use crate::arguments::{self, Database, ReadFlags, When};
 use crate::output::{Output, diagnostic};
 use crate::render::{address_json, merged, pairs, time_json};
 
@@ -41,8 +42,7 @@ pub(crate) struct Validate {
 
 struct Checked<'a> {
     address: &'a Address,
-    validation: Validation,
-    suggestions: Suggestions,
+    verdict: Verdict,
 }
 
 fn names(elements: ElementSet) -> Vec<&'static str> {
@@ -58,24 +58,25 @@ fn with_blanks(address: &Address) -> String {
 
 impl Checked<'_> {
     fn json(&self, unknown: &[String]) -> Value {
-        let unchecked = names(self.validation.unchecked())
+        let unchecked = names(self.verdict.validation.unchecked())
             .into_iter()
             .chain(unknown.iter().map(String::as_str));
         json!({
-            "valid": self.validation.is_valid(),
+            "valid": self.verdict.validation.is_valid(),
             "address": address_json(self.address),
             "elements": {
-                "valid": names(self.validation.valid()),
-                "invalid": Vec::from_iter(self.validation.invalid().map(Element::name)),
+                "valid": names(self.verdict.validation.valid()),
+                "invalid": Vec::from_iter(self.verdict.validation.invalid().map(Element::name)),
                 "unchecked": Vec::from_iter(unchecked),
             },
-            "suggestions": Vec::from_iter(self.suggestions.addresses.iter().map(address_json)),
-            "successors": self.suggestions.successors,
+            "suggestions": Vec::from_iter(self.verdict.suggestions.addresses.iter().map(address_json)),
+            "successors": self.verdict.suggestions.successors,
         })
     }
 
     fn cause(&self) -> String {
-        match self.validation.invalid().map(|element| (element, self.address.get(element))) {
+        match self.verdict.validation.invalid().map(|element| (element, self.address.get(element)))
+        {
             Some((element, Some(value))) => {
                 format!("{element} ({}) {value:?} is not found", element.meaning())
             }
@@ -86,17 +87,9 @@ impl Checked<'_> {
 }
 
 impl Validate {
-    fn policy(&self) -> Policy {
-        if self.strict { Policy::Strict } else { Policy::Lenient }
-    }
-
-    fn check<'a>(&self, view: &View<'_>, address: &'a Address) -> civitas::Result<Checked<'a>> {
-        let validation = view.validate(address, self.policy())?;
-        Ok(Checked {
-            address,
-            validation,
-            suggestions: view.suggest(address, self.policy(), self.suggestions)?,
-        })
+    fn options(&self) -> CheckOptions {
+        let policy = if self.strict { Policy::Strict } else { Policy::Lenient };
+        CheckOptions::new(policy).suggestions(self.suggestions).planned_successor(true)
     }
 
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
@@ -110,25 +103,26 @@ impl Validate {
                 out,
             );
         }
-        let Typed { address, unknown } = Typed::pairs_or_line(&self.address, Some(&view))?;
+        let NamedValues { address, unknown, .. } = arguments::address(&self.address, Some(&view))?;
         for name in &unknown {
             diagnostic(format_args!(
                 "warning: {name:?} is not a civic element, and is not checked"
             ));
         }
-        let checked = self.check(&view, &address)?;
-        let Checked { validation, suggestions, .. } = &checked;
-        let complete = view.complete_address(&address, self.policy())?;
-        let next_change = view.next_change(&address, self.policy(), DateTime::<Utc>::MAX_UTC)?;
+        let mut options = self.options().complete(true).next_change(true);
         if out.is_json {
-            let revalidate_after =
-                view.revalidate_after(&address, self.policy(), Revalidation::default())?;
+            options = options.revalidation(Revalidation::default());
+        }
+        let checked = Checked { address: &address, verdict: view.check(&address, &options)? };
+        let Verdict { validation, suggestions, complete, next_change, revalidate_after, .. } =
+            &checked.verdict;
+        if out.is_json {
             out.json(&merged(
                 checked.json(&unknown),
                 json!({
                     "complete": complete.as_ref().map(address_json),
-                    "next_change": time_json(&zone, next_change),
-                    "revalidate_after": time_json(&zone, revalidate_after),
+                    "next_change": time_json(&zone, *next_change),
+                    "revalidate_after": time_json(&zone, *revalidate_after),
                 }),
             ))?;
             return Ok(validation.is_valid());
@@ -146,7 +140,7 @@ impl Validate {
                 out.line(format_args!("  {label:<11}{}", pairs(&listed)))?;
             }
         }
-        if let Some(instant) = next_change {
+        if let Some(instant) = *next_change {
             out.line(format_args!("  {:<11}{}", "changes", zone.format(instant)))?;
         }
         for (place, suggestion) in suggestions.addresses.iter().enumerate() {
