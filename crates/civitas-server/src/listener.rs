@@ -12,7 +12,7 @@ use hyper_util::server::conn::auto;
 use sha2::{Digest, Sha256};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
@@ -51,7 +51,7 @@ pub(crate) async fn serve(
     let permits = match site {
         Site::Lost => Arc::clone(&state.load.connections),
         #[cfg(feature = "console")]
-        Site::Console => Arc::new(Semaphore::new(CONSOLE_CONNECTIONS)),
+        Site::Console => Arc::new(tokio::sync::Semaphore::new(CONSOLE_CONNECTIONS)),
     };
     loop {
         // At the limit, further clients wait in the kernel's queue.

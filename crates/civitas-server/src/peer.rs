@@ -6,6 +6,5 @@ use std::net::IpAddr;
 pub(crate) struct Peer {
     pub address: IpAddr,
     /// The SHA-256 of its certificate.
-    #[cfg_attr(not(feature = "push"), expect(dead_code, reason = "only push tells clients apart"))]
     pub certificate: Option<[u8; 32]>,
 }

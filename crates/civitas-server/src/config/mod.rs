@@ -83,7 +83,6 @@ table! {
         pub threads: Option<NonZeroUsize> = None,
         /// The address of the web console, which can list addresses. By default there is none.
         pub console: Option<SocketAddr> = None,
-        #[cfg_attr(not(feature = "console"), expect(dead_code, reason = "accepted in any build"))]
         pub(crate) console_hosts: Vec<String> = Vec::new(),
         #[serde(with = "RoleName")]
         role: Role = Role::Both,
@@ -210,7 +209,6 @@ table! {
 }
 
 table! {
-    #[cfg_attr(not(feature = "push"), expect(dead_code, reason = "parsed only to be refused"))]
     pub(crate) struct Push {
         pub state: PathBuf = PathBuf::new(),
         pub hosts: Vec<String> = Vec::new(),
