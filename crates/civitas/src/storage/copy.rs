@@ -33,8 +33,12 @@ pub(crate) fn counted_entries<'a>(
             Err(error) => vec![Err(error)],
         }
     });
+    let tagged = head.tagged.iter().flat_map(|&(tag, len)| {
+        (0..len).map(move |place| Ok((Table::Tagged, u64::from(tag) << 32 | u64::from(place))))
+    });
     numbered
         .chain(published)
+        .chain(tagged)
         .map(|place| place.and_then(|(table, key)| transaction.entry(table, key)))
 }
 
@@ -53,7 +57,7 @@ impl Snapshot {
     }
 
     /// Writes a verified copy of this snapshot as a new database, while commits go on. The copy
-    /// becomes a database only when it is complete.
+    /// becomes a database only when it is complete, and has this one's format version.
     ///
     /// # Errors
     /// If `directory` is not empty or cannot be written, or this database is damaged.
@@ -67,8 +71,7 @@ impl Snapshot {
         });
         let created = copied.and_then(|()| {
             let (transaction, head) = (self.0.journal.read()?, &self.0.head);
-            let last = Entry::new(Table::Head, 0u64, head);
-            Journal::create(directory, counted_entries(&transaction, head).chain([Ok(last)]))
+            Journal::create(directory, head, counted_entries(&transaction, head))
         });
         created.map(drop).inspect_err(|_| {
             if !Journal::exists(directory) {

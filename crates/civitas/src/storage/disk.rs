@@ -25,6 +25,18 @@ pub(crate) fn write_file<T>(
     Ok(value)
 }
 
+/// Gives a file the owner and permissions of the one that it is to replace, as far as is allowed.
+pub(crate) fn copy_access(from: &Path, to: &Path) {
+    let Ok(metadata) = fs::metadata(from) else { return };
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, chown};
+        _ = chown(to, None, Some(metadata.gid()));
+        _ = chown(to, Some(metadata.uid()), None);
+    }
+    _ = fs::set_permissions(to, metadata.permissions());
+}
+
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
     fs::rename(from, to).at(to)?;
     sync_parent(to)

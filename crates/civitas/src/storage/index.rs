@@ -49,7 +49,11 @@ impl Index {
     }
 
     pub(crate) fn segments(&self) -> impl Iterator<Item = &Arc<Segment>> {
-        self.0.iter().flatten().map(|reader| &reader.segment)
+        Kind::ALL.into_iter().flat_map(|kind| self.segments_of(kind))
+    }
+
+    pub(crate) fn segments_of(&self, kind: Kind) -> impl Iterator<Item = &Arc<Segment>> {
+        self.readers(kind).iter().map(|reader| &reader.segment)
     }
 }
 

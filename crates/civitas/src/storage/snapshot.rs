@@ -94,6 +94,10 @@ impl Snapshot {
             match previous.reopen(journal.directory(), &head.segments) {
                 Ok(index) => return Ok(Self(Arc::new(State { journal, head, index }))),
                 Err(Error::Io { path, cause }) if cause.kind() == ErrorKind::NotFound => {
+                    // An upgrade leaves the old journal as it was, listing files that are gone.
+                    if journal.is_replaced() {
+                        return Self::open(journal.directory());
+                    }
                     // A writer may have merged the file away since the head was read.
                     if std::mem::replace(&mut head, journal.head()?) == head {
                         return Err(Error::damaged(&path, "it is missing"));
@@ -102,6 +106,13 @@ impl Snapshot {
                 Err(error) => return Err(error),
             }
         }
+    }
+
+    /// The version of the format that the database has. It is below
+    /// [`FORMAT_VERSION`](crate::FORMAT_VERSION) until an earlier release's database is written to
+    /// or [upgraded](crate::Writer::upgrade).
+    pub fn format_version(&self) -> u32 {
+        self.0.head.version
     }
 
     /// The name of the zone in which the database's users mean a time that has none.

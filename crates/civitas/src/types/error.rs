@@ -52,6 +52,15 @@ pub enum Error {
         /// The newest version that this release reads.
         supported: u32,
     },
+    /// A later release stored something that this one would misread or lose.
+    #[error("{} uses {feature:?}, which this release lacks; upgrade Civitas", path.display())]
+    #[non_exhaustive]
+    NewerFeature {
+        /// The file.
+        path: PathBuf,
+        /// The name that the file gives it.
+        feature: String,
+    },
     /// Another writer holds the database.
     #[error("another writer has {} open; try again when it has finished", .0.display())]
     Busy(PathBuf),

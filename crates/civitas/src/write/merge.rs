@@ -1,14 +1,11 @@
 //! Merges segments. Every row survives, so no answer changes at any time on either axis.
 
-use rayon::prelude::*;
-
 use super::Writer;
-use super::commit_builder::BATCH;
-use crate::storage::index::{Index, KeyWalk, SegmentReader};
+use crate::storage::index::{Index, SegmentReader};
 use crate::storage::journal::Head;
-use crate::storage::segment::SegmentBuilder;
-use crate::types::error::{AtPath, Read, Result};
-use crate::types::record::{Kind, StoredKey};
+use crate::storage::merge::copy_rows;
+use crate::types::error::Result;
+use crate::types::record::Kind;
 
 /// A segment is merged with the newer ones once it is no more than this many times their size.
 /// The number of segments then grows with the logarithm of the number of commits.
@@ -18,20 +15,30 @@ impl Writer {
     /// Merges the segments of each kind into one, which makes lookups quickest. History is kept.
     ///
     /// Commits merge small segments as they go, so this is worth doing only after large ones.
+    /// If there is anything to merge, it also [upgrades](Self::upgrade) the database.
     ///
     /// # Errors
     /// If a segment is damaged or the disk is full.
     pub fn compact(&mut self) -> Result<()> {
-        let mut head = self.head.clone();
-        let compacted = self.merge(&mut head, &self.index, |_| 0).and_then(|index| {
-            if head == self.head { Ok(()) } else { self.commit_head(head, index, Vec::new()) }
-        });
-        self.sweep();
-        compacted
+        let is_split = |kind| self.index.segments_of(kind).nth(1).is_some();
+        if Kind::ALL.into_iter().any(is_split) { self.rewrite_segments() } else { Ok(()) }
     }
 
-    /// Leaves the oldest segment of each kind alone, so that a small commit is never slow.
+    /// Leaves one segment of each kind, none of them outdated.
+    pub(super) fn rewrite_segments(&mut self) -> Result<()> {
+        let mut head = self.head.clone();
+        let merged = self.merge(&mut head, &self.index, |_| 0);
+        let committed = merged.and_then(|index| self.commit_head(head, index, Vec::new()));
+        self.sweep();
+        committed
+    }
+
+    /// Leaves the oldest segment of each kind alone, so that a small commit is never slow. The
+    /// exception is the commit that upgrades a database.
     pub(super) fn merge_small_segments(&self, head: &mut Head, index: &Index) -> Result<Index> {
+        if self.has_earlier_format() {
+            return self.merge(head, index, |_| 0);
+        }
         self.merge(head, index, |readers| {
             let (mut kept, mut merged) = (readers.len(), 0);
             while let [_, .., last] = &readers[..kept]
@@ -53,43 +60,17 @@ impl Writer {
     ) -> Result<Index> {
         for kind in Kind::ALL {
             let readers = index.readers(kind);
-            if let merged @ [_, _, ..] = &readers[kept(readers)..] {
-                let segment = self.write_segment(head, self.copy_rows(kind, merged)?)?;
-                head.segments.retain(|old| !merged.iter().any(|reader| reader.id() == old.id));
+            let (kept, merged) = readers.split_at(kept(readers));
+            let is_outdated = || index.segments_of(kind).any(|segment| segment.is_outdated());
+            if merged.len() > 1 || kept.is_empty() && is_outdated() {
+                let segment =
+                    self.write_segment(head, copy_rows(kind, merged, self.directory())?)?;
+                for old in index.segments_of(kind).skip(kept.len()) {
+                    head.segments.retain(|listed| *listed != old.reference());
+                }
                 head.segments.push(segment);
             }
         }
         index.reopen(self.directory(), &head.segments)
-    }
-
-    fn copy_rows(&self, kind: Kind, readers: &[SegmentReader]) -> Result<SegmentBuilder> {
-        let mut builder = SegmentBuilder::new(kind, self.directory());
-        for reader in readers {
-            for (place, target) in reader.segment.tombstone_targets().enumerate() {
-                // A tombstone inside the merge becomes part of its row's periods.
-                if readers.iter().all(|reader| reader.id() != target) {
-                    for tombstone in reader.segment.tombstones(place).among(0..u32::MAX)? {
-                        let (row, at) = tombstone?;
-                        builder.supersede(target, row, at);
-                    }
-                }
-            }
-        }
-        let mut walk = KeyWalk::starting_at(readers, &[])?;
-        while walk.peek().is_some() {
-            let mut batch = Vec::with_capacity(BATCH);
-            while let Some(key) = walk.peek().filter(|_| batch.len() < BATCH) {
-                let key = StoredKey(key.to_vec());
-                batch.extend(walk.take(&key)?.into_iter().map(|row| (key.clone(), row)));
-            }
-            let read = batch.par_iter().map(|(key, (reader, id))| {
-                let row = reader.segment.row(*id)?;
-                Ok((key, row.content()?, reader.periods(row)?, row.attachment()?.edits))
-            });
-            for (key, content, periods, edits) in read.collect::<Read<Vec<_>>>()? {
-                builder.push(&key.0, &content, periods, edits).at(self.directory())?;
-            }
-        }
-        Ok(builder)
     }
 }

@@ -15,6 +15,7 @@ mod plan;
 mod provisional;
 mod record_history;
 mod sorter;
+mod upgrade;
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -83,25 +84,12 @@ impl Writer {
         let directory = directory.as_ref();
         check_text("the time zone", time_zone)?;
         Journal::prepare_directory(directory)?;
-        let head = Head {
-            id: random(directory)?,
-            time_zone: time_zone.to_owned(),
-            last_recorded: Micros::DAWN,
-            next_segment: 1,
-            segments: Vec::new(),
-            sources: Vec::new(),
-            commits: 0,
-            plans: 0,
-            cancellations: 0,
-            batches: 0,
-        };
-        Self::load(Journal::create(
-            directory,
-            [Ok(Entry::new(Table::Head, 0u64, &head))].into_iter(),
-        )?)
+        let head = Head::new(random(directory)?, time_zone);
+        Self::load(Journal::create(directory, &head, std::iter::empty())?)
     }
 
-    /// Opens a database for writing, and clears away what an interrupted writer left.
+    /// Opens a database for writing, and clears away what an interrupted writer left. A database
+    /// of an earlier format version stays as it is until something is committed to it.
     ///
     /// # Errors
     /// [`Error::Busy`] if another writer has it open, and as for [`Snapshot::open`].
@@ -110,7 +98,7 @@ impl Writer {
         if Replica::is_in(directory) {
             return Err(Error::IsReplica(directory.to_owned()));
         }
-        Self::load(Journal::open_for_writing(directory)?)
+        Self::load(Journal::open_for_writer(directory)?)
     }
 
     /// Opens the database in `directory`, or creates one with `time_zone` if there is none. A new
@@ -134,6 +122,7 @@ impl Writer {
 
     fn load(journal: Journal) -> Result<Self> {
         let head = journal.head()?;
+        head.check_writable(journal.directory())?;
         let transaction = journal.read()?;
         let plans = transaction.all(Table::Plans, head.plans)?;
         let cancelled =
@@ -187,12 +176,17 @@ impl Writer {
         }
     }
 
-    /// Writes a segment under the next free id of `head`.
-    fn write_segment(&self, head: &mut Head, builder: SegmentBuilder) -> Result<SegmentRef> {
+    fn check_not_in_doubt(&self) -> Result<()> {
         if self.is_in_doubt {
             let cause = std::io::Error::other("an earlier commit failed; open the database again");
             return Err(cause).at(self.directory());
         }
+        Ok(())
+    }
+
+    /// Writes a segment under the next free id of `head`.
+    fn write_segment(&self, head: &mut Head, builder: SegmentBuilder) -> Result<SegmentRef> {
+        self.check_not_in_doubt()?;
         let id = head.next_segment;
         head.next_segment += 1;
         let path = self.directory().join(SegmentRef::file_name(id));
@@ -200,7 +194,10 @@ impl Writer {
     }
 
     fn commit_head(&mut self, head: Head, index: Index, entries: Vec<Entry>) -> Result<()> {
-        let entries = entries.into_iter().chain([Entry::new(Table::Head, 0u64, &head)]);
+        if self.has_earlier_format() {
+            return self.commit_upgrade(head, index, entries);
+        }
+        let entries = entries.into_iter().chain([head.to_entry()]);
         // Even a commit that fails may reach the disk.
         self.provisional.keep();
         self.journal.commit(entries.map(Ok)).inspect_err(|_| self.is_in_doubt = true)?;
@@ -211,6 +208,9 @@ impl Writer {
     fn sweep(&self) {
         if !self.is_in_doubt {
             disk::remove_other_segments(self.directory(), &self.head.segments);
+            if self.has_earlier_format() {
+                self.journal.remove_unfinished();
+            }
         }
     }
 }

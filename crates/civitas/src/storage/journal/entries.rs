@@ -1,69 +1,10 @@
-//! What the journal holds. Every table but the head is only ever appended to.
+//! What the journal holds beside its head, in tables that are only ever appended to.
 
 use chrono::{DateTime, Utc};
 
-use crate::storage::segment::SegmentRef;
 use crate::types::codec::{codec_enum, codec_struct};
-use crate::types::error::{Error, Result};
-use crate::types::record::{Kind, check_text};
+use crate::types::record::Kind;
 use crate::types::time::Micros;
-
-/// The state of the database after a commit or a compaction.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Head {
-    /// Random, and the same in every copy of the database.
-    pub id: u64,
-    pub time_zone: String,
-    pub last_recorded: Micros,
-    pub next_segment: u64,
-    pub segments: Vec<SegmentRef>,
-    /// A source's place in this list is its number.
-    pub sources: Vec<Source>,
-    // The lengths of the other tables. An entry that is missing is therefore noticed.
-    pub commits: u32,
-    pub plans: u32,
-    pub cancellations: u32,
-    pub batches: u32,
-}
-
-codec_struct!(Head {
-    id,
-    time_zone,
-    last_recorded,
-    next_segment,
-    segments,
-    sources,
-    commits,
-    plans,
-    cancellations,
-    batches,
-});
-
-impl Head {
-    pub(crate) fn source_number(&self, name: &str) -> Option<u16> {
-        self.sources.iter().position(|source| source.name == name).map(|number| number as u16)
-    }
-
-    /// The number of a source, which is added if it is new.
-    pub(crate) fn enter_source(&mut self, name: &str, kind: Kind) -> Result<u16> {
-        if let Some(number) = self.source_number(name) {
-            return match self.sources[usize::from(number)].kind {
-                held if held == kind => Ok(number),
-                held => Err(Error::invalid(format!("source {name:?} holds {held}, not {kind}"))),
-            };
-        }
-        check_text("the source's name", name)?;
-        let number = u16::try_from(self.sources.len()).ok().filter(|_| !name.is_empty());
-        let number = number
-            .ok_or_else(|| Error::invalid("a source needs a name, and there can be 65,536"))?;
-        self.sources.push(Source { name: name.to_owned(), kind });
-        Ok(number)
-    }
-
-    pub(crate) fn numbered_sources(&self) -> impl Iterator<Item = (u16, &Source)> {
-        (0..=u16::MAX).zip(&self.sources)
-    }
-}
 
 /// One publisher's records of one kind.
 #[derive(Clone, Debug, PartialEq, Eq)]

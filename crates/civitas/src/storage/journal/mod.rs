@@ -2,6 +2,8 @@
 
 mod change_set_id;
 mod entries;
+mod head;
+mod lock;
 
 use std::fs;
 use std::ops::Range;
@@ -12,12 +14,14 @@ use std::time::Duration;
 use redb::{ConcurrencyMode, ReadableDatabase, ReadableTable, TableDefinition};
 
 pub use change_set_id::ChangeSetId;
-pub(crate) use entries::{Batch, Head};
+pub(crate) use entries::Batch;
 pub use entries::{Cause, Change, Counts, Source};
+pub(crate) use head::Head;
 
 use crate::storage::{FORMAT_VERSION, disk};
 use crate::types::codec::{Codec, codec_enum, codec_struct};
 use crate::types::error::{AtPath, Error, Result};
+use lock::WriterLock;
 
 pub(crate) const FILE: &str = "journal.redb";
 /// A journal is given its name only once it is complete.
@@ -36,11 +40,13 @@ pub(crate) enum Table {
     Batches,
     /// Keyed by batch × 65536 + place in the batch.
     ChangeSets,
+    /// Further lists, which the head counts. Keyed by tag × 2³² + place in the list.
+    Tagged,
 }
 
 codec_enum!(Table {
     0 => Format, 1 => Head, 2 => Commits, 3 => Plans, 4 => Cancellations, 5 => Batches,
-    6 => ChangeSets,
+    6 => ChangeSets, 7 => Tagged,
 });
 
 impl Table {
@@ -53,6 +59,7 @@ impl Table {
             Self::Cancellations => "cancellations",
             Self::Batches => "batches",
             Self::ChangeSets => "change_sets",
+            Self::Tagged => "tagged",
         }
     }
 
@@ -95,7 +102,11 @@ pub(crate) struct Journal {
     /// Absolute, since a daemon changes its working directory.
     directory: PathBuf,
     handle: Handle,
+    /// A file keeps its format version for life. Another version takes its place as a new file.
+    version: u32,
     identity: Option<(u64, u64)>,
+    /// A writer's hold on a journal of an earlier version, which it has open only for reading.
+    lock: Option<WriterLock>,
     /// The one that opened it. A forked child shares the handle's file locks, so one that died
     /// holding a lock would block every writer, and one that closed it would unlock the parent's.
     process: u32,
@@ -147,17 +158,18 @@ fn guarded<T>(directory: &Path, call: impl FnOnce() -> Result<T, redb::Error>) -
 }
 
 impl Journal {
-    fn new(directory: &Path, handle: Handle) -> Result<Self> {
-        let identity = identity(&directory.join(FILE));
+    /// `identity` must be taken before the file is opened, or its replacement could go unnoticed.
+    fn new(directory: &Path, identity: Option<(u64, u64)>, handle: Handle) -> Result<Self> {
         let directory = std::path::absolute(directory).at(directory)?;
-        Ok(Self { directory, handle, identity, process: std::process::id() })
+        let process = std::process::id();
+        Ok(Self { directory, handle, version: FORMAT_VERSION, identity, lock: None, process })
     }
 
     fn is_inherited(&self) -> bool {
         self.process != std::process::id()
     }
 
-    /// Whether the directory now holds another journal, as after a restore.
+    /// Whether the directory now holds another journal, as after a restore or an upgrade.
     pub(crate) fn is_replaced(&self) -> bool {
         identity(&self.directory.join(FILE)) != self.identity
     }
@@ -166,9 +178,10 @@ impl Journal {
         directory.join(FILE).exists()
     }
 
-    /// Makes `directory` a database that holds `entries`. It must have no journal yet.
+    /// Makes `directory` a database that holds `entries` and `head`. It must have no journal yet.
     pub(crate) fn create(
         directory: &Path,
+        head: &Head,
         entries: impl Iterator<Item = Result<Entry>>,
     ) -> Result<Self> {
         let unfinished = directory.join(UNFINISHED_FILE);
@@ -182,9 +195,45 @@ impl Journal {
             disk::remove(&unfinished)?;
             return Err(Error::Occupied(directory.to_owned()));
         }
-        let journal = Self::new(directory, Handle::Writer(database))?;
-        let format = Entry::new(Table::Format, 0u64, &FORMAT_VERSION);
-        journal.commit(std::iter::once(Ok(format)).chain(entries))?;
+        Self::finish(directory, database, head, entries)
+    }
+
+    /// Puts a new file in this one's place, in one step. That is how the format version changes: a
+    /// running reader of any release then opens it afresh, and so checks its version.
+    ///
+    /// After an error, the step has been taken only if this journal [is replaced](Self::is_replaced).
+    pub(crate) fn replace(
+        &self,
+        head: &Head,
+        entries: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Self> {
+        let (directory, unfinished) = (&self.directory, self.directory.join(UNFINISHED_FILE));
+        disk::remove(&unfinished)?;
+        let replaced = guarded(directory, || Ok(builder().create(&unfinished)?));
+        let replaced = replaced.and_then(|database| {
+            disk::copy_access(&directory.join(FILE), &unfinished);
+            Self::finish(directory, database, head, entries)
+        });
+        replaced.inspect_err(|_| self.remove_unfinished())
+    }
+
+    /// Clears away what an interrupted [`replace`](Self::replace) left.
+    pub(crate) fn remove_unfinished(&self) {
+        _ = disk::remove(&self.directory.join(UNFINISHED_FILE));
+    }
+
+    /// Fills the unfinished file, and gives it its name.
+    fn finish(
+        directory: &Path,
+        database: redb::Database,
+        head: &Head,
+        entries: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Self> {
+        let unfinished = directory.join(UNFINISHED_FILE);
+        let mut journal = Self::new(directory, identity(&unfinished), Handle::Writer(database))?;
+        journal.version = head.version;
+        let first = [Entry::new(Table::Format, 0u64, &head.version), head.to_entry()];
+        journal.commit(first.into_iter().map(Ok).chain(entries))?;
         disk::rename(&unfinished, &directory.join(FILE))?;
         Ok(journal)
     }
@@ -204,21 +253,41 @@ impl Journal {
         Ok(())
     }
 
+    /// Takes the right to write. A journal of an earlier version is left untouched, and can only be
+    /// [replaced](Self::replace).
+    pub(crate) fn open_for_writer(directory: &Path) -> Result<Self> {
+        loop {
+            let mut journal = Self::open_for_reading(directory)?;
+            if journal.version == FORMAT_VERSION {
+                drop(journal);
+                return Self::open_for_writing(directory);
+            }
+            journal.lock = Some(WriterLock::take(directory)?);
+            // Another writer may have upgraded it just before the lock was taken.
+            if !journal.is_replaced() {
+                return Ok(journal);
+            }
+        }
+    }
+
+    /// For commits in the version that it has. This alone changes the file.
     pub(crate) fn open_for_writing(directory: &Path) -> Result<Self> {
         let path = Self::find(directory)?;
+        let identity = identity(&path);
         let database = guarded(directory, || Ok(builder().open(path)?))?;
-        Self::new(directory, Handle::Writer(database))?.checked()
+        Self::new(directory, identity, Handle::Writer(database))?.checked()
     }
 
     pub(crate) fn open_for_reading(directory: &Path) -> Result<Self> {
         let path = Self::find(directory)?;
         for _ in 0..500 {
+            let identity = identity(&path);
             let opened = guarded(directory, || match builder().open_read_only(&path) {
                 Err(redb::DatabaseError::RepairAborted) => Ok(None),
                 opened => Ok(Some(opened?)),
             })?;
             if let Some(database) = opened {
-                return Self::new(directory, Handle::Reader(database))?.checked();
+                return Self::new(directory, identity, Handle::Reader(database))?.checked();
             }
             // A writer crashed, and redb recovers only when it is opened for writing.
             match Self::open_for_writing(directory) {
@@ -241,9 +310,11 @@ impl Journal {
         }
     }
 
-    fn checked(self) -> Result<Self> {
-        match self.read()?.get(Table::Format, 0u64)? {
-            FORMAT_VERSION => Ok(self),
+    fn checked(mut self) -> Result<Self> {
+        let version = self.read()?.get(Table::Format, 0u64)?;
+        self.version = version;
+        match version {
+            1..=FORMAT_VERSION => Ok(self),
             found => Err(Error::NewerFormat {
                 path: self.directory.join(FILE),
                 found,
@@ -258,7 +329,10 @@ impl Journal {
 
     pub(crate) fn head(&self) -> Result<Head> {
         let transaction = self.read()?;
-        let head: Head = transaction.get(Table::Head, 0u64)?;
+        let mut bytes = &transaction.entry(Table::Head, 0)?.value[..];
+        let head = Head::decode(&mut bytes, self.version, &self.directory.join(FILE))?;
+        let head = head.filter(|_| bytes.is_empty());
+        let head = head.ok_or_else(|| transaction.damage(Table::Head, 0))?;
         // A damaged pointer can lead to a freed page, where an older head still has its checksum.
         match transaction.entry(Table::Commits, head.commits.into()) {
             Ok(_) => Err(transaction.damage(Table::Head, 0)),

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use crate::storage::FORMAT_VERSION;
 use crate::storage::journal::Head;
 use crate::storage::segment::SegmentRef;
-use crate::types::codec::{Codec, codec_struct};
+use crate::types::codec::Codec;
 use crate::types::error::{Error, Result};
 use crate::types::time::Micros;
 
@@ -22,8 +22,6 @@ pub struct Manifest {
     /// When an operator last replaced what was published. Replicas may give up commits before then.
     pub(super) forced: Micros,
 }
-
-codec_struct!(Manifest { head, journal_digest, forced });
 
 pub(super) fn digest(journal: &[u8]) -> Vec<u8> {
     Sha256::digest(journal).to_vec()
@@ -60,7 +58,10 @@ impl Manifest {
 
     /// As it is stored or sent.
     pub fn to_vec(&self) -> Vec<u8> {
-        let mut bytes = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &self.to_bytes()].concat();
+        let mut bytes = [&MAGIC[..], &self.head.version.to_le_bytes()].concat();
+        self.head.encode(&mut bytes);
+        self.journal_digest.encode(&mut bytes);
+        self.forced.encode(&mut bytes);
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -68,19 +69,20 @@ impl Manifest {
     /// Reads what [`to_vec`](Self::to_vec) wrote. `name` is for messages.
     ///
     /// # Errors
-    /// [`Error::Damaged`] or [`Error::NewerFormat`].
+    /// [`Error::Damaged`], [`Error::NewerFormat`] or [`Error::NewerFeature`].
     pub fn parse(bytes: &[u8], name: &str) -> Result<Self> {
         let damaged = || Error::damaged(Path::new(name), "it is not a whole manifest");
-        let (version, fields) = bytes
+        let (version, mut fields) = bytes
             .split_last_chunk()
             .filter(|(covered, checksum)| crc32fast::hash(covered).to_le_bytes() == **checksum)
             .and_then(|(covered, _)| covered.strip_prefix(MAGIC)?.split_first_chunk())
             .ok_or_else(damaged)?;
-        match u32::from_le_bytes(*version) {
-            FORMAT_VERSION => Self::from_bytes(fields).ok_or_else(damaged),
-            found => {
-                Err(Error::NewerFormat { path: name.into(), found, supported: FORMAT_VERSION })
-            }
+        let found = u32::from_le_bytes(*version);
+        if !(1..=FORMAT_VERSION).contains(&found) {
+            return Err(Error::NewerFormat { path: name.into(), found, supported: FORMAT_VERSION });
         }
+        let head = Head::decode(&mut fields, found, Path::new(name))?.ok_or_else(damaged)?;
+        let (journal_digest, forced) = Codec::from_bytes(fields).ok_or_else(damaged)?;
+        Ok(Self { head, journal_digest, forced })
     }
 }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::manifest::{Manifest, digest};
 use crate::storage::copy::{counted_entries, verify_journal};
 use crate::storage::disk;
-use crate::storage::journal::{Entry, Journal, Table};
+use crate::storage::journal::{Entry, Head, Journal};
 use crate::storage::segment::{Segment, SegmentRef};
 use crate::types::codec::Codec;
 use crate::types::error::{AtPath, Error, Result};
@@ -69,13 +69,11 @@ impl Replica {
     ) -> Result<()> {
         let (name, mut bytes) = (PathBuf::from(manifest.journal_name()), Vec::new());
         fetch(&manifest.journal_name(), &mut bytes).at(&name)?;
-        let mut entries = (digest(&bytes) == manifest.journal_digest)
+        let entries = (digest(&bytes) == manifest.journal_digest)
             .then(|| Vec::<Entry>::from_bytes(&bytes))
             .flatten()
             .ok_or_else(|| Error::damaged(&name, "it does not match the manifest"))?;
         let held = self.held(manifest, &entries)?;
-        entries.retain(|entry| !held.entries.contains(entry));
-        entries.push(Entry::new(Table::Head, 0u64, &manifest.head));
 
         // Another history can give the same id to other contents, so nothing takes its place until
         // all of it is here. What has arrived is kept for the next try.
@@ -97,24 +95,35 @@ impl Replica {
         }
         self.verified.clear();
         arrived.iter().try_for_each(|(download, path)| disk::rename(download, path))?;
-        let entries = entries.into_iter().map(Ok);
-        match held.journal {
-            Some(journal) => {
-                journal.replace_commits(manifest.head.commits..held.commits, entries)?
-            }
-            None => drop(Journal::create(&self.directory, entries)?),
-        }
+        self.commit(held, &manifest.head, entries)?;
         self.verified.clone_from(&manifest.head.segments);
         disk::remove_other_segments(&self.directory, &manifest.head.segments);
         Ok(())
     }
 
-    /// What the directory has now, provided that `manifest` may follow it.
-    fn held(&self, manifest: &Manifest, offered: &[Entry]) -> Result<Held> {
-        if !Journal::exists(&self.directory) {
-            return Ok(Held::default());
+    /// Brings the journal to `head`, in the origin's format version.
+    fn commit(&self, held: Option<Held>, head: &Head, mut entries: Vec<Entry>) -> Result<()> {
+        let Some(held) = held else {
+            return Journal::create(&self.directory, head, entries.into_iter().map(Ok)).map(drop);
+        };
+        if held.head.version != head.version {
+            return held.journal.replace(head, entries.into_iter().map(Ok)).map(drop);
         }
-        let journal = Journal::open_for_writing(&self.directory)?;
+        entries.retain(|entry| !held.entries.contains(entry));
+        if entries.is_empty() && held.head == *head {
+            return Ok(());
+        }
+        let entries = entries.into_iter().chain([head.to_entry()]).map(Ok);
+        Journal::open_for_writing(&self.directory)?
+            .replace_commits(head.commits..held.head.commits, entries)
+    }
+
+    /// What the directory has now, provided that `manifest` may follow it.
+    fn held(&self, manifest: &Manifest, offered: &[Entry]) -> Result<Option<Held>> {
+        if !Journal::exists(&self.directory) {
+            return Ok(None);
+        }
+        let journal = Journal::open_for_reading(&self.directory)?;
         let head = journal.head()?;
         let entries = counted_entries(&journal.read()?, &head).collect::<Result<HashSet<_>>>()?;
         let kept = offered.iter().filter(|entry| entries.contains(entry)).count();
@@ -126,14 +135,13 @@ impl Replica {
                 self.directory.display()
             )));
         }
-        Ok(Held { journal: Some(journal), commits: head.commits, entries })
+        Ok(Some(Held { journal, head, entries }))
     }
 }
 
-#[derive(Default)]
 struct Held {
-    journal: Option<Journal>,
-    commits: u32,
+    journal: Journal,
+    head: Head,
     entries: HashSet<Entry>,
 }
 

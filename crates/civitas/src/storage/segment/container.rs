@@ -45,6 +45,7 @@ codec_struct!(FileChecksum { len, crc });
 pub(super) struct Container {
     path: PathBuf,
     map: Arc<Mmap>,
+    pub version: u32,
     body_len: usize,
     table_checksum: u32,
     /// One bit a block.
@@ -65,17 +66,18 @@ impl Container {
         }
         let map = mapping::map(&file).at(path)?;
         let version = map.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk);
-        match version.map(|version| u32::from_le_bytes(*version)) {
-            Some(FORMAT_VERSION) => {}
-            // The journal has vouched for the version, so another one here is damage.
-            _ => return Err(Error::damaged(path, "wrong magic number or format version")),
-        }
+        // The journal has vouched for the version, so a later one here is damage.
+        let version = version
+            .map(|version| u32::from_le_bytes(*version))
+            .filter(|version| (1..=FORMAT_VERSION).contains(version))
+            .ok_or_else(|| Error::damaged(path, "wrong magic number or format version"))?;
         let (body_len, table_checksum) = read_trailer(&map, file_checksum)
             .ok_or_else(|| Error::damaged(path, "bad header checksum"))?;
         let verified = (0..body_len.div_ceil(BLOCK * 64)).map(|_| AtomicU64::new(0)).collect();
         Ok(Self {
             path: path.to_owned(),
             map,
+            version,
             body_len,
             table_checksum,
             verified,

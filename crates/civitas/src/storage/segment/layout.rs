@@ -4,9 +4,10 @@ use rkyv::{Archive, Serialize};
 
 use super::column::Column;
 use super::container::Extent;
+use super::sections::Sections;
 use super::table::Table;
 use crate::types::address::{Element, ElementSet};
-use crate::types::codec::codec_struct;
+use crate::types::codec::{Codec, codec_struct};
 use crate::types::geometry::Position;
 use crate::types::record::{Kind, Parity, Side, Span};
 use crate::types::time::{Micros, Period};
@@ -47,6 +48,7 @@ pub(super) struct Header {
     pub tombstones: Column<TombstoneEntry>,
     /// Each earlier segment with rows superseded here, and where its entries end in `tombstones`.
     pub tombstone_targets: Vec<(u64, u32)>,
+    pub sections: Sections,
 }
 
 codec_struct!(Header {
@@ -76,11 +78,18 @@ codec_struct!(Header {
     has_civic_boundaries,
     tombstones,
     tombstone_targets,
+    sections,
 });
 
 impl Header {
+    pub(super) fn parse(bytes: &[u8], version: u32) -> Option<Self> {
+        // Version 1 ends before the list of sections.
+        let lacking = if version == 1 { Sections::default().to_bytes() } else { Vec::new() };
+        Self::from_bytes(&[bytes, &lacking].concat()).filter(Self::is_well_formed)
+    }
+
     /// Whether the lists that readers index without checking have their lengths.
-    pub(super) fn is_well_formed(&self) -> bool {
+    fn is_well_formed(&self) -> bool {
         self.text_bases.len() == Element::COUNT
             && self.tuples.iter().map(Table::columns).eq(Level::ALL.map(Level::columns))
             && self.rows.columns() == row::COLUMNS

@@ -15,6 +15,7 @@ mod layout;
 mod mapping;
 mod point_lookup;
 mod rows;
+mod sections;
 mod select;
 mod street_entry;
 mod table;
@@ -33,7 +34,8 @@ pub(crate) use point_lookup::{Found, PointLookup};
 pub(crate) use rows::Row;
 pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
 
-use crate::types::codec::{Codec, codec_struct};
+use crate::storage::FORMAT_VERSION;
+use crate::types::codec::codec_struct;
 use crate::types::error::{Damage, Error, Read, Result};
 use crate::types::record::Kind;
 use crate::types::time::Micros;
@@ -73,8 +75,7 @@ impl Segment {
 
     pub(crate) fn open_file(path: &Path, reference: SegmentRef) -> Result<Self> {
         let file = Container::open(path, reference.file_checksum)?;
-        let header = Header::from_bytes(file.header())
-            .filter(Header::is_well_formed)
+        let header = Header::parse(file.header(), file.version)
             .ok_or_else(|| Error::damaged(path, "the header is malformed"))?;
         let tombstone_filters = header.tombstone_targets.iter().map(|_| OnceLock::new()).collect();
         Ok(Self { reference, file, header, dictionary: OnceLock::new(), tombstone_filters })
@@ -82,6 +83,11 @@ impl Segment {
 
     pub(crate) fn reference(&self) -> SegmentRef {
         self.reference
+    }
+
+    /// Whether this release would write it otherwise, so that an upgrade should rewrite it.
+    pub(crate) fn is_outdated(&self) -> bool {
+        self.file.version < FORMAT_VERSION
     }
 
     pub(crate) fn kind(&self) -> Kind {

@@ -21,6 +21,7 @@ use super::layout::{
     self, AttachmentEntry, Header, Level, PeriodsEntry, PositionEntry, RowPeriods, TombstoneEntry,
     row,
 };
+use super::sections::Sections;
 use crate::storage::spool::Spool;
 use crate::types::address::{Element, text};
 use crate::types::codec::{Codec, put_bytes};
@@ -234,6 +235,7 @@ impl SegmentBuilder {
             has_civic_boundaries,
             tombstones: tombstones.finish(&mut file)?,
             tombstone_targets,
+            sections: Sections::default(),
         };
         file.finish(header.to_bytes())
     }
