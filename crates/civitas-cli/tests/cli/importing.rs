@@ -358,3 +358,11 @@ fn a_state_in_a_line_may_be_written_out() {
     }
     assert!(!sandbox.is_valid("'2 Elm, Alder, Vermont'"));
 }
+
+#[test]
+fn an_invisible_character_at_the_end_of_a_cell_does_not_keep_it_from_being_split() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.csv", "key,A3,street,number\na,Marlby,Sedge St\u{200e},\u{feff}3A\u{200b}\n");
+    sandbox.ok("import db a.csv");
+    assert!(sandbox.is_valid("A3=Marlby RD=Sedge STS=St HNO=3 HNS=A"));
+}

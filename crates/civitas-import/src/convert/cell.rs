@@ -19,7 +19,11 @@ fn is_digits(text: &str) -> bool {
 
 /// Trims a cell, and takes away the marks for no value and for text.
 pub(super) fn plain(cell: &str, field: Field) -> &str {
-    let cell = cell.trim();
+    let cell = match field {
+        // These are stored as published. The others are split or parsed.
+        Field::Element(_) | Field::Key | Field::Source | Field::Name => cell.trim(),
+        _ => cell.trim_matches(|c: char| c.is_whitespace() || civitas::is_invisible(c)),
+    };
     // There are streets and people named Null.
     let could_be_a_name =
         matches!(field, Field::Element(Rd | Lmk | Nam) | Field::Street | Field::Name);

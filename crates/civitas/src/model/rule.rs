@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::types::address::{Address, Element};
-use crate::types::codec::{codec_enum, codec_struct};
+use crate::types::address::{Address, Element, text};
+use crate::types::codec::{Codec, codec_enum, codec_struct};
 use crate::types::geometry::Area;
 use crate::types::record::{Content, Kind, Side, StoredKey};
 
@@ -19,6 +19,9 @@ pub struct Selector {
     pub(crate) within: Option<Area>,
     /// Sorted.
     pub(crate) keys: Vec<String>,
+    /// Set for a plan that format version 1 recorded, so that replaying it gives the rows that it
+    /// gave then. One that retired `Elm` with a zero-width space must not come to retire `Elm`.
+    pub(crate) heeds_invisible: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -37,9 +40,22 @@ pub(crate) struct Rule {
     pub effect: Effect,
 }
 
-codec_struct!(Selector { values, numbers, within, keys });
 codec_enum!(Effect { 0 => Set(values), 1 => Renumber(table), 2 => Retire, 3 => Add(source, records) });
 codec_struct!(Rule { selector, effect });
+
+impl Codec for Selector {
+    fn encode(&self, out: &mut Vec<u8>) {
+        self.values.encode(out);
+        self.numbers.encode(out);
+        self.within.encode(out);
+        self.keys.encode(out);
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        let ((values, numbers), (within, keys)) = Codec::decode(input)?;
+        Some(Self { values, numbers, within, keys, heeds_invisible: false })
+    }
+}
 
 impl Selector {
     /// No tests yet. A step needs at least one.
@@ -84,13 +100,27 @@ impl Selector {
         let has_key = names_of(key, content.kind()).any(|name| self.lists(name));
         let has_number = |(low, high): (u32, u32)| match content.span() {
             Some(span) => low <= span.low() && span.high() <= high,
+            None if self.heeds(content.address.value(Element::Hno)) => false,
             None => content.address.house_number().is_some_and(|n| (low..=high).contains(&n)),
         };
         let is_inside = |area: &Area| content.position_of(None).is_some_and(|at| area.contains(at));
         (has_key || self.keys.is_empty() && content.kind() != Kind::Boundary)
-            && content.address.is_within(&self.values)
+            && self.is_within(&content.address, &self.values)
             && self.numbers.is_none_or(has_number)
             && self.within.as_ref().is_none_or(is_inside)
+    }
+
+    fn heeds(&self, value: &str) -> bool {
+        self.heeds_invisible && value.contains(text::is_invisible)
+    }
+
+    fn is_within(&self, address: &Address, partial: &Address) -> bool {
+        let is_told_apart = |(element, wanted): (Element, &str)| {
+            let own = address.value(element);
+            (self.heeds(own) || self.heeds(wanted))
+                && text::fold_with_invisible(own) != text::fold_with_invisible(wanted)
+        };
+        address.is_within(partial) && !(self.heeds_invisible && partial.iter().any(is_told_apart))
     }
 
     fn lists(&self, key: &str) -> bool {
@@ -120,7 +150,8 @@ impl Rule {
         match &self.effect {
             Effect::Set(values) => selected().map(|content| with(content, values)),
             Effect::Renumber(table) => selected().and_then(|content| {
-                renumbering(table, &content.address).map(|entry| with(content, &table[entry].1))
+                let entry = entry_for(table, &content.address, &self.selector)?;
+                Some(with(content, &table[entry].1))
             }),
             Effect::Retire => selected().map(|_| None),
             Effect::Add(source, records) => {
@@ -133,7 +164,11 @@ impl Rule {
 
 /// The entry for an address. The most specific wins, so `12 A` can differ from `12`.
 pub(crate) fn renumbering(table: &[(Address, Address)], address: &Address) -> Option<usize> {
+    entry_for(table, address, &Selector::new())
+}
+
+fn entry_for(table: &[(Address, Address)], address: &Address, by: &Selector) -> Option<usize> {
     address.get(Element::Hno)?;
-    let entries = table.iter().enumerate().filter(|(_, (old, _))| address.is_within(old));
+    let entries = table.iter().enumerate().filter(|(_, (old, _))| by.is_within(address, old));
     entries.min_by_key(|(_, (old, _))| std::cmp::Reverse(old.elements().len())).map(|(at, _)| at)
 }

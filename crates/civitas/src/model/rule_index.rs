@@ -17,6 +17,13 @@ pub(crate) struct StoredPlan {
 
 codec_struct!(StoredPlan { commit, effective, rules });
 
+impl StoredPlan {
+    /// Makes it select as it did in format version 1, where invisible characters counted.
+    pub(crate) fn heed_invisible(&mut self) {
+        self.rules.iter_mut().for_each(|rule| Arc::make_mut(rule).selector.heeds_invisible = true);
+    }
+}
+
 pub(crate) struct Scheduled {
     pub effective: Micros,
     pub commit: u32,

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::storage::liveness_cache::LivenessCache;
+use crate::storage::merge::copy_rows;
 use crate::storage::segment::{Block, KeyCursor, Row, RowPeriods, Segment, SegmentRef};
 use crate::types::error::{Read, Result};
 use crate::types::record::{Kind, StoredKey};
@@ -19,9 +20,19 @@ pub(crate) struct SegmentReader {
     pub liveness: Arc<LivenessCache>,
 }
 
-/// For each kind of record, its segments from oldest to newest.
+/// The segments of each kind of record.
 #[derive(Clone, Default)]
-pub(crate) struct Index([Vec<SegmentReader>; 3]);
+pub(crate) struct Index([Segments; 3]);
+
+/// Those of one kind, from oldest to newest.
+#[derive(Clone, Default)]
+struct Segments {
+    /// The files that the journal lists.
+    stored: Vec<Arc<Segment>>,
+    /// Answers in place of all those of version 1, if any of them has invisible characters.
+    stand_in: Option<Arc<Segment>>,
+    readers: Vec<SegmentReader>,
+}
 
 impl Index {
     /// Maps `segments`, sharing those that this index has already.
@@ -32,29 +43,75 @@ impl Index {
                 Some(segment) => Arc::clone(segment),
                 None => Arc::new(Segment::open(directory, reference)?),
             };
-            let readers = &mut index.0[segment.kind() as usize];
-            for (place, target) in segment.tombstone_targets().enumerate() {
-                let reader = readers.iter_mut().find(|reader| reader.id() == target);
-                let reader =
-                    reader.ok_or_else(|| segment.damage("it refers to a missing segment"))?;
-                reader.later.push((Arc::clone(&segment), place));
-            }
-            readers.push(SegmentReader { segment, later: Vec::new(), liveness: Arc::default() });
+            index.0[segment.kind() as usize].stored.push(segment);
+        }
+        for (new, old) in index.0.iter_mut().zip(&self.0) {
+            let (version_1, later) = new.stored.split_at(new.version_1().count());
+            let stand_in = if new.version_1().eq(old.version_1()) {
+                old.stand_in.clone()
+            } else {
+                stand_in_for(version_1)?
+            };
+            let first = if stand_in.is_some() { stand_in.as_slice() } else { version_1 };
+            new.readers = readers_of(first.iter().chain(later))?;
+            new.stand_in = stand_in;
         }
         Ok(index)
     }
 
+    /// What answers come from.
     pub(crate) fn readers(&self, kind: Kind) -> &[SegmentReader] {
-        &self.0[kind as usize]
+        &self.0[kind as usize].readers
     }
 
+    /// The database's own files, and so no stand-in.
     pub(crate) fn segments(&self) -> impl Iterator<Item = &Arc<Segment>> {
         Kind::ALL.into_iter().flat_map(|kind| self.segments_of(kind))
     }
 
     pub(crate) fn segments_of(&self, kind: Kind) -> impl Iterator<Item = &Arc<Segment>> {
-        self.readers(kind).iter().map(|reader| &reader.segment)
+        self.0[kind as usize].stored.iter()
     }
+
+    pub(crate) fn verify(&self) -> Read<()> {
+        let stand_ins = self.0.iter().flat_map(|segments| &segments.stand_in);
+        self.segments().chain(stand_ins).try_for_each(|segment| segment.verify())
+    }
+}
+
+impl Segments {
+    /// Later ones follow them only in a draft.
+    fn version_1(&self) -> impl Iterator<Item = SegmentRef> {
+        self.stored.iter().take_while(|s| s.is_version_1()).map(|segment| segment.reference())
+    }
+}
+
+fn readers_of<'a>(segments: impl Iterator<Item = &'a Arc<Segment>>) -> Read<Vec<SegmentReader>> {
+    let mut readers = Vec::<SegmentReader>::new();
+    for segment in segments {
+        for (place, target) in segment.tombstone_targets().enumerate() {
+            let reader = readers.iter_mut().find(|reader| reader.id() == target);
+            let reader = reader.ok_or_else(|| segment.damage("it refers to a missing segment"))?;
+            reader.later.push((Arc::clone(segment), place));
+        }
+        let segment = Arc::clone(segment);
+        readers.push(SegmentReader { segment, later: Vec::new(), liveness: Arc::default() });
+    }
+    Ok(readers)
+}
+
+/// One segment with all the rows of these, unless they can answer for themselves.
+fn stand_in_for(version_1: &[Arc<Segment>]) -> Result<Option<Arc<Segment>>> {
+    for segment in version_1 {
+        if segment.has_invisible_characters()? {
+            // The database's own directory may be read-only.
+            let scratch = std::env::temp_dir();
+            let rows = copy_rows(segment.kind(), &readers_of(version_1.iter())?, &scratch)?;
+            // It needs an id that no later segment has, for a draft's tombstones to name.
+            return Ok(Some(Arc::new(Segment::stand_in(segment.reference().id, rows, &scratch)?)));
+        }
+    }
+    Ok(None)
 }
 
 impl SegmentReader {

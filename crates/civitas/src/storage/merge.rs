@@ -39,7 +39,8 @@ pub(crate) fn copy_rows(
         }
         let read = batch.par_iter().map(|(key, (reader, id))| {
             let row = reader.segment.row(*id)?;
-            Ok((key, row.content()?, reader.periods(row)?, row.attachment()?.edits))
+            let content = row.content()?.without_invisible_values();
+            Ok((key, content, reader.periods(row)?, row.attachment()?.edits))
         });
         for (key, content, periods, edits) in read.collect::<Read<Vec<_>>>()? {
             builder.push(&key.0, &content, periods, edits).at(scratch)?;

@@ -48,7 +48,8 @@ pub struct Storage {
 
 impl Snapshot {
     /// Opens the database in `directory`. The time taken does not depend on its size: checksums are
-    /// verified as the bytes that they cover are first used.
+    /// verified as the bytes that they cover are first used. The exception is format version 1,
+    /// whose distinct values are read, and indexed anew if any holds an invisible character.
     ///
     /// # Errors
     /// If there is no database, or it is damaged, unreadable or from a later release.
@@ -149,7 +150,7 @@ impl Snapshot {
     /// # Errors
     /// [`Error::Damaged`], naming the first damaged file.
     pub fn verify_index(&self) -> Result<()> {
-        Ok(self.0.index.segments().try_for_each(|segment| segment.verify())?)
+        Ok(self.0.index.verify()?)
     }
 
     /// The size of the index.

@@ -124,7 +124,8 @@ impl Writer {
         let head = journal.head()?;
         head.check_writable(journal.directory())?;
         let transaction = journal.read()?;
-        let plans = transaction.all(Table::Plans, head.plans)?;
+        let mut plans = transaction.all(Table::Plans, head.plans)?;
+        plans.iter_mut().take(head.version_1_plans as usize).for_each(StoredPlan::heed_invisible);
         let cancelled =
             transaction.all(Table::Cancellations, head.cancellations)?.into_iter().collect();
         drop(transaction);

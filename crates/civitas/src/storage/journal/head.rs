@@ -42,6 +42,8 @@ pub(crate) struct Head {
     pub plans: u32,
     pub cancellations: u32,
     pub batches: u32,
+    /// How many of the plans were recorded in format version 1.
+    pub version_1_plans: u32,
     /// The tag and length of each list in [`Table::Tagged`]. Copies carry them all, known or not.
     pub tagged: Vec<(u32, u32)>,
 }
@@ -62,6 +64,7 @@ impl Head {
             plans: 0,
             cancellations: 0,
             batches: 0,
+            version_1_plans: 0,
             tagged: Vec::new(),
         }
     }
@@ -86,6 +89,7 @@ impl Head {
             len.encode(out);
         }
         if self.version > 1 {
+            self.version_1_plans.encode(out);
             self.tagged.encode(out);
         }
     }
@@ -93,28 +97,33 @@ impl Head {
     /// Consumes a head from the front of `input`, which is from `path`. `None` if it is malformed.
     pub(crate) fn decode(input: &mut &[u8], version: u32, path: &Path) -> Result<Option<Self>> {
         // They come first, since a feature may change how the rest is encoded.
-        let Some(features) = list_after_version_1::<Feature>(input, version) else {
-            return Ok(None);
-        };
+        let features = if version > 1 { Vec::<Feature>::decode(input) } else { Some(Vec::new()) };
+        let Some(features) = features else { return Ok(None) };
         refuse_unknown(features.iter().filter(|feature| feature.binds_readers), path)?;
         Ok(Self::decode_rest(input, version, features))
     }
 
     fn decode_rest(input: &mut &[u8], version: u32, features: Vec<Feature>) -> Option<Self> {
+        let ((id, time_zone), (last_recorded, next_segment)) = Codec::decode(input)?;
+        let (segments, sources) = Codec::decode(input)?;
+        let ((commits, plans), (cancellations, batches)) = Codec::decode(input)?;
+        let (version_1_plans, tagged) =
+            if version > 1 { Codec::decode(input)? } else { (plans, Vec::new()) };
         Some(Self {
             version,
             features,
-            id: Codec::decode(input)?,
-            time_zone: Codec::decode(input)?,
-            last_recorded: Codec::decode(input)?,
-            next_segment: Codec::decode(input)?,
-            segments: Codec::decode(input)?,
-            sources: Codec::decode(input)?,
-            commits: Codec::decode(input)?,
-            plans: Codec::decode(input)?,
-            cancellations: Codec::decode(input)?,
-            batches: Codec::decode(input)?,
-            tagged: list_after_version_1(input, version)?,
+            id,
+            time_zone,
+            last_recorded,
+            next_segment,
+            segments,
+            sources,
+            commits,
+            plans,
+            cancellations,
+            batches,
+            version_1_plans,
+            tagged,
         })
     }
 
@@ -145,10 +154,6 @@ impl Head {
     pub(crate) fn numbered_sources(&self) -> impl Iterator<Item = (u16, &Source)> {
         (0..=u16::MAX).zip(&self.sources)
     }
-}
-
-fn list_after_version_1<T: Codec>(input: &mut &[u8], version: u32) -> Option<Vec<T>> {
-    if version > 1 { Vec::decode(input) } else { Some(Vec::new()) }
 }
 
 fn refuse_unknown<'a>(mut features: impl Iterator<Item = &'a Feature>, path: &Path) -> Result<()> {

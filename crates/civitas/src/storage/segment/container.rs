@@ -64,7 +64,11 @@ impl Container {
                 format!("it has {len} bytes, not {}", file_checksum.len),
             ));
         }
-        let map = mapping::map(&file).at(path)?;
+        Self::new(path, mapping::map(&file).at(path)?, file_checksum)
+    }
+
+    /// `path` is for messages.
+    pub(super) fn new(path: &Path, map: Arc<Mmap>, file_checksum: FileChecksum) -> Result<Self> {
         let version = map.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk);
         // The journal has vouched for the version, so a later one here is damage.
         let version = version

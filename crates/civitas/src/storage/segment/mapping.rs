@@ -5,7 +5,8 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use memmap2::Mmap;
+use memmap2::{Mmap, MmapMut};
+use tempfile::{SpooledData, SpooledTempFile};
 
 #[expect(unsafe_code, reason = "mapping a file is unsafe because others could change it")]
 pub(super) fn map(file: &File) -> io::Result<Arc<Mmap>> {
@@ -17,6 +18,17 @@ pub(super) fn map(file: &File) -> io::Result<Arc<Mmap>> {
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     Ok(Arc::new(map))
+}
+
+pub(super) fn map_scratch(scratch: SpooledTempFile) -> io::Result<Arc<Mmap>> {
+    match scratch.into_inner() {
+        SpooledData::OnDisk(file) => map(&file),
+        SpooledData::InMemory(bytes) => {
+            let mut map = MmapMut::map_anon(bytes.get_ref().len())?;
+            map.copy_from_slice(bytes.get_ref());
+            map.make_read_only().map(Arc::new)
+        }
+    }
 }
 
 /// Asks the processor for a cache line without waiting for it, as a load would.

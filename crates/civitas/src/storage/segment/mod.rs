@@ -17,6 +17,7 @@ mod point_lookup;
 mod rows;
 mod sections;
 mod select;
+mod stand_in;
 mod street_entry;
 mod table;
 mod terms;
@@ -36,7 +37,7 @@ pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
 
 use crate::storage::FORMAT_VERSION;
 use crate::types::codec::codec_struct;
-use crate::types::error::{Damage, Error, Read, Result};
+use crate::types::error::{Damage, Read, Result};
 use crate::types::record::Kind;
 use crate::types::time::Micros;
 use container::Container;
@@ -74,9 +75,12 @@ impl Segment {
     }
 
     pub(crate) fn open_file(path: &Path, reference: SegmentRef) -> Result<Self> {
-        let file = Container::open(path, reference.file_checksum)?;
+        Self::new(Container::open(path, reference.file_checksum)?, reference)
+    }
+
+    fn new(file: Container, reference: SegmentRef) -> Result<Self> {
         let header = Header::parse(file.header(), file.version)
-            .ok_or_else(|| Error::damaged(path, "the header is malformed"))?;
+            .ok_or_else(|| file.damage("the header is malformed"))?;
         let tombstone_filters = header.tombstone_targets.iter().map(|_| OnceLock::new()).collect();
         Ok(Self { reference, file, header, dictionary: OnceLock::new(), tombstone_filters })
     }

@@ -158,7 +158,7 @@ impl Address {
     /// Takes each value of `changes`, where an empty one removes the element.
     pub(crate) fn apply(&mut self, changes: &Self) {
         for (element, value) in changes {
-            if value.is_empty() { self.remove(element) } else { self.set(element, value) }
+            if text::is_blank(value) { self.remove(element) } else { self.set(element, value) }
         }
     }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Kind, Region, Service, Side, Span};
-use crate::types::address::Address;
-use crate::types::codec::{codec_enum, codec_struct};
+use crate::types::address::{Address, ElementSet, text};
+use crate::types::codec::{Codec, codec_enum, codec_struct};
 use crate::types::geometry::{self, Position};
 
 /// A range over four times this long is compared at evenly spaced numbers, about this many of each
@@ -42,13 +42,38 @@ pub(crate) struct Patch {
     pub geometry: Option<Geometry>,
 }
 
-codec_struct!(Content { address, attributes, geometry });
 codec_enum!(Attributes { 0 => Point, 1 => Range(span), 2 => Boundary(service) });
 codec_enum!(Geometry { 0 => None, 1 => Point(position), 2 => Line(line), 3 => Region(region) });
 codec_enum!(Region { 0 => Area(area), 1 => Civic(locations) });
 codec_struct!(Patch { elements, attributes, geometry });
 
+impl Codec for Content {
+    fn encode(&self, out: &mut Vec<u8>) {
+        self.address.encode(out);
+        self.attributes.encode(out);
+        self.geometry.encode(out);
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        let (address, (attributes, geometry)) = Codec::decode(input)?;
+        Some(Self { address, attributes, geometry }.without_invisible_values())
+    }
+}
+
 impl Content {
+    /// A record has no element that is blank.
+    pub(crate) fn without_blanks(mut self) -> Self {
+        if self.address.iter().any(|(_, value)| text::is_blank(value)) {
+            self.address = self.address.iter().filter(|(_, v)| !text::is_blank(v)).collect();
+        }
+        self
+    }
+
+    /// For what is read back: version 1 stored values that are made only of invisible characters.
+    pub(crate) fn without_invisible_values(self) -> Self {
+        if self.address.part(ElementSet::ALL).is_ascii() { self } else { self.without_blanks() }
+    }
+
     pub(crate) fn kind(&self) -> Kind {
         match self.attributes {
             Attributes::Point => Kind::Point,

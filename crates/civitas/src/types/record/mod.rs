@@ -16,7 +16,7 @@ pub(crate) use key::StoredKey;
 pub use service::Service;
 pub use span::{Parity, Side, Span};
 
-use crate::types::address::{Address, Element, ElementSet};
+use crate::types::address::{Address, Element, ElementSet, text};
 use crate::types::codec::codec_enum;
 use crate::types::error::{Error, Result};
 use crate::types::geometry::{Area, Position};
@@ -105,11 +105,9 @@ impl Record {
     /// The longest key, value or service attribute, in bytes.
     pub const MAX_TEXT_LEN: usize = 1000;
 
-    fn new(key: String, mut address: Address, attributes: Attributes, geometry: Geometry) -> Self {
-        if address.iter().any(|(_, value)| value.is_empty()) {
-            address = address.iter().filter(|(_, value)| !value.is_empty()).collect();
-        }
-        Self { key, content: Content { address, attributes, geometry }, period: Period::ALWAYS }
+    fn new(key: String, address: Address, attributes: Attributes, geometry: Geometry) -> Self {
+        let content = Content { address, attributes, geometry }.without_blanks();
+        Self { key, content, period: Period::ALWAYS }
     }
 
     /// An address point.
@@ -159,7 +157,15 @@ impl Record {
 
     /// The key for a record whose publisher gives it none: its address, however it is cased.
     pub fn key_from_address(address: &Address) -> String {
-        let folded = address.folded();
+        // Invisible characters stay, or records that are stored under such keys would be retired.
+        let folded = if address.part(ElementSet::ALL).is_ascii() {
+            address.folded()
+        } else {
+            address
+                .iter()
+                .map(|(element, value)| (element, text::fold_with_invisible(value)))
+                .collect()
+        };
         let mut key = String::with_capacity(96);
         for (element, value) in folded.iter().filter(|(_, value)| !value.is_empty()) {
             key.extend([if key.is_empty() { "" } else { ";" }, element.name(), "="]);
@@ -240,7 +246,8 @@ impl Record {
             return Err(Error::invalid(format!("Expire ({end}) is not after Effective ({start})")));
         }
         if let Some(Region::Civic(locations)) = self.region() {
-            if locations.is_empty() || locations.iter().any(|l| l.iter().all(|(_, v)| v.is_empty()))
+            if locations.is_empty()
+                || locations.iter().any(|l| l.iter().all(|(_, v)| text::is_blank(v)))
             {
                 return Err(Error::invalid("a civic boundary names no element"));
             }

@@ -36,8 +36,9 @@ impl BoundaryIndex {
                 self.has_civic = true;
                 // The tree numbers its items consecutively, so every row needs some box.
                 self.boxes.push([0.0; 4]);
-                let ends =
-                    locations.iter().filter_map(|l| l.iter().filter(|(_, v)| !v.is_empty()).last());
+                let ends = locations
+                    .iter()
+                    .filter_map(|l| l.iter().filter(|(_, v)| !text::is_blank(v)).last());
                 self.terms.extend(ends.map(|(element, value)| {
                     (class::CIVIC_BOUNDARY + element as u8, text::fold(value).into(), row)
                 }));
