@@ -46,7 +46,7 @@ impl From<civitas::Error> for Failure {
             NotADatabase(_) => CivitasStatus::NotADatabase,
             Io { .. } | Busy(_) => CivitasStatus::Io,
             Damaged { .. } => CivitasStatus::Damaged,
-            NewerFormat { .. } => CivitasStatus::NewerFormat,
+            NewerFormat { .. } | NewerFeature { .. } => CivitasStatus::NewerFormat,
             _ => CivitasStatus::Internal,
         };
         Self(status, error.to_string())

@@ -42,7 +42,7 @@ impl Info {
                 "commits": snapshot.last_change(),
                 "last_recorded": time_json(&zone, snapshot.last_recorded()),
                 "time_zone": zone.name(),
-                "format": civitas::FORMAT_VERSION,
+                "format": snapshot.format_version(),
                 "segments": storage.segments,
                 "rows": storage.rows,
                 "bytes": bytes,
@@ -64,7 +64,7 @@ impl Info {
                 "storage    {bytes} bytes, {} versions in {} segment(s), format {}",
                 storage.rows,
                 storage.segments,
-                civitas::FORMAT_VERSION
+                snapshot.format_version()
             ),
         ];
         out.json_or_text(json, || lines.join("\n"))?;

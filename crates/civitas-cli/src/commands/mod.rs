@@ -40,6 +40,7 @@ mod publish;
 mod query;
 mod route;
 mod serve;
+mod upgrade;
 mod validate;
 mod verify;
 
@@ -56,6 +57,7 @@ commands! {
     info::Info,
     verify::Verify,
     compact::Compact,
+    upgrade::Upgrade,
     export::Export,
     backup::Backup,
     publish::Publish,

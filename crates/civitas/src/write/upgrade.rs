@@ -17,7 +17,7 @@ impl Writer {
     /// ```no_run
     /// let mut writer = civitas::Writer::open("county.db")?;
     /// writer.upgrade()?;
-    /// assert_eq!(writer.snapshot()?.format_version(), civitas::FORMAT_VERSION);
+    /// assert_eq!(writer.format_version(), civitas::FORMAT_VERSION);
     /// # Ok::<(), civitas::Error>(())
     /// ```
     ///
@@ -30,6 +30,11 @@ impl Writer {
             self.rewrite_segments()?;
         }
         Ok(is_due)
+    }
+
+    /// As [`Snapshot::format_version`](crate::Snapshot::format_version) gives it.
+    pub fn format_version(&self) -> u32 {
+        self.head.version
     }
 
     pub(super) fn has_earlier_format(&self) -> bool {
