@@ -1,10 +1,18 @@
 //! The golden databases open whole, and damage to them never becomes a wrong answer.
 
+mod extensions;
+mod invisible;
+mod upgrade;
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::fmt::Display;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
 use civitas::Element::*;
+use civitas::replication::{Checkpoint, Manifest, Replica};
 use civitas::{Address, Error, FORMAT_VERSION, Kind, Policy, Snapshot, Writer};
 use tempfile::TempDir;
 
@@ -12,16 +20,32 @@ fn time(year: u32) -> DateTime<Utc> {
     format!("{year}-12-01T00:00:00Z").parse().unwrap()
 }
 
-fn golden(version: u32) -> PathBuf {
+fn golden(version: impl Display) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../../testdata/golden/{version}"))
 }
 
-fn copy_of(version: u32) -> TempDir {
+fn copy_of(version: impl Display) -> TempDir {
     let copy = tempfile::tempdir().unwrap();
     for file in fs::read_dir(golden(version)).unwrap().map(Result::unwrap) {
         fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
     }
     copy
+}
+
+fn files_in(directory: impl AsRef<Path>) -> BTreeMap<OsString, Vec<u8>> {
+    let files = fs::read_dir(directory).unwrap().map(Result::unwrap);
+    files.map(|file| (file.file_name(), fs::read(file.path()).unwrap())).collect()
+}
+
+/// Brings a replica to a database's last commit, by way of an encoded manifest.
+fn replicate(origin: impl AsRef<Path>, replica: impl AsRef<Path>) -> Vec<u8> {
+    let snapshot = Snapshot::open(origin).unwrap();
+    let checkpoint = Checkpoint::new(&snapshot, None).unwrap();
+    let (manifest, parts) =
+        (checkpoint.manifest().to_vec(), BTreeMap::from_iter(checkpoint.parts()));
+    let parsed = Manifest::parse(&manifest, "manifest").unwrap();
+    Replica::open(replica).unwrap().update(&parsed, |name, to| to.write_all(parts[name])).unwrap();
+    manifest
 }
 
 /// Every record at three times, with its verdict and route, and every commit and ChangeSet.
@@ -77,6 +101,7 @@ fn every_format_version_opens_whole_and_can_be_written_to() {
         let found = contents(copy.path()).unwrap();
         assert!(found == expected, "version {version} reads as\n{found}");
         Snapshot::open(&copy).unwrap().verify().unwrap();
+        assert_eq!(Snapshot::open(&copy).unwrap().format_version(), version);
 
         let mut writer = Writer::open(&copy).unwrap();
         writer.compact().unwrap();
@@ -96,7 +121,10 @@ fn every_format_version_opens_whole_and_can_be_written_to() {
 
 #[test]
 fn a_flipped_bit_or_a_cut_file_gives_an_error_or_the_right_answers() {
-    let copy = copy_of(FORMAT_VERSION);
+    (1..=FORMAT_VERSION).map(copy_of).for_each(damage_each_file);
+}
+
+fn damage_each_file(copy: TempDir) {
     let (expected, mut rng) = (contents(copy.path()).unwrap(), fastrand::Rng::with_seed(1));
     for file in Vec::from_iter(fs::read_dir(&copy).unwrap().map(Result::unwrap)) {
         let (path, intact) = (file.path(), fs::read(file.path()).unwrap());

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::Instant;
 
-use civitas::{Snapshot, Writer};
+use civitas::{FORMAT_VERSION, Snapshot, Writer};
 
 use super::power_cut::{CALLS, Call, Disk};
 use super::{contents, names_in};
@@ -22,24 +22,33 @@ const COMMANDS: [&str; 6] = [
     "compact DB",
 ];
 
+/// Each runs on a database in format version 1, and upgrades it.
+const UPGRADES: [&str; 2] = ["upgrade DB", "cancel DB 2"];
+
 /// One command, with the database before it in `before`.
 struct Trial<'s> {
     sandbox: &'s Sandbox,
     command: String,
     before: String,
     after: String,
+    is_upgrade: bool,
 }
 
 fn each_trial(mut run: impl FnMut(&Trial<'_>)) {
     let sandbox = &Sandbox::new();
     sandbox
         .write("later.csv", sandbox.read("larch/data/addresses.csv").replace(",05901,", ",05909,"));
-    for command in COMMANDS {
+    for (place, command) in COMMANDS.into_iter().chain(UPGRADES).enumerate() {
+        let is_upgrade = place >= COMMANDS.len();
+        if is_upgrade {
+            sandbox.copy_version_1("before");
+        }
         let before = contents(&sandbox.path("before")).unwrap_or_default();
         sandbox.copy("before", "after");
         sandbox.ok(&command.replace("DB", "after"));
         let command = command.replace("DB", sandbox.path("db").to_str().unwrap());
-        run(&Trial { sandbox, command, before, after: contents(&sandbox.path("after")).unwrap() });
+        let after = contents(&sandbox.path("after")).unwrap();
+        run(&Trial { sandbox, command, before, after, is_upgrade });
         sandbox.copy("after", "before");
     }
 }
@@ -67,6 +76,12 @@ impl Trial<'_> {
                 "it holds {} lines that are not the right ones",
                 found.lines().count()
             ));
+        }
+        // An upgrade and the commit that brings it about are one step.
+        let is_upgraded = Snapshot::open(directory).unwrap().format_version() == FORMAT_VERSION;
+        let is_committed = was_reported || found != self.before;
+        if self.is_upgrade && is_upgraded != is_committed && (is_committed || found != self.after) {
+            return Err("it has the wrong format version".into());
         }
         Writer::open(directory)
             .and_then(|mut writer| writer.compact())

@@ -7,6 +7,7 @@ mod load;
 mod power_cut;
 mod replicas;
 mod soak;
+mod upgrades;
 
 use std::fmt::Write;
 use std::path::Path;
@@ -50,6 +51,11 @@ impl Sandbox {
             std::fs::create_dir_all(self.path(to)).unwrap();
             std::fs::copy(self.path(from).join(&name), self.path(to).join(&name)).unwrap();
         }
+    }
+
+    /// Replaces a directory with the fictional county in format version 1, which has 8 commits.
+    fn copy_version_1(&self, to: &str) {
+        self.copy(concat!(env!("CARGO_MANIFEST_DIR"), "/../../testdata/golden/1"), to);
     }
 
     /// Writes a plan that gives 12 Maple a postal code that tells which commit is being served.
