@@ -48,10 +48,13 @@ mod write;
 /// The crate whose `DateTime<Utc>` this API uses.
 pub use chrono;
 pub use lookup::{Policy, Validation};
+#[doc(hidden)]
+pub use matcher::line as parse;
 pub use model::Selector;
 pub use query::{
-    BoundaryKey, ChangeSet, CheckOptions, Example, Location, Mapping, Matches, Poll, Revalidation,
-    Route, RouteOptions, Status, Suggestions, Verdict, Version, View,
+    Basis, BoundaryKey, Candidate, ChangeSet, CheckOptions, Confidence, Example, Location, Mapping,
+    Matches, NoRoute, Poll, Revalidation, Route, RouteOptions, Status, Suggestions, Verdict,
+    Version, View,
 };
 pub use storage::FORMAT_VERSION;
 pub use storage::journal::{Cause, Change, ChangeSetId, Counts, Source};

@@ -34,6 +34,8 @@ pub(crate) struct Covering<'a> {
     pub reader: &'a SegmentReader,
     pub boundary: BoundaryRow<'a>,
     pub precedence: Precedence,
+    /// The location may lie in another boundary of the service instead.
+    pub is_guess: bool,
 }
 
 /// The best claim for each service.
@@ -95,7 +97,7 @@ impl<'a> Searcher<'a> {
                     && let Some(precedence) = precedence(&boundary)?
                     && self.is_live(reader, boundary.row)?
                 {
-                    coverage.offer(Covering { reader, boundary, precedence })?;
+                    coverage.offer(Covering { reader, boundary, precedence, is_guess: false })?;
                 }
             }
         }

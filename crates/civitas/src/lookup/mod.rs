@@ -7,7 +7,7 @@ mod select;
 mod validate;
 
 pub(crate) use coverage::{Coverage, Covering, EVERY_SERVICE, Precedence, Wanted};
-pub(crate) use narrowing::{Narrowing, Outcome, counts, held_by};
+pub(crate) use narrowing::{Narrowing, Outcome, held_by};
 pub(crate) use searcher::{NEXT, STOP, Searcher};
 pub(crate) use select::Selection;
 pub(crate) use validate::Validated;

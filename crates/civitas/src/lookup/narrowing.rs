@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::searcher::{Flow, NEXT, STOP, Searcher};
 use crate::storage::index::SegmentReader;
 use crate::storage::segment::{Block, Found, PointLookup, Row};
-use crate::types::address::{Criteria, Element, ElementSet};
+use crate::types::address::{Criteria, Element, ElementSet, tokens};
 use crate::types::error::Read;
 use crate::types::record::Kind;
 
@@ -22,6 +22,7 @@ pub(crate) enum Outcome<'a> {
     Failed(Element),
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Narrowing<'a> {
     pub kind: Kind,
     pub outcome: Outcome<'a>,
@@ -29,6 +30,8 @@ pub(crate) struct Narrowing<'a> {
     pub tested: ElementSet,
     /// A2 matched only with `County` added or taken off.
     pub other_county: bool,
+    /// More than one record has the tested values.
+    pub is_repeated: bool,
 }
 
 /// The streets or places that have the submitted values down to the street.
@@ -44,7 +47,7 @@ pub(crate) fn held_by(kind: Kind) -> ElementSet {
 }
 
 /// A range that may not validate has no numbers, as far as validation goes.
-pub(crate) fn counts(kind: Kind, tested: ElementSet, row: Row<'_>) -> bool {
+fn counts(kind: Kind, tested: ElementSet, row: Row<'_>) -> bool {
     kind != Kind::Range || !tested.contains(Element::Hno) || row.span().may_validate
 }
 
@@ -59,6 +62,7 @@ impl<'a> Searcher<'a> {
                 outcome,
                 tested: criteria.submitted(),
                 other_county: false,
+                is_repeated: false,
             });
         }
         let narrowing = self.narrow_as_spelled(kind, criteria)?;
@@ -107,17 +111,17 @@ impl<'a> Searcher<'a> {
             candidates.blocks.push((reader, block));
             NEXT
         })?;
-        let outcome = loop {
-            if let Some(outcome) = candidates.compare(tested)? {
-                break outcome;
+        let (outcome, is_repeated) = loop {
+            if let Some(compared) = candidates.compare(tested)? {
+                break compared;
             }
             let failed = candidates.first_failure(tested)?;
             if !(criteria.is_lenient() && candidates.all_lack(failed, tested.before(failed))?) {
-                break Outcome::Failed(failed);
+                break (Outcome::Failed(failed), false);
             }
             tested = tested.without(failed);
         };
-        Ok(Narrowing { kind, outcome, tested, other_county: false })
+        Ok(Narrowing { kind, outcome, tested, other_county: false, is_repeated })
     }
 }
 
@@ -132,16 +136,16 @@ impl<'a> Candidates<'_, 'a> {
         NEXT
     }
 
-    /// `None` if nothing has all the tested values.
+    /// Also says whether several rows have all the tested values. `None` if none has.
     #[inline]
-    fn compare(&self, tested: ElementSet) -> Read<Option<Outcome<'a>>> {
+    fn compare(&self, tested: ElementSet) -> Read<Option<(Outcome<'a>, bool)>> {
         // The omitted elements that could still turn out to be the first difference.
         let mut open = held_by(self.kind) - self.criteria.submitted();
         let mut difference = None;
         if self.kind == Kind::Range && open.contains(Element::Hno) {
             (open, difference) = (open.before(Element::Hno), Some(Element::Hno));
         }
-        let mut first: Option<Row<'a>> = None;
+        let (mut first, mut is_repeated): (Option<Row<'a>>, _) = (None, false);
         for (reader, block) in &self.blocks {
             _ = self.searcher.each_row_in(reader, block, self.criteria, tested, |row| {
                 if !counts(self.kind, tested, row) {
@@ -151,17 +155,19 @@ impl<'a> Candidates<'_, 'a> {
                     first = Some(row.located()?);
                     return NEXT;
                 };
+                is_repeated = true;
                 let lenient = self.criteria.is_lenient();
                 if let Some(element) = first.first_difference(row.located()?, open, lenient)? {
                     (open, difference) = (open.before(element), Some(element));
                 }
                 if (open - block.shared()).is_empty() { STOP } else { NEXT }
             })?;
-            if open.is_empty() && first.is_some() {
+            if open.is_empty() && is_repeated {
                 break;
             }
         }
-        Ok(first.map(|first| difference.map_or(Outcome::Unique(first), Outcome::Ambiguous)))
+        let outcome = |first| difference.map_or(Outcome::Unique(first), Outcome::Ambiguous);
+        Ok(first.map(|first| (outcome(first), is_repeated)))
     }
 
     /// Given that nothing has all the tested values.
@@ -196,6 +202,24 @@ impl<'a> Candidates<'_, 'a> {
             all_blank = row.value(element)?.is_blank();
             if all_blank && is_used { NEXT } else { STOP }
         })?;
-        Ok(all_blank)
+        Ok(all_blank && !self.lacks_unit(element, tested)?)
+    }
+
+    /// Whether the candidates have units in the other of the two elements for them, and not the one
+    /// that `element` names. Some data has `UNIT=Apt 4`, and some `UNIT_VALUE=4`.
+    fn lacks_unit(&self, element: Element, tested: ElementSet) -> Read<bool> {
+        let other = match element {
+            Element::Unit => Element::UnitValue,
+            Element::UnitValue => Element::Unit,
+            _ => return Ok(false),
+        };
+        let asked = tokens::identifier(&String::from_utf8_lossy(self.criteria.value(element)));
+        let mut has_units = false;
+        let found = self.each_row(tested, |row| {
+            let own = row.value(other)?;
+            has_units |= !own.is_blank();
+            if !own.is_blank() && tokens::identifier(&own.text()) == asked { STOP } else { NEXT }
+        })?;
+        Ok(has_units && found.is_continue() && !self.criteria.submitted().contains(other))
     }
 }

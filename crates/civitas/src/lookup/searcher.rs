@@ -193,19 +193,21 @@ impl<'a> Searcher<'a> {
         Ok(found?.is_break())
     }
 
-    /// The first instant up to `until` at which `answer` is no longer what it is now.
+    /// The first instant up to `until` at which `answer` is no longer `present`, which this searcher
+    /// must have worked out.
     pub(crate) fn next_change<T: PartialEq>(
         &self,
+        present: T,
         until: Micros,
         answer: impl Fn(&Self) -> Read<T>,
     ) -> Read<Option<Micros>> {
-        let mut searcher = self.at(self.as_of);
-        let present = answer(&searcher)?;
-        while searcher.horizon() <= until.min(Micros::LATEST) {
-            searcher = self.at(searcher.horizon());
+        let mut horizon = self.horizon();
+        while horizon <= until.min(Micros::LATEST) {
+            let searcher = self.at(horizon);
             if answer(&searcher)? != present {
-                return Ok(Some(searcher.as_of));
+                return Ok(Some(horizon));
             }
+            horizon = searcher.horizon();
         }
         Ok(None)
     }

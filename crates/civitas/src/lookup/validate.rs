@@ -4,9 +4,12 @@ use std::borrow::Cow;
 
 use super::narrowing::{Narrowing, Outcome};
 use super::searcher::{NEXT, STOP, Searcher};
+use crate::storage::segment::Row;
 use crate::types::address::{Criteria, Element, ElementSet};
 use crate::types::error::Read;
-use crate::types::record::Kind;
+use crate::types::record::{Kind, Parity, Service};
+
+const UNIT_OR_POSTAL: ElementSet = ElementSet::span(Element::Site, Element::AddCode);
 
 /// How much a request may differ from the data and still be valid.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,6 +29,7 @@ pub struct Validation {
     valid: ElementSet,
     invalid: Option<Element>,
     unchecked: ElementSet,
+    has_several_sites: bool,
 }
 
 impl Validation {
@@ -47,6 +51,12 @@ impl Validation {
     /// The elements after the invalid one, and those that the data cannot confirm.
     pub fn unchecked(&self) -> ElementSet {
         self.unchecked
+    }
+
+    /// Whether it is invalid because the data has it at several sites with different answering
+    /// points. No element tells those apart, so HNO takes the blame.
+    pub fn has_several_sites(&self) -> bool {
+        self.has_several_sites
     }
 }
 
@@ -71,6 +81,10 @@ impl Narrowing<'_> {
         }
     }
 
+    pub(crate) fn has_failed(&self) -> bool {
+        matches!(self.outcome, Outcome::Failed(_))
+    }
+
     /// How far it got. Passing an element is further than failing at it.
     fn depth(&self) -> (Option<Element>, bool) {
         match self.outcome {
@@ -91,11 +105,23 @@ impl<'a> Searcher<'a> {
         let mut narrowing = self.narrow(Kind::Point, criteria)?;
         let mut invalid = self.invalid_element(&narrowing, criteria)?;
         let point_has_number = narrowing.agreed().contains(Element::Hno);
+        let has_several_sites =
+            narrowing.is_repeated && self.has_several_sites(&narrowing, criteria)?;
+        let has_ranges = !self.index.readers(Kind::Range).is_empty();
 
-        if invalid.is_some() && !self.index.readers(Kind::Range).is_empty() {
+        if has_several_sites
+            || has_ranges && invalid.is_none() && self.needs_number(&narrowing, criteria)?
+        {
+            invalid = Some(Element::Hno);
+        } else if invalid.is_some() && has_ranges {
             let ranges = self.narrow(Kind::Range, criteria)?;
             let prefer_ranges = match (narrowing.outcome, ranges.outcome) {
-                (Outcome::Failed(_), Outcome::Unique(_)) => true,
+                // What a range cannot check, it cannot excuse on a point that is known.
+                (Outcome::Failed(element), Outcome::Unique(_)) => {
+                    !point_has_number
+                        || !UNIT_OR_POSTAL.contains(element)
+                        || ranges.tested.contains(element)
+                }
                 // A range cannot settle which of two streets or towns is meant.
                 (Outcome::Ambiguous(element), Outcome::Unique(_)) => {
                     !ElementSet::ON_RANGES.contains(element)
@@ -120,7 +146,45 @@ impl<'a> Searcher<'a> {
             valid = valid.without(Element::Hno);
         }
         let unchecked = criteria.submitted() - valid - invalid.into_iter().collect();
-        Ok(Validated { validation: Validation { valid, invalid, unchecked }, narrowing })
+        let has_several_sites = has_several_sites && invalid == Some(Element::Hno);
+        let validation = Validation { valid, invalid, unchecked, has_several_sites };
+        Ok(Validated { validation, narrowing })
+    }
+
+    /// Whether a request names just a street, on which a range has numbers besides its one point.
+    fn needs_number(&self, points: &Narrowing<'a>, criteria: &Criteria) -> Read<bool> {
+        let names_street = points.tested.contains(Element::Rd)
+            && (points.tested - Kind::Range.elements()).is_empty();
+        if !names_street {
+            return Ok(false);
+        }
+        let ranges = self.narrow(Kind::Range, criteria)?;
+        let has_numbers =
+            |row: Row<'_>| if row.span().parity == Parity::Neither { NEXT } else { STOP };
+        Ok(!ranges.has_failed()
+            && self
+                .each_row(Kind::Range, &ranges.spelled(criteria), ranges.tested, has_numbers)?
+                .is_break())
+    }
+
+    /// Whether points with one address go to different answering points.
+    #[cold]
+    fn has_several_sites(&self, points: &Narrowing<'a>, criteria: &Criteria) -> Read<bool> {
+        if !matches!(points.outcome, Outcome::Unique(_))
+            || self.index.readers(Kind::Boundary).is_empty()
+        {
+            return Ok(false);
+        }
+        let mut first = None;
+        let compared =
+            self.each_row(Kind::Point, &points.spelled(criteria), points.tested, |row| {
+                let mut services = self.services_of_point(row)?;
+                services.retain(|service| service.answers(Service::SOS).is_some());
+                let is_alike = services.is_empty()
+                    || *first.get_or_insert_with(|| services.clone()) == services;
+                if is_alike { NEXT } else { STOP }
+            })?;
+        Ok(compared.is_break())
     }
 
     #[inline]

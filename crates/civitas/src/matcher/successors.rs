@@ -56,7 +56,7 @@ impl Searcher<'_> {
                 let row = reader.segment.row(id)?;
                 let periods = reader.periods(row)?;
                 if periods.known.contains(self.known_at) && periods.valid.end > self.as_of {
-                    versions.push((periods.valid, address_of(kind, row, criteria)?));
+                    versions.push((periods.valid, address_of(kind, row, criteria.number())?));
                 }
             }
             versions.sort();

@@ -2,23 +2,27 @@
 
 use chrono::{DateTime, Utc};
 
-use super::{Revalidation, Suggestions, View};
+use super::inquiry::Inquiry;
+use super::{Revalidation, Route, RouteOptions, Suggestions, View};
 use crate::lookup::{Policy, Validation};
 use crate::types::address::Address;
 use crate::types::error::Result;
+use crate::types::time::Micros;
 
 /// What [`View::check`] works out besides the validation. By default, nothing.
 #[derive(Clone, Debug, Default)]
-pub struct CheckOptions {
+pub struct CheckOptions<'a> {
     policy: Policy,
     suggestions: usize,
     planned_successor: bool,
+    route: Option<RouteOptions<'a>>,
+    matched: bool,
     complete: bool,
     next_change: bool,
     revalidation: Option<Revalidation>,
 }
 
-impl CheckOptions {
+impl<'a> CheckOptions<'a> {
     /// Validates under `policy`.
     pub fn new(policy: Policy) -> Self {
         Self { policy, ..Self::default() }
@@ -34,6 +38,18 @@ impl CheckOptions {
     #[must_use]
     pub fn planned_successor(self, is_wanted: bool) -> Self {
         Self { planned_successor: is_wanted, ..self }
+    }
+
+    /// Fills in [`Verdict::route`].
+    #[must_use]
+    pub fn route(self, options: RouteOptions<'a>) -> Self {
+        Self { route: Some(options), ..self }
+    }
+
+    /// Fills in [`Verdict::matched`].
+    #[must_use]
+    pub fn matched(self, is_wanted: bool) -> Self {
+        Self { matched: is_wanted, ..self }
     }
 
     /// Fills in [`Verdict::complete`].
@@ -63,6 +79,10 @@ pub struct Verdict {
     pub validation: Validation,
     /// As [`View::suggest`] gives them.
     pub suggestions: Suggestions,
+    /// As [`View::route_with`] gives it.
+    pub route: Option<Route>,
+    /// The stored address, if the request is valid and names one site or one building.
+    pub matched: Option<Address>,
     /// As [`View::complete_address`] gives it.
     pub complete: Option<Address>,
     /// As [`View::next_change`] gives it, however far ahead.
@@ -87,27 +107,38 @@ impl View<'_> {
     ///
     /// # Errors
     /// If it touches damaged bytes.
-    pub fn check(&self, address: &Address, options: &CheckOptions) -> Result<Verdict> {
-        let policy = options.policy;
+    pub fn check(&self, address: &Address, options: &CheckOptions<'_>) -> Result<Verdict> {
+        let (searcher, policy) = (self.searcher(), options.policy);
+        let submitted = policy.criteria(address);
+        let lenient = if policy == Policy::Lenient { None } else { Some(submitted.to_lenient()) };
+        let inquiry = Inquiry::new(&searcher, lenient.as_ref().unwrap_or(&submitted));
+        // First, so that the rows which the rest looks at do not shorten its life.
+        let route = options.route.as_ref().map(|route| self.route_civic(&inquiry, route.service));
         let mut verdict = Verdict {
-            validation: self.validate(address, policy)?,
+            validation: inquiry.validation(&submitted)?,
+            route: route.transpose()?,
             suggestions: Suggestions::default(),
+            matched: None,
             complete: None,
             next_change: None,
             revalidate_after: None,
         };
+        if options.next_change {
+            let change = inquiry.next_change(&submitted, Micros::LATEST)?;
+            verdict.next_change = change.and_then(Micros::to_datetime);
+        }
+        if let Some(advice) = options.revalidation {
+            verdict.revalidate_after = inquiry.revalidate_after(&submitted, advice)?;
+        }
         let is_valid = verdict.validation.is_valid();
         if options.suggestions > 0 && (options.planned_successor || !is_valid) {
-            verdict.suggestions = self.suggest(address, policy, options.suggestions)?;
+            verdict.suggestions = inquiry.suggest(policy, is_valid, options.suggestions)?;
+        }
+        if options.matched && is_valid {
+            verdict.matched = inquiry.matched()?;
         }
         if options.complete && is_valid {
             verdict.complete = self.complete_address(address, policy)?;
-        }
-        if options.next_change {
-            verdict.next_change = self.next_change(address, policy, DateTime::<Utc>::MAX_UTC)?;
-        }
-        if let Some(advice) = options.revalidation {
-            verdict.revalidate_after = self.revalidate_after(address, policy, advice)?;
         }
         Ok(verdict)
     }

@@ -1,312 +1,358 @@
-//! Turns a civic address, perhaps a flawed one, into positions and then boundaries.
+//! Turns a civic address, perhaps a flawed one, into the positions that it may mean.
 //!
-//! A call must be routed from whatever is right about its address. `docs/routing.md` gives the
-//! order in which evidence is used.
+//! `docs/routing.md` gives the order in which evidence is used.
 
-use std::borrow::Cow;
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use crate::lookup::{
-    self, Coverage, Covering, EVERY_SERVICE, NEXT, Narrowing, Outcome, Precedence, STOP, Searcher,
-    Wanted,
-};
-use crate::storage::index::SegmentReader;
-use crate::storage::segment::{Block, Row, RowPeriods};
-use crate::types::address::{Address, Criteria, Element, ElementSet, text};
+use super::Basis;
+use super::inquiry::Inquiry;
+use super::sample::{MAX_HOUSES, position_of};
+use crate::lookup::{self, NEXT, Narrowing, Outcome, STOP};
+use crate::matcher::{Extent, House, Match};
+use crate::storage::segment::RowPeriods;
+use crate::types::address::Element::{A1, A2, A3, Hno, Hns, Lmk, Pc, Pcn, Rd, Seat};
+use crate::types::address::{Address, Criteria, ElementSet};
 use crate::types::error::Read;
-use crate::types::geometry::{Containment, Position};
-use crate::types::record::{Kind, Service};
+use crate::types::geometry::Position;
+use crate::types::record::Kind;
 
-/// Of each place, so many streets are sampled when nothing more is known.
-const STREETS_SAMPLED: usize = 32;
-/// With more houses or places than this, a location is too vague to route by position.
-const MAX_HOUSES: usize = 10_000;
-const MAX_PLACES: usize = 100;
-/// The percentage of a sample that a service must exceed. A county with several answering points
-/// is not its largest one.
-const QUORUM: usize = 50;
-const COUNTY_QUORUM: usize = 90;
-/// How many wrong elements may be set aside.
-const MAX_REPAIRS: usize = 2;
+/// A neighbour with less of a missing number's weight than this is too far from it to count.
+const LEAST_SHARE: f32 = 1.0 / 16.0;
 
-fn position_of(kind: Kind, row: Row<'_>, number: Option<u32>) -> Read<Option<Position>> {
-    if kind == Kind::Point { row.position() } else { Ok(row.content()?.position_of(number)) }
+/// Somewhere that a call may be from.
+pub(super) struct Sample {
+    pub position: Option<Position>,
+    /// Kept only if there are civic boundaries to test it against.
+    pub address: Option<Address>,
+    pub weight: f32,
 }
 
-impl<'a> Searcher<'a> {
-    /// Every service at a civic address. Routing is always lenient, as `submitted` must be.
-    pub(crate) fn services_of(&self, submitted: &Criteria) -> Read<Vec<Service>> {
-        self.cover_civic(EVERY_SERVICE, submitted)?.services()
+#[derive(Default)]
+pub(super) struct Evidence {
+    /// `None` if nothing fits the address, or too much does.
+    pub basis: Option<Basis>,
+    pub samples: Vec<Sample>,
+    /// Even if the samples agree, they may all be wrong.
+    pub is_doubtful: bool,
+    /// Nothing finer than a county is known.
+    pub is_county: bool,
+    /// Some record has every value, so the address is not unknown, whatever else it is.
+    pub is_held: bool,
+}
+
+impl Evidence {
+    fn new(basis: Basis, samples: Vec<Sample>) -> Self {
+        Self { basis: Some(basis), samples, ..Self::default() }
     }
 
-    pub(super) fn cover_civic(
-        &self,
-        wanted: Wanted<'_>,
-        submitted: &Criteria,
-    ) -> Read<Coverage<'a>> {
-        let mut coverage = Coverage::default();
-        if self.index.readers(Kind::Boundary).is_empty() {
-            return Ok(coverage);
+    fn has_position(&self) -> bool {
+        self.samples.iter().any(|sample| sample.position.is_some())
+    }
+}
+
+/// Scales samples so that they weigh `total` together.
+fn weighing(mut samples: Vec<Sample>, total: f32) -> Vec<Sample> {
+    let sum: f32 = samples.iter().map(|sample| sample.weight).sum();
+    samples.iter_mut().for_each(|sample| sample.weight *= total / sum);
+    samples
+}
+
+impl<'a> Inquiry<'_, 'a> {
+    pub(super) fn gather_evidence(&self) -> Read<Evidence> {
+        let (searcher, submitted) = (self.searcher, self.criteria.submitted());
+        let mut narrowing = &self.validated()?.narrowing;
+        // A range can make an address valid that fits several points, but those say where it is.
+        let points =
+            (narrowing.kind == Kind::Range).then(|| searcher.narrow(Kind::Point, self.criteria));
+        let points = points.transpose()?;
+        let has_number =
+            |points: &&Narrowing<'_>| !points.has_failed() && points.tested.contains(Hno);
+        narrowing = points.as_ref().filter(has_number).unwrap_or(narrowing);
+
+        // A postal community that the data cannot check may still be the name of a town.
+        let has_unused_name = matches!(narrowing.outcome, Outcome::Ambiguous(element) if element <= A3)
+            && (submitted - narrowing.tested).contains(Pcn);
+        if !narrowing.has_failed() && !has_unused_name {
+            let evidence = self.of_records(narrowing)?;
+            return Ok(Evidence { is_held: true, ..evidence });
         }
-
-        let (criteria, narrowing) = self.repair(submitted)?;
-        let criteria = narrowing.spelled(&criteria);
-
-        if self.has_civic_boundaries() {
-            // The record supplies what the request left out, such as its county.
-            let mut address = Criteria::clone(&criteria);
-            if let Outcome::Unique(row) = narrowing.outcome {
-                row.address()?.iter().for_each(|(element, value)| address.set(element, value));
+        if let Some(evidence) = self.of_ranges(submitted & ElementSet::ON_RANGES, narrowing)? {
+            return Ok(Evidence { is_held: true, ..evidence });
+        }
+        if matches!(narrowing.outcome, Outcome::Failed(element) if element <= Hns) {
+            for kind in [Kind::Point, Kind::Range] {
+                let former = self.samples(self.at_another_time(kind)?)?;
+                if !former.is_empty() {
+                    return Ok(Evidence::new(Basis::FormerAddress, former));
+                }
             }
-            self.cover_address(&mut coverage, wanted, &address)?;
         }
-        let agreed = narrowing.agreed();
-        let is_elsewhere = match narrowing.outcome {
-            Outcome::Failed(element) => element <= Element::A3 && !agreed.contains(Element::A2),
-            _ => false,
+        self.of_matches()
+    }
+
+    fn sample(&self, house: House<'a>, weight: f32) -> Read<Sample> {
+        let present = || self.searcher.present(house)?.unwrap_or(house).address();
+        Ok(Sample {
+            position: position_of(house.kind, house.row, house.number)?,
+            address: self.searcher.has_civic_boundaries().then(present).transpose()?,
+            weight,
+        })
+    }
+
+    /// Leaves out the houses that say nothing, and those with no position if others have one.
+    fn samples(&self, houses: impl IntoIterator<Item = (House<'a>, f32)>) -> Read<Vec<Sample>> {
+        let samples = houses.into_iter().map(|(house, weight)| self.sample(house, weight));
+        let mut samples = samples.collect::<Read<Vec<_>>>()?;
+        let any_placed = samples.iter().any(|sample| sample.position.is_some());
+        samples
+            .retain(|sample| sample.position.is_some() || !any_placed && sample.address.is_some());
+        Ok(samples)
+    }
+
+    /// The live records that have the tested values, unless they are too many.
+    fn houses(&self, kind: Kind, criteria: &Criteria, tested: ElementSet) -> Read<Vec<House<'a>>> {
+        let (mut houses, number) = (Vec::new(), criteria.number());
+        let visited = self.searcher.each_row(kind, criteria, tested, |row| {
+            houses.push(House { row, kind, number, is_live: true });
+            if houses.len() > MAX_HOUSES { STOP } else { NEXT }
+        })?;
+        Ok(if visited.is_break() { Vec::new() } else { houses })
+    }
+
+    /// For an address whose every value some record has.
+    fn of_records(&self, narrowing: &Narrowing<'a>) -> Read<Evidence> {
+        let (criteria, Narrowing { kind, tested, .. }) =
+            (narrowing.spelled(self.criteria), *narrowing);
+        if tested.last() <= Some(A1) {
+            return Ok(Evidence::default());
+        }
+        let houses = match narrowing.outcome {
+            Outcome::Unique(row) if !narrowing.is_repeated && kind == Kind::Point => {
+                vec![House { row, kind, number: None, is_live: true }]
+            }
+            Outcome::Unique(_) => self.houses(kind, &criteria, tested)?,
+            _ if tested.contains(Hno) || tested.contains(Lmk) => {
+                self.houses(kind, &criteria, tested)?
+            }
+            _ => Vec::new(),
         };
-        let is_here = !is_elsewhere && agreed.last() > Some(Element::A1);
-        let mut positions =
-            if is_here { self.pinpoint(&criteria, &narrowing)? } else { Vec::new() };
-        for kind in [Kind::Point, Kind::Range] {
-            if positions.is_empty() && matches!(narrowing.outcome, Outcome::Failed(_)) {
-                positions = self.at_another_time(kind, &criteria)?;
-            }
+        let basis = if kind == Kind::Point { Basis::Site } else { Basis::Range };
+        let own = Evidence::new(basis, self.samples(weighed(houses, tested)?)?);
+        if own.has_position() {
+            return Ok(own);
         }
-        if positions.is_empty() && !is_here {
-            return Ok(coverage);
-        }
-        let quorum = positions.is_empty().then(|| match agreed.last() {
-            Some(Element::A2) => COUNTY_QUORUM,
-            _ => QUORUM,
-        });
-        if positions.is_empty() {
-            positions = self.sample(&criteria, &narrowing)?;
-        }
-        self.vote(&mut coverage, wanted, &positions, quorum)?;
-        Ok(coverage)
-    }
-
-    /// Sets aside a wrong town, street type or direction, if the rest then names one address.
-    fn repair<'c>(&self, submitted: &'c Criteria) -> Read<(Cow<'c, Criteria>, Narrowing<'a>)> {
-        let as_submitted = self.validate_fully(submitted)?.narrowing;
-        let mut repaired = Cow::Borrowed(submitted);
-        let (mut outcome, mut agreed) = (as_submitted.outcome, as_submitted.agreed());
-        for _ in 0..MAX_REPAIRS {
-            let Outcome::Failed(element) = outcome else { break };
-            let is_anchored = agreed.last() >= Some(Element::A2);
-            if !is_anchored || element == Element::Rd || element >= Element::Hno {
-                break;
-            }
-            repaired.to_mut().remove(element);
-            let validated = self.validate_fully(&repaired)?;
-            if validated.validation.is_valid() {
-                return Ok((repaired, validated.narrowing));
-            }
-            (outcome, agreed) = (validated.narrowing.outcome, validated.narrowing.agreed());
-        }
-        Ok((Cow::Borrowed(submitted), as_submitted))
-    }
-
-    /// The positions of the very address: by its points, or else by its ranges.
-    fn pinpoint(&self, criteria: &Criteria, narrowing: &Narrowing<'a>) -> Read<Vec<Position>> {
-        let agreed = narrowing.agreed();
-        let mut positions = Vec::new();
-        let mut collect = |kind, criteria: &Criteria, tested| {
-            if positions.is_empty() {
-                _ = self.each_row(kind, criteria, tested, |row| {
-                    positions.extend(position_of(kind, row, criteria.number())?);
-                    if positions.len() > MAX_HOUSES { STOP } else { NEXT }
-                })?;
-            }
-            Ok(())
+        let mut around = match self.of_ranges(tested.before(Hno).with(Hno), narrowing)? {
+            Some(ranges) if ranges.has_position() => ranges,
+            _ => self.around(kind, &criteria, tested)?,
         };
-        let is_one_address = matches!(narrowing.outcome, Outcome::Unique(_));
-        if is_one_address || agreed.contains(Element::Hno) || agreed.contains(Element::Lmk) {
-            collect(narrowing.kind, criteria, agreed)?;
+        if around.basis.is_none() && !own.samples.is_empty() {
+            return Ok(own);
         }
-        // A range that may not validate still routes.
-        let has_street = agreed.before(Element::Hno) == criteria.submitted().before(Element::Hno);
-        if has_street && criteria.number().is_some() && !self.index.readers(Kind::Range).is_empty()
+        // Its neighbours lend it a position, and it keeps its own address.
+        if let [Sample { address: Some(address), .. }] = &own.samples[..] {
+            around.samples.iter_mut().for_each(|sample| sample.address = Some(address.clone()));
+        }
+        Ok(around)
+    }
+
+    /// The ranges that have the number and the tested values, even those that may not validate.
+    fn of_ranges(&self, tested: ElementSet, narrowing: &Narrowing<'a>) -> Read<Option<Evidence>> {
+        // If a point has the number, the fault lies elsewhere, and the point is the better guide.
+        let is_on_point = narrowing.has_failed() && narrowing.agreed().contains(Hno);
+        if self.criteria.number().is_none()
+            || !tested.contains(Rd)
+            || self.searcher.index.readers(Kind::Range).is_empty()
         {
-            let on_ranges = self.respell_county(Kind::Range, criteria.clone())?;
-            collect(Kind::Range, &on_ranges, agreed.before(Element::Hno).with(Element::Hno))?;
+            return Ok(None);
         }
-        Ok(if positions.len() > MAX_HOUSES { Vec::new() } else { positions })
+        let criteria = self.searcher.respell_county(Kind::Range, self.criteria.clone())?;
+        let mut tested = tested;
+        let mut houses = self.houses(Kind::Range, &criteria, tested)?;
+        if houses.is_empty() && !is_on_point && tested.contains(A3) && tested.contains(Pc) {
+            // Ranges often have no postal code.
+            let mut blank = criteria.clone();
+            blank.set(Pc, "");
+            houses = self.houses(Kind::Range, &blank, tested)?;
+            tested = tested.without(Pc);
+        }
+        let has_more = !(self.criteria.submitted() - ElementSet::ON_RANGES).is_empty();
+        if houses.is_empty() || is_on_point && has_more {
+            return Ok(None);
+        }
+        let own = Evidence::new(Basis::Range, self.samples(weighed(houses, tested)?)?);
+        if own.has_position() {
+            return Ok(Some(own));
+        }
+        let around =
+            self.around(narrowing.kind, &narrowing.spelled(self.criteria), narrowing.agreed())?;
+        Ok(Some(if around.basis.is_some() { around } else { own }))
     }
 
-    /// Where the address was when it last existed, or else where it will first be. Callers go on
-    /// giving an address long after an annexation.
-    fn at_another_time(&self, kind: Kind, criteria: &Criteria) -> Read<Vec<Position>> {
-        let named = (criteria.submitted() & lookup::held_by(kind)) - ElementSet::OPTIONAL;
-        if !(named.contains(Element::Rd) && criteria.number().is_some()) {
+    /// Positions that stand in for an address with none: its street's, or else its place's.
+    fn around(&self, kind: Kind, criteria: &Criteria, tested: ElementSet) -> Read<Evidence> {
+        let evenly = |positions: Vec<Position>| {
+            let sample = |position| Sample { position: Some(position), address: None, weight: 1.0 };
+            Vec::from_iter(positions.into_iter().map(sample))
+        };
+        let postal = tested & ElementSet::of(&[Pcn, Pc]);
+        if tested.contains(Rd) {
+            let positions =
+                self.searcher.along_street(kind, criteria, tested.before(Hno) | postal)?;
+            if !positions.is_empty() {
+                return Ok(Evidence::new(Basis::Street, evenly(positions)));
+            }
+        }
+        let tested = tested & ElementSet::PLACE | postal;
+        if tested.last() <= Some(A1) {
+            return Ok(Evidence::default());
+        }
+        let (positions, is_partial) = self.searcher.across_place(kind, criteria, tested)?;
+        Ok(Evidence {
+            basis: (!positions.is_empty()).then_some(Basis::Place),
+            samples: evenly(positions),
+            is_doubtful: is_partial,
+            is_county: tested.last() == Some(A2),
+            is_held: false,
+        })
+    }
+
+    /// The records that had the address when it last existed, or else that will have it first.
+    /// Callers go on giving an address long after an annexation.
+    fn at_another_time(&self, kind: Kind) -> Read<Vec<(House<'a>, f32)>> {
+        let (searcher, submitted) = (self.searcher, self.criteria.submitted());
+        // A postal code changes with the town, so it is tested only if no town is named.
+        let ignored = if submitted.contains(A3) {
+            ElementSet::OPTIONAL
+        } else {
+            ElementSet::OPTIONAL.without(Pc)
+        };
+        let (named, number) =
+            ((submitted & lookup::held_by(kind)) - ignored, self.criteria.number());
+        if !named.contains(Rd) || number.is_none() || searcher.index.readers(kind).is_empty() {
             return Ok(Vec::new());
         }
-        let (criteria, mut found) =
-            (self.respell_county_ever(kind, criteria.only(named))?, Vec::new());
-        _ = self.each_row_ever(kind, &criteria, |reader, row| {
+        let criteria = searcher.respell_county_ever(kind, self.criteria.only(named))?;
+        let mut found = Vec::new();
+        let visited = searcher.each_row_ever(kind, &criteria, |reader, row| {
             let RowPeriods { valid, known, .. } = reader.periods(row)?;
-            if known.contains(self.known_at) && !valid.is_empty() && !self.is_live(reader, row)? {
-                let is_ahead = valid.start > self.as_of;
-                let remoteness = (
-                    is_ahead,
-                    self.as_of.0.abs_diff(if is_ahead { valid.start.0 } else { valid.end.0 }),
-                );
-                found.extend(
-                    position_of(kind, row, criteria.number())?
-                        .map(|position| (remoteness, position)),
-                );
+            if known.contains(searcher.known_at)
+                && !valid.is_empty()
+                && !searcher.is_live(reader, row)?
+            {
+                let is_ahead = valid.start > searcher.as_of;
+                let nearest_end = if is_ahead { valid.start } else { valid.end };
+                let remoteness = (is_ahead, searcher.as_of.0.abs_diff(nearest_end.0));
+                found.push((remoteness, House { row, kind, number, is_live: false }));
             }
             if found.len() > MAX_HOUSES { STOP } else { NEXT }
         })?;
-        let nearest = found
-            .iter()
-            .map(|(remoteness, _)| *remoteness)
-            .min()
-            .filter(|_| found.len() <= MAX_HOUSES);
-        Ok(found.into_iter().filter(|(r, _)| Some(*r) == nearest).map(|(_, at)| at).collect())
+        let nearest = found.iter().map(|(remoteness, _)| *remoteness).min();
+        found.retain(|(remoteness, _)| visited.is_continue() && Some(*remoteness) == nearest);
+        weighed(found.into_iter().map(|(_, house)| house).collect(), named)
     }
 
-    /// Positions that stand in for an address that is not on file, or has no position.
-    fn sample(&self, criteria: &Criteria, narrowing: &Narrowing<'a>) -> Read<Vec<Position>> {
-        let (kind, agreed) = (narrowing.kind, narrowing.agreed());
-        if agreed.contains(Element::Rd) {
-            let positions = self.along_street(kind, criteria, agreed.before(Element::Hno))?;
-            if !positions.is_empty() {
-                return Ok(positions);
+    fn of_matches(&self) -> Read<Evidence> {
+        let (matches, mut all) = (self.matches()?, Evidence::default());
+        for (found, weight) in matches.rivals() {
+            let one = self.of_match(found, matches.number)?;
+            if all.basis.is_none() {
+                (all.basis, all.is_county) = (one.basis, one.is_county);
             }
+            all.is_doubtful |= one.is_doubtful || one.basis.is_none() || matches.is_doubtful();
+            all.samples.extend(weighing(one.samples, weight));
         }
-        let tested = agreed & (ElementSet::PLACE | ElementSet::of(&[Element::Pcn, Element::Pc]));
-        if tested.last() <= Some(Element::A1) {
-            return Ok(Vec::new());
-        }
-        self.across_place(kind, criteria, tested)
+        Ok(all)
     }
 
-    /// The nearest house number, on the same side if there is one. Without a number, every house.
-    fn along_street(
-        &self,
-        kind: Kind,
-        criteria: &Criteria,
-        tested: ElementSet,
-    ) -> Read<Vec<Position>> {
-        let mut houses = Vec::new();
-        let visited = self.each_row(kind, criteria, tested, |row| {
-            let distance = criteria.number().map(|wanted| {
-                let span = row.span();
-                let nearest = row.number().unwrap_or(wanted.clamp(span.low(), span.high()));
-                let is_across = span.low() % 2 != wanted % 2;
-                (kind == Kind::Point && row.number().is_none(), is_across, nearest.abs_diff(wanted))
-            });
-            houses.extend(position_of(kind, row, criteria.number())?.map(|at| (distance, at)));
-            if houses.len() > MAX_HOUSES { STOP } else { NEXT }
-        })?;
-        if visited.is_break() {
-            return Ok(Vec::new());
+    fn of_match(&self, found: &Match<'a>, number: Option<u32>) -> Read<Evidence> {
+        let (basis, houses) = match found.extent {
+            Extent::Site => {
+                (Basis::MatchedSite, Vec::from_iter(found.houses.iter().map(|h| (*h, 1.0))))
+            }
+            Extent::Range => (Basis::Range, Vec::from_iter(found.houses.iter().map(|h| (*h, 1.0)))),
+            Extent::Street => {
+                (Basis::Street, number.map_or(Vec::new(), |n| either_side(&found.houses, n)))
+            }
+            Extent::Place => (Basis::Place, Vec::new()),
+        };
+        let own = Evidence::new(basis, self.samples(houses)?);
+        if own.has_position() {
+            return Ok(own);
         }
-        let nearest = houses.iter().map(|(distance, _)| *distance).min();
-        Ok(houses.into_iter().filter(|(d, _)| Some(*d) == nearest).map(|(_, at)| at).collect())
+        let criteria = Criteria::new(&found.address, true);
+        for kind in [Kind::Point, Kind::Range] {
+            let mut around = self.around(kind, &criteria, found.address.elements())?;
+            if around.basis.is_some() {
+                let address = self.searcher.has_civic_boundaries().then_some(&found.address);
+                around.samples.iter_mut().for_each(|sample| sample.address = address.cloned());
+                return Ok(around);
+            }
+        }
+        // A street that has been renamed has no live house, but it had these.
+        let ends = self.samples(found.houses.iter().map(|house| (*house, 1.0)))?;
+        let civic = Sample { position: None, address: Some(found.address.clone()), weight: 1.0 };
+        Ok(Evidence::new(basis, if ends.is_empty() { vec![civic] } else { ends }))
     }
+}
 
-    /// One house on each of the first streets of each place. The choice depends on values alone,
-    /// so compaction does not alter it.
-    fn across_place(
-        &self,
-        kind: Kind,
-        criteria: &Criteria,
-        tested: ElementSet,
-    ) -> Read<Vec<Position>> {
-        let mut places = BTreeMap::<Address, BTreeMap<String, (u32, Position)>>::new();
-        let visited = self.each_block(kind, criteria, tested, |reader, place| {
-            let mut names = BTreeMap::new();
-            let mut place_name = None;
-            for street in reader.segment.streets_of(&place)? {
-                let Some((house, row)) = self.lowest_house(reader, &street?, criteria, tested)?
-                else {
-                    continue;
-                };
-                let name = text::fold(&row.value(Element::Rd)?.text());
-                if names.len() == STREETS_SAMPLED && !names.contains_key(&name) {
-                    break;
-                }
-                names.entry(name).and_modify(|kept| *kept = house.min(*kept)).or_insert(house);
-                place_name.get_or_insert(row);
-            }
-            let Some(row) = place_name else { return NEXT };
-            let streets =
-                places.entry(row.address()?.only(ElementSet::PLACE).folded()).or_default();
-            for (name, house) in names {
-                streets.entry(name).and_modify(|kept| *kept = house.min(*kept)).or_insert(house);
-            }
-            if places.len() > MAX_PLACES { STOP } else { NEXT }
-        })?;
-        if visited.is_break() {
-            return Ok(Vec::new());
-        }
-        let houses =
-            places.into_values().flat_map(|names| names.into_values().take(STREETS_SAMPLED));
-        Ok(houses.map(|(_, position)| position).collect())
-    }
+/// The nearest houses below and above a missing number, on its own side of the street if there are
+/// any. The nearer weighs more.
+fn either_side<'a>(houses: &[House<'a>], wanted: u32) -> Vec<(House<'a>, f32)> {
+    let numbered = || houses.iter().filter_map(|house| Some((*house, house.number?)));
+    let has_own_side = numbered().any(|(_, number)| number % 2 == wanted % 2);
+    let beside = || numbered().filter(|(_, number)| !has_own_side || number % 2 == wanted % 2);
+    let below = beside().map(|(_, number)| number).filter(|number| *number <= wanted).max();
+    let above = beside().map(|(_, number)| number).filter(|number| *number > wanted).min();
+    // Half a number's lead breaks a tie.
+    let closeness = |number: u32| {
+        1.0 / (number.abs_diff(wanted) as f32 + if number > wanted { 1.0 } else { 0.5 })
+    };
+    let total: f32 = below.into_iter().chain(above).map(closeness).sum();
+    let count = |number| beside().filter(|(_, other)| *other == number).count() as f32;
+    let nearest = beside().filter(|(_, n)| {
+        [below, above].contains(&Some(*n)) && closeness(*n) >= total * LEAST_SHARE
+    });
+    nearest.map(|(house, number)| (house, closeness(number) / count(number))).collect()
+}
 
-    fn lowest_house(
-        &self,
-        reader: &'a SegmentReader,
-        street: &Block,
-        criteria: &Criteria,
-        tested: ElementSet,
-    ) -> Read<Option<((u32, Position), Row<'a>)>> {
-        let mut lowest: Option<((u32, Position), Row<'a>)> = None;
-        _ = self.each_row_in(reader, street, criteria, tested, |row| {
-            let number = row.span().low();
-            if lowest.is_some_and(|((first, _), _)| first < number) {
-                return STOP;
-            }
-            if let Some(position) = position_of(reader.segment.kind(), row, None)?
-                && lowest.is_none_or(|((_, best), _)| position < best)
-            {
-                lowest = Some(((number, position), row));
-            }
-            NEXT
-        })?;
-        Ok(lowest)
+/// Weighs records that all have the `named` values. The one with nothing left out beats its
+/// neighbours with a suffix or a direction, and a building weighs the same however many its units.
+fn weighed(houses: Vec<House<'_>>, named: ElementSet) -> Read<Vec<(House<'_>, f32)>> {
+    if houses.len() < 2 {
+        return Ok(houses.into_iter().map(|house| (house, 1.0)).collect());
     }
-
-    /// Of exact positions, the most votes win. A sample also needs a `quorum`.
-    fn vote(
-        &self,
-        coverage: &mut Coverage<'a>,
-        wanted: Wanted<'_>,
-        positions: &[Position],
-        quorum: Option<usize>,
-    ) -> Read<()> {
-        let is_exact = quorum.is_none();
-        if let ([position], true) = (positions, is_exact) {
-            return self.cover_position(coverage, wanted, *position);
-        }
-        // Votes go to services, not rows: one answering point may have several polygons.
-        let mut tally = BTreeMap::<Service, (Covering<'a>, usize)>::new();
-        for &position in positions {
-            let mut here = Coverage::default();
-            self.cover_position(&mut here, wanted, position)?;
-            for cover in here.0 {
-                let (kept, votes) = tally.entry(cover.boundary.service()?).or_insert((cover, 0));
-                if cover.beats(kept)? {
-                    *kept = cover;
-                }
-                *votes += 1;
-            }
-        }
-        let mut ranked = Vec::from_iter(tally.into_values());
-        ranked.retain(|(_, votes)| votes * 100 > positions.len() * quorum.unwrap_or(0));
-        ranked.sort_by_key(|(_, votes)| Reverse(*votes));
-        let precedence =
-            if is_exact { Precedence::Position(Containment::Inside) } else { Precedence::Sample };
-        for (place, (cover, _)) in ranked.iter().enumerate() {
-            if !ranked[..place].iter().any(|(ahead, _)| ahead.is_for(cover.boundary.urn)) {
-                coverage.offer(Covering { precedence, ..*cover })?;
-            }
-        }
-        Ok(())
+    let mut places = BTreeMap::<Address, BTreeMap<(ElementSet, Address), Vec<House<'_>>>>::new();
+    let mut whole = Vec::new();
+    for house in houses {
+        let address = house.row.address()?.folded();
+        let left_out = address.elements() - named;
+        whole.extend(left_out.is_empty().then_some((house, 1.0)));
+        // Different streets are not one another's neighbours.
+        let compared =
+            if named.contains(Rd) { ElementSet::span(Rd, Seat) } else { ElementSet::SUB_ADDRESS };
+        let place = address.only(ElementSet::span(Rd, Seat) - compared | ElementSet::PLACE);
+        let building = address.only(ElementSet::ALL - ElementSet::WITHIN_A_BUILDING);
+        places
+            .entry(place)
+            .or_default()
+            .entry((left_out & compared, building))
+            .or_default()
+            .push(house);
     }
+    if !whole.is_empty() {
+        return Ok(whole);
+    }
+    let mut weighed = Vec::new();
+    for buildings in places.values() {
+        let left_out = std::collections::BTreeSet::from_iter(buildings.keys().map(|(set, _)| *set));
+        let is_beaten = |own: ElementSet| {
+            left_out.iter().any(|other| *other != own && (*other - own).is_empty())
+        };
+        for ((own, _), houses) in buildings.iter().filter(|((own, _), _)| !is_beaten(*own)) {
+            let weight =
+                0.25f32.powi((*own - ElementSet::SUB_ADDRESS).len() as i32) / houses.len() as f32;
+            weighed.extend(houses.iter().map(|house| (*house, weight)));
+        }
+    }
+    Ok(weighed)
 }

@@ -1,27 +1,33 @@
 //! Questions about one instant of valid time, as known at one instant of recorded time.
 
+mod basis;
 mod changes;
 mod check;
 mod geocode;
 mod history;
+mod inquiry;
 mod matches;
 mod poll;
 mod revalidate;
 mod route;
+mod sample;
 mod suggest;
 mod validate;
+mod vote;
 mod window;
 
 use chrono::{DateTime, Utc};
 
+pub use basis::{Basis, NoRoute};
 pub use changes::{Example, Status};
 pub use check::{CheckOptions, Verdict};
 pub use history::Version;
+pub(crate) use inquiry::Inquiry;
 pub use matches::Matches;
 pub use poll::{ChangeSet, Poll};
 pub use revalidate::Revalidation;
 pub use route::{BoundaryKey, Location, Mapping, Route, RouteOptions};
-pub use suggest::Suggestions;
+pub use suggest::{Candidate, Confidence, Suggestions};
 
 use crate::lookup::Searcher;
 use crate::storage::snapshot::Snapshot;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::View;
+use super::inquiry::Inquiry;
 use crate::lookup::{Policy, Searcher};
 use crate::types::address::{Address, Criteria, Element};
 use crate::types::codec::Codec;
@@ -28,12 +29,31 @@ impl Default for Revalidation {
     }
 }
 
-impl Searcher<'_> {
-    fn next_change_of(&self, criteria: &Criteria, until: Micros) -> Read<Option<Micros>> {
-        let routed = criteria.to_lenient();
-        self.next_change(until, |searcher| {
-            Ok((searcher.validate(criteria)?, searcher.services_of(&routed)?))
-        })
+impl Inquiry<'_, '_> {
+    /// When the verdict on `submitted`, or any mapping, next changes.
+    pub(super) fn next_change(&self, submitted: &Criteria, until: Micros) -> Read<Option<Micros>> {
+        let answer = |at: &Inquiry<'_, '_>| Ok((at.validation(submitted)?, at.services()?));
+        self.searcher
+            .next_change(answer(self)?, until, |later| answer(&Inquiry::new(later, self.criteria)))
+    }
+
+    pub(super) fn revalidate_after(
+        &self,
+        submitted: &Criteria,
+        advice: Revalidation,
+    ) -> Read<Option<DateTime<Utc>>> {
+        let later = |from: Micros, by: Duration| {
+            Micros(from.0.saturating_add(by.as_micros().try_into().unwrap_or(i64::MAX)))
+                .to_datetime()
+        };
+        let routine = advice.interval.and_then(|interval| later(self.searcher.as_of, interval));
+        let until = routine.map_or(Micros::LATEST, Micros::from);
+        let change = self.next_change(submitted, until)?;
+        let after_change = change.and_then(|change| {
+            let hash = u64::from(crc32fast::hash(&submitted.to_address().to_bytes()));
+            later(change, Duration::from_secs(hash % advice.jitter.as_secs().max(1)))
+        });
+        Ok(after_change.into_iter().chain(routine).min())
     }
 }
 
@@ -49,7 +69,9 @@ impl View<'_> {
         policy: Policy,
         until: DateTime<Utc>,
     ) -> Result<Option<DateTime<Utc>>> {
-        let change = self.searcher().next_change_of(&policy.criteria(location), until.into())?;
+        let (searcher, submitted) = (self.searcher(), policy.criteria(location));
+        let change = Inquiry::new(&searcher, &submitted.to_lenient())
+            .next_change(&submitted, until.into())?;
         Ok(change.and_then(Micros::to_datetime))
     }
 
@@ -63,7 +85,7 @@ impl View<'_> {
         if !is_valid(&searcher)? {
             return Ok(Some(self.instant()));
         }
-        Ok(searcher.next_change(Micros::LATEST, is_valid)?.and_then(Micros::to_datetime))
+        Ok(searcher.next_change(true, Micros::LATEST, is_valid)?.and_then(Micros::to_datetime))
     }
 
     /// The next change plus a delay that is fixed for each address, or the end of the interval if
@@ -77,18 +99,7 @@ impl View<'_> {
         policy: Policy,
         advice: Revalidation,
     ) -> Result<Option<DateTime<Utc>>> {
-        let later = |from: Micros, by: Duration| {
-            Micros(from.0.saturating_add(by.as_micros().try_into().unwrap_or(i64::MAX)))
-                .to_datetime()
-        };
-        let routine = advice.interval.and_then(|interval| later(self.as_of, interval));
-        let criteria = policy.criteria(location);
-        let until = routine.map_or(Micros::LATEST, Micros::from);
-        let change = self.searcher().next_change_of(&criteria, until)?;
-        let after_change = change.and_then(|change| {
-            let hash = u64::from(crc32fast::hash(&criteria.to_address().to_bytes()));
-            later(change, Duration::from_secs(hash % advice.jitter.as_secs().max(1)))
-        });
-        Ok(after_change.into_iter().chain(routine).min())
+        let (searcher, submitted) = (self.searcher(), policy.criteria(location));
+        Ok(Inquiry::new(&searcher, &submitted.to_lenient()).revalidate_after(&submitted, advice)?)
     }
 }

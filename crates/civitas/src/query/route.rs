@@ -6,17 +6,17 @@ use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
 
-use super::View;
-use crate::lookup::{Coverage, Covering, EVERY_SERVICE, Searcher, Wanted};
+use super::inquiry::Inquiry;
+use super::vote::Tally;
+use super::{Basis, NoRoute, View};
+use crate::lookup::{Coverage, Covering, EVERY_SERVICE, Precedence, Searcher};
 use crate::storage::segment::Digest;
-use crate::types::address::{Address, Criteria};
+use crate::types::address::{Address, Criteria, Element};
 use crate::types::error::{Error, Read, Result};
 use crate::types::geometry::{Position, Shape};
-use crate::types::record::{Geometry, Kind, Region, Service, StoredKey};
+use crate::types::record::{Geometry, Kind, NENA_SOS, Region, Service, StoredKey, fallbacks};
 
 const SOS: &str = Service::SOS;
-/// What NENA's data model and i3 call the answering point.
-const NENA_SOS: [&str; 2] = ["urn:emergency:service:sos.psap", "urn:emergency:service:sos"];
 
 /// Where a caller is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,6 +96,12 @@ pub struct Route {
     pub substitute: Option<String>,
     /// Nothing known changes this answer before then. `None` if nothing known ever does.
     pub stable_until: Option<DateTime<Utc>>,
+    /// What the mapping rests on, if there is one.
+    pub basis: Option<Basis>,
+    /// Whether the address also fits somewhere that has another answering point.
+    pub is_guess: bool,
+    /// Why there is no mapping, if there is none.
+    pub failure: Option<NoRoute>,
 }
 
 impl Route {
@@ -114,7 +120,7 @@ impl Route {
 /// What [`View::route_with`] is asked. By default, who takes an emergency call.
 #[derive(Clone, Debug)]
 pub struct RouteOptions<'a> {
-    service: &'a str,
+    pub(super) service: &'a str,
 }
 
 impl<'a> RouteOptions<'a> {
@@ -133,65 +139,40 @@ impl Default for RouteOptions<'_> {
     }
 }
 
-/// `urn`, then ever broader services (RFC 5031), each with the URNs of boundaries that answer for it.
-fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
-    let labels = urn.rfind(':').unwrap_or(0);
-    let broader = move |urn: &&str| urn.rfind('.').filter(|dot| *dot > labels);
-    let tree = std::iter::successors(Some(urn), move |urn| broader(urn).map(|dot| &urn[..dot]));
-    tree.flat_map(|level| {
-        let is_sos = NENA_SOS.iter().chain([&SOS]).any(|sos| sos.eq_ignore_ascii_case(level));
-        let equivalents = NENA_SOS.into_iter().chain([SOS]).filter(move |_| is_sos);
-        std::iter::once(level).chain(equivalents).map(move |urn_on_file| (level, urn_on_file))
+/// Whether a boundary's service can answer for `service`.
+fn answers_for(service: &str) -> impl Fn(&str) -> bool {
+    move |urn| fallbacks(service).any(|(_, on_file)| on_file.eq_ignore_ascii_case(urn))
+}
+
+/// The boundary for a service or else a broader one, with the URN that it answers under.
+fn serving<'u, 'a>(coverage: &Coverage<'a>, service: &'u str) -> Option<(&'u str, Covering<'a>)> {
+    fallbacks(service).find_map(|(level, on_file)| {
+        coverage.0.iter().find(|covering| covering.is_for(on_file)).map(|found| (level, *found))
     })
 }
 
-impl Service {
-    /// If this service can answer a request for `urn`, the URN to answer under: `urn` itself, or a
-    /// broader one that it is a substitute for.
-    pub fn answers<'u>(&self, urn: &'u str) -> Option<&'u str> {
-        fallbacks(urn)
-            .find(|(_, urn_on_file)| urn_on_file.eq_ignore_ascii_case(&self.urn))
-            .map(|(level, _)| level)
-    }
-}
-
-impl<'a> Searcher<'a> {
-    /// The boundary for a service or else a broader one, with the URN that it answers under.
-    fn serving<'u>(
-        &self,
-        location: &Location,
-        service: &'u str,
-    ) -> Read<Option<(&'u str, Covering<'a>)>> {
-        let wanted = |urn: &str| {
-            fallbacks(service).any(|(_, urn_on_file)| urn_on_file.eq_ignore_ascii_case(urn))
-        };
-        let coverage = self.coverage(&wanted, location)?;
-        Ok(fallbacks(service).find_map(|(level, urn_on_file)| {
-            coverage.0.iter().find(|cover| cover.is_for(urn_on_file)).map(|cover| (level, *cover))
-        }))
-    }
-
-    /// Who takes an emergency call from an address, if anyone does.
+impl Searcher<'_> {
+    /// Who takes most emergency calls from an address, if anyone does.
     pub(crate) fn answering_point(&self, address: &Address) -> Read<Option<Service>> {
-        let found = self.serving(&address.clone().into(), SOS)?;
-        let service = found.map(|(_, cover)| cover.boundary.service()).transpose()?;
+        let criteria = Criteria::new(address, true);
+        let inquiry = Inquiry::new(self, &criteria);
+        let Tally { coverage, split } = inquiry.tally(&answers_for(SOS))?;
+        let is_numbered = address.elements().last() >= Some(Element::Rd);
+        let found =
+            serving(&coverage, SOS).or_else(|| serving(&split, SOS).filter(|_| is_numbered));
+        let service = found.map(|(_, covering)| covering.boundary.service()).transpose()?;
         Ok(service.filter(Service::is_implemented))
     }
 
-    fn coverage(&self, wanted: Wanted<'_>, location: &Location) -> Read<Coverage<'a>> {
-        match location {
-            Location::Civic(address) => self.cover_civic(wanted, &Criteria::new(address, true)),
-            Location::Geodetic(shape) => {
-                let mut coverage = Coverage::default();
-                self.cover_shape(&mut coverage, wanted, shape).map(|()| coverage)
-            }
-        }
+    fn has_boundaries(&self) -> Read<bool> {
+        let anything = Criteria::new([], true);
+        self.exists(Kind::Boundary, &anything, anything.submitted())
     }
 }
 
 impl View<'_> {
     /// Finds who provides `service` at a location. A shape goes to the boundary that it overlaps
-    /// most, and a flawed address is routed from the part of it that is right.
+    /// most, and a flawed address to that of the site that it most likely means.
     ///
     /// # Errors
     /// If it touches damaged bytes.
@@ -204,13 +185,68 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn route_with(&self, location: &Location, options: &RouteOptions<'_>) -> Result<Route> {
-        let service = options.service;
-        let searcher = self.searcher();
-        let found = searcher.serving(location, service)?;
-        Ok(Route {
-            mapping: found.map(|(_, cover)| self.mapping(&cover)).transpose()?,
-            substitute: found.filter(|(level, _)| *level != service).map(|(level, _)| level.into()),
-            stable_until: searcher.horizon().to_datetime(),
+        let (searcher, service) = (self.searcher(), options.service);
+        match location {
+            Location::Civic(address) => {
+                let criteria = Criteria::new(address, true);
+                Ok(self.route_civic(&Inquiry::new(&searcher, &criteria), service)?)
+            }
+            Location::Geodetic(shape) => {
+                let mut coverage = Coverage::default();
+                searcher.cover_shape(&mut coverage, &answers_for(service), shape)?;
+                let found = serving(&coverage, service).map(|found| (found, Basis::Position));
+                Ok(self.conclude(&searcher, found.ok_or(NoRoute::Uncovered), service)?)
+            }
+        }
+    }
+
+    pub(super) fn route_civic(&self, inquiry: &Inquiry<'_, '_>, service: &str) -> Read<Route> {
+        if inquiry.searcher.index.readers(Kind::Boundary).is_empty() {
+            return self.conclude(inquiry.searcher, Err(NoRoute::NoBoundaries), service);
+        }
+        let (tally, evidence) = (inquiry.tally(&answers_for(service))?, inquiry.evidence()?);
+        let found = serving(&tally.coverage, service).map(|found @ (_, covering)| {
+            match (evidence.basis, covering.precedence) {
+                (None | Some(Basis::Place), Precedence::Street(..)) => (found, Basis::Street),
+                (basis, _) => (found, basis.unwrap_or(Basis::Place)),
+            }
+        });
+        let cause = match evidence.basis {
+            _ if !tally.split.0.is_empty() => NoRoute::Split,
+            Some(_) => NoRoute::Uncovered,
+            None if evidence.is_held => NoRoute::TooVague,
+            None => NoRoute::UnknownPlace,
+        };
+        self.conclude(inquiry.searcher, found.ok_or(cause), service)
+    }
+
+    fn conclude(
+        &self,
+        searcher: &Searcher<'_>,
+        found: Result<((&str, Covering<'_>), Basis), NoRoute>,
+        service: &str,
+    ) -> Read<Route> {
+        let stable_until = searcher.horizon().to_datetime();
+        let unanswered = Route {
+            mapping: None,
+            substitute: None,
+            stable_until,
+            basis: None,
+            is_guess: false,
+            failure: None,
+        };
+        Ok(match found {
+            Ok(((level, covering), basis)) => Route {
+                mapping: Some(self.mapping(&covering)?),
+                substitute: (level != service).then(|| level.into()),
+                basis: Some(basis),
+                is_guess: covering.is_guess,
+                ..unanswered
+            },
+            Err(cause) if searcher.has_boundaries()? => {
+                Route { failure: Some(cause), ..unanswered }
+            }
+            Err(_) => Route { failure: Some(NoRoute::NoBoundaries), ..unanswered },
         })
     }
 
@@ -235,7 +271,16 @@ impl View<'_> {
         let searcher = self.searcher();
         let mut urns = BTreeSet::new();
         if let Some(location) = location {
-            let services = searcher.coverage(EVERY_SERVICE, location)?.services()?;
+            let services = match location {
+                Location::Civic(address) => {
+                    Inquiry::new(&searcher, &Criteria::new(address, true)).services()?
+                }
+                Location::Geodetic(shape) => {
+                    let mut coverage = Coverage::default();
+                    searcher.cover_shape(&mut coverage, EVERY_SERVICE, shape)?;
+                    coverage.services()?
+                }
+            };
             let offered = services.into_iter().filter(Service::is_implemented);
             urns.extend(offered.map(|service| service.urn.to_ascii_lowercase()));
         } else {
@@ -262,8 +307,7 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn has_boundaries(&self) -> Result<bool> {
-        let anything = Criteria::new([], true);
-        Ok(self.searcher().exists(Kind::Boundary, &anything, anything.submitted())?)
+        Ok(self.searcher().has_boundaries()?)
     }
 
     /// The region that a key names. A key always names the same region, whatever the view's time.

@@ -1,10 +1,30 @@
 //! The verdict on an address.
 
 use super::View;
-use crate::lookup::{Outcome, Policy, Validated, Validation};
-use crate::types::address::{Address, Element};
-use crate::types::error::Result;
+use super::inquiry::Inquiry;
+use crate::lookup::{NEXT, Outcome, Policy, Validated, Validation};
+use crate::matcher::House;
+use crate::types::address::{Address, Element, ElementSet};
+use crate::types::error::{Read, Result};
 use crate::types::record::Kind;
+
+impl Inquiry<'_, '_> {
+    /// What a valid address names. Of a building's units, that is what they share.
+    pub(super) fn matched(&self) -> Read<Option<Address>> {
+        let narrowing = &self.validated()?.narrowing;
+        if let Outcome::Unique(row) = narrowing.outcome {
+            let (kind, number) = (narrowing.kind, self.criteria.number());
+            return House { row, kind, number, is_live: true }.address().map(Some);
+        }
+        let (criteria, mut least) = (narrowing.spelled(self.criteria), None);
+        let shared = ElementSet::ALL - (ElementSet::WITHIN_A_BUILDING - narrowing.tested);
+        _ = self.searcher.each_row(narrowing.kind, &criteria, narrowing.tested, |row| {
+            least = least.take().into_iter().chain([row.values(shared)?]).min();
+            NEXT
+        })?;
+        Ok(least)
+    }
+}
 
 impl View<'_> {
     /// Checks a civic address, element by element. It takes an [`&Address`](Address) or any list of

@@ -13,6 +13,7 @@ mod directory;
 mod keys;
 mod layout;
 mod mapping;
+mod names;
 mod point_lookup;
 mod rows;
 mod sections;
@@ -31,6 +32,7 @@ pub(crate) use build::SegmentBuilder;
 pub(crate) use container::FileChecksum;
 pub(crate) use keys::KeyCursor;
 pub(crate) use layout::RowPeriods;
+pub(crate) use names::{NameClass, Names, StreetSet};
 pub(crate) use point_lookup::{Found, PointLookup};
 pub(crate) use rows::Row;
 pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
@@ -65,6 +67,7 @@ pub(crate) struct Segment {
     file: Container,
     header: Header,
     dictionary: OnceLock<fst::Map<mapping::SharedBytes>>,
+    names: OnceLock<names::NameIndex>,
     /// For each segment with rows superseded here.
     tombstone_filters: Vec<OnceLock<tombstones::TombstoneFilter>>,
 }
@@ -82,7 +85,14 @@ impl Segment {
         let header = Header::parse(file.header(), file.version)
             .ok_or_else(|| file.damage("the header is malformed"))?;
         let tombstone_filters = header.tombstone_targets.iter().map(|_| OnceLock::new()).collect();
-        Ok(Self { reference, file, header, dictionary: OnceLock::new(), tombstone_filters })
+        Ok(Self {
+            reference,
+            file,
+            header,
+            dictionary: OnceLock::new(),
+            names: OnceLock::new(),
+            tombstone_filters,
+        })
     }
 
     pub(crate) fn reference(&self) -> SegmentRef {

@@ -173,11 +173,17 @@ impl<'a> Row<'a> {
     }
 
     pub(crate) fn address(self) -> Read<Address> {
+        self.values(ElementSet::ALL)
+    }
+
+    /// A part of its address.
+    pub(crate) fn values(self, wanted: ElementSet) -> Read<Address> {
         let row = self.located()?;
         let mut address = Address::with_capacity(80);
-        for level in Level::ALL {
+        for level in Level::ALL.into_iter().filter(|level| !(level.elements() & wanted).is_empty())
+        {
             let cells = row.tuple(level)?;
-            for element in level.elements().iter() {
+            for element in (level.elements() & wanted).iter() {
                 match (cells.get(level.column(element)), element) {
                     (0, Element::Hno) => {
                         if let Some(number) = row.number() {

@@ -287,6 +287,30 @@ impl Segment {
         Block { rows: 0..self.len(), place: None, street: None }
     }
 
+    /// A street, by its number in the name index.
+    pub(crate) fn street(&self, id: u32) -> Read<Block> {
+        let pair = self.table(Level::Street).rows(&self.file, id..id.saturating_add(2))?;
+        let rows = pair.at(0).get(street::FIRST_ROW)..pair.at(1).get(street::FIRST_ROW);
+        Ok(Block { rows, place: Some(pair.at(0).get(street::PLACE)), street: Some(id) })
+    }
+
+    /// The numbers of the streets that are in the same place as this one.
+    pub(crate) fn streets_beside(&self, id: u32) -> Read<Range<u32>> {
+        let place = self.tuple(Level::Street, id)?.get(street::PLACE);
+        self.links(Level::Place, place..place + 1, place::FIRST_STREET)
+    }
+
+    pub(crate) fn row_in(&self, block: &Block, id: u32) -> Read<Row<'_>> {
+        Ok(Row { street: block.street, ..self.row(id)? })
+    }
+
+    /// The first row of a street whose plain house number is `number` or more. Those with no plain
+    /// number come before them all.
+    pub(crate) fn first_from(&self, street: &Block, number: u32) -> Read<u32> {
+        let cell = number.saturating_add(1);
+        self.header.rows.lower_bound(&self.file, street.rows.clone(), row::NUMBER, cell)
+    }
+
     /// The streets of a block that is a place, in order of folded name.
     pub(crate) fn streets_of(&self, block: &Block) -> Read<impl Iterator<Item = Read<Block>>> {
         let place = block.place;

@@ -36,29 +36,6 @@ impl Postings<'_> {
     }
 }
 
-/// Runs an automaton on what follows a key's class byte.
-struct AfterClass<A>(A);
-
-impl<A: Automaton> Automaton for AfterClass<A> {
-    type State = Option<A::State>;
-
-    fn start(&self) -> Self::State {
-        None
-    }
-
-    fn is_match(&self, state: &Self::State) -> bool {
-        state.as_ref().is_some_and(|state| self.0.is_match(state))
-    }
-
-    fn can_match(&self, state: &Self::State) -> bool {
-        state.as_ref().is_none_or(|state| self.0.can_match(state))
-    }
-
-    fn accept(&self, state: &Self::State, byte: u8) -> Self::State {
-        Some(state.as_ref().map_or_else(|| self.0.start(), |state| self.0.accept(state, byte)))
-    }
-}
-
 impl Segment {
     /// An fst reads its bytes directly, so all of them are verified on first use.
     fn dictionary(&self) -> Read<&fst::Map<SharedBytes>> {
@@ -108,16 +85,6 @@ impl Segment {
             values.push(String::from_utf8_lossy(&key[1..]).into_owned());
         }
         Ok(values)
-    }
-
-    /// The folded values of `element` that `automaton` accepts.
-    pub(crate) fn values(
-        &self,
-        element: Element,
-        automaton: impl Automaton,
-        limit: usize,
-    ) -> Read<Vec<String>> {
-        self.search(element as u8..element as u8 + 1, AfterClass(automaton), limit)
     }
 
     fn bitmap_at(&self, offset: usize) -> Read<Bitmap<'_>> {

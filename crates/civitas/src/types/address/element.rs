@@ -136,13 +136,6 @@ elements! {
 impl Element {
     pub(crate) const COUNT: usize = Self::ALL.len();
 
-    /// Whether `word` is a street type or direction that this element usually holds, in full or
-    /// abbreviated. Always false for other elements.
-    #[doc(hidden)]
-    pub fn is_standard_word(self, word: &str) -> bool {
-        super::synonyms::of(self, word.as_bytes()).next().is_some()
-    }
-
     /// The element that a person means by `name`, in any case and with or without its usual prefix.
     ///
     /// ```

@@ -4,8 +4,12 @@ mod criteria;
 mod element;
 mod element_set;
 mod named_values;
+pub(crate) mod place_name;
+pub(crate) mod street_name;
 pub(crate) mod synonyms;
 pub(crate) mod text;
+pub(crate) mod tokens;
+pub(crate) mod words;
 
 use std::fmt;
 
@@ -324,8 +328,18 @@ impl fmt::Display for Address {
             &[Country],
         ];
         let phrases = PHRASES.iter().map(|phrase| {
-            let words = phrase.iter().map(|e| self.value(*e)).filter(|word| !word.is_empty());
-            words.collect::<Vec<_>>().join(" ")
+            let mut text = String::new();
+            for (element, value) in phrase.iter().map(|e| (*e, self.value(*e))) {
+                // `64 E Main St` would be read as East Main, and `de l'` runs on into the name.
+                let is_joined = match element {
+                    Hns => !words::meaning(value).direction.is_empty(),
+                    Rd => self.value(Stps).ends_with(['\'', '’']),
+                    _ => false,
+                };
+                let is_parted = !(text.is_empty() || value.is_empty() || is_joined);
+                text.extend([if is_parted { " " } else { "" }, value]);
+            }
+            text
         });
         f.pad(&phrases.filter(|phrase| !phrase.is_empty()).collect::<Vec<_>>().join(", "))
     }

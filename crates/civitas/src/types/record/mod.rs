@@ -14,6 +14,7 @@ use chrono::{DateTime, Utc};
 pub(crate) use content::{Attributes, Content, Geometry, Patch};
 pub(crate) use key::StoredKey;
 pub use service::Service;
+pub(crate) use service::{NENA_SOS, fallbacks};
 pub use span::{Parity, Side, Span};
 
 use crate::types::address::{Address, Element, ElementSet, text};

@@ -66,6 +66,33 @@ impl Service {
     }
 }
 
+/// What NENA's data model and i3 call the answering point.
+pub(crate) const NENA_SOS: [&str; 2] =
+    ["urn:emergency:service:sos.psap", "urn:emergency:service:sos"];
+
+/// `urn`, then ever broader services (RFC 5031), each with the URNs of boundaries that answer for it.
+pub(crate) fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
+    let labels = urn.rfind(':').unwrap_or(0);
+    let broader = move |urn: &&str| urn.rfind('.').filter(|dot| *dot > labels);
+    let tree = std::iter::successors(Some(urn), move |urn| broader(urn).map(|dot| &urn[..dot]));
+    tree.flat_map(|level| {
+        let is_sos =
+            NENA_SOS.iter().chain([&Service::SOS]).any(|sos| sos.eq_ignore_ascii_case(level));
+        let equivalents = NENA_SOS.into_iter().chain([Service::SOS]).filter(move |_| is_sos);
+        std::iter::once(level).chain(equivalents).map(move |urn_on_file| (level, urn_on_file))
+    })
+}
+
+impl Service {
+    /// If this service can answer a request for `urn`, the URN to answer under: `urn` itself, or a
+    /// broader one that it is a substitute for.
+    pub fn answers<'u>(&self, urn: &'u str) -> Option<&'u str> {
+        fallbacks(urn)
+            .find(|(_, urn_on_file)| urn_on_file.eq_ignore_ascii_case(&self.urn))
+            .map(|(level, _)| level)
+    }
+}
+
 fn scheme(uri: &str) -> Result<&str> {
     check_text("a URI", uri)?;
     let is_scheme = |scheme: &str| {

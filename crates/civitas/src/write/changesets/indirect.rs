@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::{AffectedLocations, PUBLISHED, Partials, transitions_differ};
 use crate::lookup::{NEXT, Policy, Searcher};
+use crate::query::Inquiry;
 use crate::storage::index::{Index, SegmentReader};
 use crate::storage::segment::Row;
 use crate::types::address::{Address, Criteria, Element, ElementSet};
@@ -240,7 +241,7 @@ fn compare_all(candidates: &Candidates, indexes: Indexes<'_>) -> Read<Changes> {
             Ok((
                 searcher.validate(&lenient)?,
                 searcher.validate(&strict)?,
-                searcher.services_of(&lenient)?,
+                Inquiry::new(searcher, &lenient).services()?,
             ))
         };
         let instants = differing_instants(valid, indexes, answer)?;

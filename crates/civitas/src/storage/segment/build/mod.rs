@@ -5,6 +5,7 @@
 
 mod boundaries;
 mod interner;
+mod names;
 mod postings;
 mod sorted_rows;
 mod tuples;
@@ -29,6 +30,7 @@ use crate::types::record::{Content, Geometry, Kind};
 use crate::types::time::Micros;
 use boundaries::BoundaryIndex;
 use interner::Interner;
+pub(super) use names::NameIndexBuilder;
 use postings::PostingsWriter;
 use sorted_rows::{DraftRow, SortedRows};
 use tuples::Tuples;

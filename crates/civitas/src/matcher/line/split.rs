@@ -1,15 +1,11 @@
-//! Splits whole streets, numbers and one-line addresses into elements. No word is dropped, only a
-//! state or country becomes its code, and what does not fit a known pattern stays in one piece.
+//! Splits a whole street or number into elements by its form alone. No word is dropped, and what
+//! does not fit a known pattern stays in one piece.
+//!
+//! Imports make keys from what this gives, so it knows fewer words than the matcher, and must not
+//! grow with the word lists.
 
-mod line;
-mod states;
-
-use civitas::Address;
-use civitas::Element::{self, *};
-
-pub use line::parse_address;
-pub(crate) use line::{best_reading, likeliest_reading};
-pub(crate) use states::is_state;
+use crate::types::address::Element::{self, *};
+use crate::types::address::{Address, synonyms, words};
 
 const POST_MODIFIERS: [&str; 3] = ["ext", "extension", "extended"];
 /// Types that come before a number or letter, as in `Highway 7`, and what can come before them.
@@ -22,51 +18,50 @@ fn is_among(list: &[&str], word: &str) -> bool {
 }
 
 /// Whether it is a street type that, unlike `Haven` or `Park`, seldom ends a name.
-pub(crate) fn is_common_type(word: &str) -> bool {
+pub fn is_common_type(word: &str) -> bool {
     const TYPES: &str = "st street rd road ave avenue dr drive ln lane hwy highway ct court blvd \
         boulevard way pl";
     TYPES.split(' ').any(|listed| is_among(&[listed], word))
 }
 
-fn is(element: Element, word: &str) -> bool {
-    element.is_standard_word(word.trim_end_matches('.'))
+/// Whether it is the code of a state or province.
+pub fn is_state(word: &str) -> bool {
+    word.len() == 2 && word.eq_ignore_ascii_case(&words::meaning(word).region)
+}
+
+pub(super) fn is(element: Element, word: &str) -> bool {
+    synonyms::of(element, word.trim_end_matches('.').as_bytes()).next().is_some()
 }
 
 /// `N Main St Ext` as PRD, RD, STS and POM. The name always keeps at least one word.
-pub(crate) fn street(whole: &str) -> Address {
-    split_street(&Vec::from_iter(whole.split_whitespace()), &[Pom, Pod, Sts, Prd, Stp])
-}
-
-/// Takes off just the `allowed` elements.
-fn split_street(mut words: &[&str], allowed: &[Element]) -> Address {
-    let mut address = Address::new();
-    let mut take = |element, word: &str| {
-        allowed.contains(&element) && {
-            address.set(element, word.trim_end_matches('.'));
-            true
-        }
-    };
+pub fn street(whole: &str) -> Address {
+    let (all, mut address) = (Vec::from_iter(whole.split_whitespace()), Address::new());
+    let mut words = &all[..];
+    let mut take = |element, word: &str| address.set(element, word.trim_end_matches('.'));
     if let [.., _, before, last] = words
         && is_among(&POST_MODIFIERS, last)
         && (is(Sts, before) || is(Pod, before))
-        && take(Pom, last)
     {
+        take(Pom, last);
         words = &words[..words.len() - 1];
     }
     if let [rest @ .., last] = words
         && (rest.len() > 1
             || rest.iter().any(|word| !is_among(&LEADING_TYPES, word) && !is(Prd, word)))
         && is(Pod, last)
-        && take(Pod, last)
     {
+        take(Pod, last);
         words = rest;
     }
-    let has_type = matches!(words, [_, .., last] if is(Sts, last) && take(Sts, last));
-    words = &words[..words.len() - usize::from(has_type)];
+    let has_type = matches!(words, [_, .., last] if is(Sts, last));
+    if let ([rest @ .., last], true) = (words, has_type) {
+        take(Sts, last);
+        words = rest;
+    }
     if let [first, _, ..] = words
         && is(Prd, first)
-        && take(Prd, first)
     {
+        take(Prd, first);
         words = &words[1..];
     }
     if let [leading @ .., name] = words
@@ -74,8 +69,8 @@ fn split_street(mut words: &[&str], allowed: &[Element]) -> Address {
         && (name.len() == 1 || name.starts_with(|c: char| c.is_ascii_digit()))
         && matches!(leading, [.., kind] if is_among(&LEADING_TYPES, kind))
         && (leading.len() == 1 || leading.len() == 2 && is_among(&AUTHORITIES, leading[0]))
-        && take(Stp, &leading.join(" "))
     {
+        take(Stp, &leading.join(" "));
         words = &words[words.len() - 1..];
     }
     address.set(Rd, &words.join(" "));
@@ -83,7 +78,7 @@ fn split_street(mut words: &[&str], allowed: &[Element]) -> Address {
 }
 
 /// `12 1/2` and `23C` as HNO and HNS, and `N123` as HNP and HNO. `244-246` stays whole.
-pub(crate) fn number(whole: &str) -> [(Element, &str); 3] {
+pub fn number(whole: &str) -> [(Element, &str); 3] {
     let digits = |c: char| c.is_ascii_digit();
     let (prefix, rest) = whole.split_at(whole.find(digits).unwrap_or(0));
     let (number, rest) = rest.split_at(rest.find(|c| !digits(c)).unwrap_or(rest.len()));
@@ -100,15 +95,15 @@ pub(crate) fn number(whole: &str) -> [(Element, &str); 3] {
     [(Hno, number), (Hnp, prefix.trim_end()), (Hns, suffix)]
 }
 
-fn is_proper_fraction(text: &str) -> bool {
+pub(super) fn is_proper_fraction(text: &str) -> bool {
     matches!(text.as_bytes(), [above @ b'1'..=b'7', b'/', below @ b'2'..=b'8'] if above < below)
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
 
-    pub(super) fn spelled(address: &Address) -> String {
+    pub(in crate::matcher::line) fn spelled(address: &Address) -> String {
         Vec::from_iter(address.iter().map(|(element, value)| format!("{element}={value}")))
             .join("|")
     }
