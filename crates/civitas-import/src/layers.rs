@@ -18,6 +18,8 @@ use crate::time::Zone;
 pub struct Reader {
     pub(crate) profile: Profile,
     pub(crate) zone: Zone,
+    /// It reads a list to check, whose headers are looser than a GIS file's.
+    pub(crate) is_list: bool,
     progress: Arc<Progress>,
 }
 
@@ -43,7 +45,7 @@ struct Current {
 impl Reader {
     /// `zone` is where times without one are read.
     pub fn new(profile: Profile, zone: Zone) -> Self {
-        Self { profile, zone, progress: Arc::default() }
+        Self { profile, zone, is_list: false, progress: Arc::default() }
     }
 
     /// Follows this reader's work from another thread.
@@ -147,7 +149,7 @@ impl Reader {
         }
         let layer = &Layer { is_optional: layer.is_optional && !is_named, ..(*layer).clone() };
         let sample = &Sample { layer, columns, rows };
-        let mut mapping = match (Mapping::resolve(sample, &self.profile)?, &earlier) {
+        let mut mapping = match (Mapping::resolve(sample, &self.profile, self.is_list)?, &earlier) {
             (Some(mapping), _) => mapping,
             (None, Some(earlier)) => earlier.clone(),
             _ if layer.is_optional || rows.is_empty() && layer.is_sparse => return Ok(None),

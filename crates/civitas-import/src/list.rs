@@ -3,13 +3,14 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use civitas::{Address, View};
+use civitas::Element::{A3, Pcn, Unit};
+use civitas::{Address, Policy, View, parse};
 use rayon::prelude::*;
 
-use crate::columns::{Field, normalize_name};
+use crate::columns::{Field, list_names, normalize_name};
 use crate::error::{Error, Result};
-use crate::layers::Reader;
-use crate::parse;
+use crate::layers::{Batch, Reader};
+use crate::read::Row;
 
 /// One row of a list.
 #[derive(Clone, Debug)]
@@ -25,10 +26,74 @@ pub struct ListRow {
     pub address: Result<Address, String>,
 }
 
+/// Splits a one-line address into elements, the way that the database spells it: `VT Route 17` is
+/// one name in some data, and a type and a name in others.
+///
+/// Returns `None` if the line is no address at all. With no view, it is the likeliest reading.
+///
+/// # Errors
+/// If the database is damaged.
+pub fn parse_address(line: &str, view: Option<&View<'_>>) -> civitas::Result<Option<Address>> {
+    read_line(line, &Address::new(), view)
+}
+
+fn read_line(line: &str, known: &Address, view: Option<&View<'_>>) -> civitas::Result<Option<Address>> {
+    view.map_or_else(|| Ok(parse::line(line, known)), |view| view.read_line(line, known))
+}
+
+/// A row's address, as it is written.
+struct Written {
+    columns: Address,
+    line: String,
+    /// Its street is in one column, and so says all of itself, as a line's does.
+    has_whole_street: bool,
+}
+
+impl Written {
+    /// `later_lines` are the columns of a second and third address line.
+    fn of(batch: &Batch<'_>, row: &Row, later_lines: &[Option<usize>; 2]) -> Result<Self, String> {
+        row.fault.clone().map_or(Ok(()), Err)?;
+        let mut columns = batch.converter.address(row, None)?;
+        let mut line = batch.converter.value(row, Field::Address, None)?.into_owned();
+        let [second, third] = later_lines.map(|at| at.and_then(|at| row.cells.get(at)).unwrap_or("").trim());
+        // After a street, and before a town in its own column, a second line is a unit.
+        let is_unit = line.starts_with(|c: char| c.is_ascii_digit())
+            && [A3, Pcn].iter().any(|town| columns.get(*town).is_some())
+            && columns.get(Unit) == Some(second)
+            && !second.contains(char::is_numeric);
+        if !is_unit && !second.is_empty() {
+            if columns.get(Unit).is_some_and(|unit| unit.split(' ').eq(second.split_whitespace())) {
+                columns.remove(Unit);
+            }
+            line.extend([", ", second]);
+        }
+        if !third.is_empty() {
+            line.extend([", ", third]);
+        }
+        Ok(Self { columns, line, has_whole_street: batch.mapping.has(Field::Street) })
+    }
+
+    /// The address, or why there is none.
+    fn read(self, view: Option<&View<'_>>) -> civitas::Result<Result<Address, String>> {
+        let Self { columns, line, has_whole_street } = self;
+        if !line.is_empty() {
+            let address = read_line(&line, &columns, view)?;
+            return Ok(address.ok_or(format!("{line:?} cannot be read as an address")));
+        }
+        Ok(match view {
+            _ if columns.is_empty() => Err("it has no address".into()),
+            Some(view) if has_whole_street || !view.validate(&columns, Policy::Lenient)?.is_valid() => {
+                Ok(view.read_line("", &columns)?.unwrap_or(columns))
+            }
+            _ => Ok(columns),
+        })
+    }
+}
+
 impl Reader {
     /// Gives `visit` the columns and some rows of a list, again and again until all are read, and
-    /// returns notes for the user. One-line addresses are split as `view` spells them, if there is
-    /// one.
+    /// returns notes for the user. Lines and columns are [read against](View::read_line) `view`, if
+    /// there is one.
     ///
     /// # Errors
     /// If the file is unreadable or has no addresses, or `visit` fails.
@@ -39,7 +104,9 @@ impl Reader {
         mut visit: impl FnMut(&[String], Vec<ListRow>) -> Result<(), E>,
     ) -> Result<Vec<String>, E> {
         let (mut guesses, mut failure) = (Vec::new(), None);
-        let notes = self.each_batch(&[path.to_owned()], |batch| {
+        let mut reader = self.clone();
+        reader.is_list = true;
+        let notes = reader.each_batch(&[path.to_owned()], |batch| {
             if batch.mapping.kind != civitas::Kind::Point {
                 return Err(batch
                     .place
@@ -53,21 +120,15 @@ impl Reader {
                 ));
             }
             let id = batch.columns.iter().position(|name| normalize_name(name) == "id");
+            let names = list_names(batch.columns);
+            let is_lined = batch.mapping.has(Field::Address) && !self.profile.lists_columns();
+            let later_lines = ["address2", "address3"]
+                .map(|line| names.iter().position(|name| is_lined && name == line));
             let rows = batch.rows.par_iter().map(|row| -> Result<ListRow> {
                 let key = || batch.converter.value(row, Field::Key, None).ok().map(Cow::into_owned);
-                let parts = row.fault.clone().map_or(Ok(()), Err).and_then(|()| {
-                    Ok((
-                        batch.converter.address(row, None)?,
-                        batch.converter.value(row, Field::Address, None)?,
-                    ))
-                });
-                let address = match parts {
-                    Ok((columns, line)) if !line.is_empty() => {
-                        parse::best_reading(&line, &columns, view)?
-                            .ok_or(format!("{line:?} cannot be read as an address"))
-                    }
-                    Ok((columns, _)) if columns.is_empty() => Err("it has no address".into()),
-                    parts => parts.map(|(columns, _)| columns),
+                let address = match Written::of(&batch, row, &later_lines) {
+                    Ok(written) => written.read(view)?,
+                    Err(cause) => Err(cause),
                 };
                 Ok(ListRow {
                     number: row.number,

@@ -74,7 +74,13 @@ export function showVerdict(verdict) {
       make("td", {}, badge(status)),
     ),
   );
-  const offers = suggestions.map((address) => [link(asking(address), address.text)]);
+  const offers = suggestions.map((address) => {
+    const confidence = address.confidence !== "same_site" && address.confidence;
+    const changed = address.changed?.length && `changes ${address.changed.join(", ")}`;
+    const note = [confidence, changed].filter(Boolean).join("; ");
+    return [link(asking(address), address.text), make("small", {}, note)];
+  });
+  const basis = mapping && `By ${mapping.basis.replace("_", " ")}`;
   fill(
     section,
     make(
@@ -85,12 +91,19 @@ export function showVerdict(verdict) {
     ),
     close,
     make("table", {}, ...rows),
+    verdict.has_several_sites &&
+      make("p", {}, "Several sites have this address, and their answering points differ."),
+    ...listed("It is stored as", verdict.matched ? [[verdict.matched.text]] : []),
     ...listed(valid ? "It becomes" : "The same site is", offers.slice(0, successors)),
     ...listed("Similar addresses", offers.slice(successors)),
     ...listed("Served by", [
       mapping
-        ? [link({ record: mapping.key }, mapping.name), make("small", {}, mapping.uris.join(" "))]
-        : ["Nobody"],
+        ? [
+            link({ record: mapping.key }, mapping.name),
+            make("small", {}, mapping.uris.join(" ")),
+            make("small", {}, mapping.is_guess ? `${basis}, and only a guess` : basis),
+          ]
+        : ["Nobody", make("small", {}, verdict.no_route)],
     ]),
     ...listed("This answer holds until", [
       [

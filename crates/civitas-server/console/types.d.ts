@@ -46,9 +46,12 @@ interface Verdict {
   text: string;
   valid: boolean;
   elements: { name: string; meaning: string; value: string | null; status: string }[];
-  suggestions: Address[];
+  suggestions: (Address & { confidence?: string; changed?: string[] })[];
   successors: number;
-  mapping: { name: string; uris: string[]; key: string } | null;
+  matched: Address | null;
+  has_several_sites: boolean;
+  mapping: { name: string; uris: string[]; key: string; basis: string; is_guess: boolean } | null;
+  no_route: string | null;
   next_change: string | null;
   revalidate_after: string | null;
   records: StoredRecord[];

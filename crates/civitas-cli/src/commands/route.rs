@@ -1,5 +1,5 @@
 use anyhow::{Context, Result};
-use civitas::{Location, Position, RouteOptions, Service, Shape};
+use civitas::{Location, NoRoute, Position, RouteOptions, Service, Shape};
 use serde_json::json;
 
 use crate::arguments::{self, Database, When};
@@ -55,6 +55,9 @@ impl Route {
             ));
         }
         let found = route.implemented();
+        if route.is_guess {
+            diagnostic("warning: this is a guess; the caller may be where another service answers");
+        }
         let mappings = found.map(|mapping| {
             merged(
                 service_json(&mapping.service),
@@ -67,6 +70,9 @@ impl Route {
                     "mappings": Vec::from_iter(mappings),
                     "substitute": route.substitute,
                     "stable_until": time_json(&zone, route.stable_until),
+                    "basis": route.basis.map(|basis| basis.to_string()),
+                    "is_guess": route.is_guess,
+                    "failure": route.failure.map(NoRoute::name),
                 })
             },
             || match found {
@@ -75,8 +81,11 @@ impl Route {
                     mapping.service.uris.join(" "),
                     mapping.service.display_name.as_ref().unwrap_or(&mapping.key)
                 ),
-                None if route.mapping.is_some() => format!("{} does not exist there", self.service),
-                None => format!("no boundary of {} covers it", self.service),
+                None => match route.failure {
+                    None => format!("{} does not exist there", self.service),
+                    Some(NoRoute::Uncovered) => format!("no boundary of {} covers it", self.service),
+                    Some(cause) => format!("no route: {cause}"),
+                },
             },
         )?;
         Ok(found.is_some())

@@ -12,9 +12,6 @@ use super::state::{Checked, JsonAddress, WorkItem};
 use crate::client::Client;
 use crate::error::{Error, Result};
 
-/// How many omitted elements a replacement may need to have stated as blank.
-const MAX_BLANKS: usize = 4;
-
 pub(super) struct Validator<'a> {
     client: &'a Client,
     server: &'a str,
@@ -117,16 +114,8 @@ impl<'a> Validator<'a> {
             (own.elements() - made.elements()).iter().for_each(|element| own.remove(element));
         }
         successor.extend(&own);
-        for _ in 0..=MAX_BLANKS {
-            let verdict = self.validate(&successor, at).await?;
-            let Some(name) = verdict.invalid.first() else { return Ok(Some((successor, verdict))) };
-            // It is the whole address, so what it omits is blank. Saying so tells 12 from 12A.
-            match Element::from_name(name).filter(|element| successor.get(*element).is_none()) {
-                Some(omitted) => successor.set(omitted, ""),
-                None => break,
-            }
-        }
-        Ok(None)
+        let verdict = self.validate(&successor, at).await?;
+        Ok(verdict.is_valid().then_some((successor, verdict)))
     }
 
     /// Whether an address that is invalid from `effective` on is so by a change, and not all along.

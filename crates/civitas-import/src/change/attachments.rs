@@ -2,13 +2,12 @@
 
 use std::path::Path;
 
-use civitas::{Address, Area, Element, Kind, Record};
+use civitas::{Address, Area, Element, Kind, Record, parse};
 
 use crate::columns::normalize_name;
 use crate::convert::{Converter, RejectedKey, geometry};
 use crate::error::{At, Place, Result};
 use crate::layers::Reader;
-use crate::parse;
 use crate::profile::Profile;
 use crate::read::{self, Event, Layer, Row};
 use crate::schema::{Mapping, Sample};
@@ -91,7 +90,7 @@ impl Reader {
             (Profile::parse("kind = 'boundaries'\n[columns]\nname = ''")?, Vec::new());
         profile.crs.clone_from(&self.profile.crs);
         self.each_raw_batch(path, |sample| {
-            let Some(mapping) = Mapping::resolve(sample, &profile)? else { return Ok(()) };
+            let Some(mapping) = Mapping::resolve(sample, &profile, false)? else { return Ok(()) };
             let converter = Converter::new(&mapping, sample, &profile, &self.zone)?;
             let of = |row: &Row| {
                 geometry::polygons(

@@ -5,7 +5,7 @@ mod attachments;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use civitas::{Address, Element, Plan, Selector, Step};
+use civitas::{Address, Element, Plan, Selector, Step, parse};
 use geo::Validation;
 use serde::Deserialize;
 
@@ -13,7 +13,7 @@ use crate::convert::geometry::to_geo;
 use crate::error::{Error, Place, Result};
 use crate::layers::Reader;
 use crate::profile::Profile;
-use crate::{parse, read};
+use crate::read;
 
 /// What the parser says of `PC = 05401`, and what we say.
 const LEADING_ZERO: [&str; 2] =

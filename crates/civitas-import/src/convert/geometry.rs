@@ -1,10 +1,9 @@
 //! From a file's coordinates to positions, lines and areas on WGS 84.
 
-use civitas::{Address, Area, Element, Position};
+use civitas::{Address, Area, Element, Position, parse};
 use geo::{Coord, Geometry, InteriorPoint, LineString, Polygon};
 
 use crate::crs::Crs;
-use crate::parse;
 
 /// `None` for the origin, which is how exporters write "nowhere".
 pub(super) fn position(

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeBounds;
 
-use civitas::{Address, Element, Kind, Record, Side};
+use civitas::{Address, Element, Kind, Record, Side, parse};
 use geo::{CoordsIter, Geometry};
 use unicode_normalization::UnicodeNormalization;
 use wkt::TryFromWkt;
@@ -19,7 +19,6 @@ pub(crate) use records::dated;
 use crate::columns::{Field, Filter, Piece, Role, Template, normalize_name};
 use crate::crs::Crs;
 use crate::error::{At, Result};
-use crate::parse;
 use crate::profile::Profile;
 use crate::read::Row;
 use crate::report::Problem;

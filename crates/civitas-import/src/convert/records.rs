@@ -1,11 +1,10 @@
 //! The record that a row describes, for each kind.
 
 use chrono::{DateTime, Datelike, Utc};
-use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span};
+use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span, parse};
 
 use super::{Converted, Converter, Fault, RejectedKey, geometry};
 use crate::columns::Field;
-use crate::parse;
 use crate::read::Row;
 use crate::report::Problem;
 use crate::time::TimeError;
@@ -118,7 +117,7 @@ impl Converter {
         if line.is_empty() {
             return Ok(address);
         }
-        parse::likeliest_reading(&line, &address)
+        parse::line(&line, &address)
             .ok_or_else(|| format!("{line:?} cannot be read as an address"))
     }
 

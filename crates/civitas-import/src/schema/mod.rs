@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use civitas::{Element, Kind};
 
-use crate::columns::{Field, Piece, Role, Template, normalize_name};
+use crate::columns::{Field, Piece, Role, Template, list_names, normalize_name};
 use crate::error::Result;
 use crate::profile::Profile;
 use crate::read::{Layer, Row};
@@ -66,10 +66,12 @@ pub(crate) const GUESSED: &str = "guessed";
 
 impl Mapping {
     /// `None` if the layer holds nothing that could be a record.
-    pub(crate) fn resolve(sample: &Sample<'_>, profile: &Profile) -> Result<Option<Self>> {
+    pub(crate) fn resolve(sample: &Sample<'_>, profile: &Profile, is_list: bool) -> Result<Option<Self>> {
         let mut roles = profile.roles()?;
         let is_listed = profile.lists_columns();
-        let recognised = recognise::columns(sample, &roles, is_listed)?;
+        let names = is_list.then(|| list_names(sample.columns));
+        let named = Sample { columns: names.as_deref().unwrap_or(sample.columns), ..*sample };
+        let recognised = recognise::columns(&named, &roles, is_listed)?;
         let schema = if is_listed { "profile" } else { recognised.schema };
         for (role, column) in recognised.roles {
             roles.entry(role).or_insert_with(|| Template::column(&sample.columns[column]));

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use civitas::parse;
 use civitas::Element::{self, *};
 
 use super::{GUESSED, Sample};
 use crate::columns::{self, Field, Meaning, Role, Template, normalize_name};
 use crate::error::Result;
-use crate::parse;
 
 pub(super) struct Recognised {
     pub roles: BTreeMap<Role, usize>,
@@ -113,7 +113,7 @@ fn settle_by_values(
             .any(|role| found.get(role).is_some_and(|(at, _)| at + 1 == column));
         if follows_number
             && normalize_name(name) == "suffix"
-            && !mostly(sample, column, |value| Sts.is_standard_word(value))
+            && !mostly(sample, column, |value| parse::is_standard_word(Sts, value))
         {
             found.entry(Hns.into()).or_insert((column, guess(Hns)));
             continue;
@@ -132,7 +132,7 @@ fn settle_by_values(
                     if **element == A1 {
                         parse::is_state(value)
                     } else {
-                        element.is_standard_word(value)
+                        parse::is_standard_word(**element, value)
                     }
                 })
         };

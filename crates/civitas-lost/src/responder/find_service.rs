@@ -14,12 +14,15 @@ impl Exchange<'_> {
     pub(super) fn find_service(&self, submitted: &Location) -> Result<Reply, Stop> {
         let mut warnings = Vec::new();
         let (location, street_in_a6) = self.with_street_in_rd(submitted)?;
-        let checked = match (&*location, self.will_validate(&mut warnings)?) {
-            (Location::Civic(address), true) => Some(self.check(address, street_in_a6)?),
+        let asked = self.parts.service.as_deref().unwrap_or(Service::SOS);
+        let mut checked = match (&*location, self.will_validate(&mut warnings)?) {
+            (Location::Civic(address), true) => Some(self.check(address, asked, street_in_a6)?),
             _ => None,
         };
-        let asked = self.parts.service.as_deref().unwrap_or(Service::SOS);
-        let route = self.view.route(&location, asked)?;
+        let route = match checked.as_mut().and_then(|checked| checked.verdict.route.take()) {
+            Some(route) => route,
+            None => self.view.route(&location, asked)?,
+        };
         let (found, urn) =
             self.choose(&route, asked, &location, checked.as_ref(), &mut warnings)?;
         if !urn.eq_ignore_ascii_case(asked) {

@@ -1,13 +1,15 @@
 //! `findService`: which `<mapping>` to give, and what it says (RFC 5222 section 5).
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
-use civitas::{Element, Location, Mapping, Route, Service};
+use civitas::{Element, Location, Mapping, NoRoute, Route, Service};
 
 use super::validation::Checked;
 use super::{Exchange, Stop, write_region};
 use crate::exception::Exception;
 use crate::exception::ExceptionKind::*;
 use crate::xml::{self, Writer};
+
+const GUESS: &str = "this is a guess; the address may be one that another service answers";
 
 /// What the `<mapping>` says.
 pub(super) enum Found<'a> {
@@ -30,6 +32,11 @@ impl Exchange<'_> {
         let not_implemented =
             || Err(ServiceNotImplemented.because(format!("{asked} does not exist here")).into());
         if let Some(mapping) = route.implemented() {
+            if route.is_guess {
+                // A guess about a place that is not ours is worse than asking whose it is.
+                self.refer_if_unknown(location)?;
+                warnings.push(DefaultMappingReturned.because(GUESS));
+            }
             return Ok((Found::Boundary(mapping), route.substitute.as_deref().unwrap_or(asked)));
         }
         if route.mapping.is_some() {
@@ -37,18 +44,15 @@ impl Exchange<'_> {
         }
         let has_boundaries = self.view.has_boundaries()?;
         let has_other_services = has_boundaries && !self.view.services(Some(location))?.is_empty();
-        if self.settings.parent.is_some()
-            && self.is_covered(location).is_none()
-            && !has_other_services
-            && !self.knows_place(location)?
-        {
-            self.refer_to_parent()?;
+        if !has_other_services {
+            self.refer_if_unknown(location)?;
         }
+        let cause = route.failure.unwrap_or(NoRoute::Uncovered);
         let default = self.settings.default_mapping.as_ref();
         if let Some((service, urn)) =
             default.and_then(|service| Some((service, service.answers(asked)?)))
         {
-            warnings.push(DefaultMappingReturned.because("no boundary covers the location"));
+            warnings.push(DefaultMappingReturned.because(cause.to_string()));
             return Ok((Found::Default(service), urn));
         }
         let is_unknown = || -> Result<bool, Stop> {
@@ -69,12 +73,12 @@ impl Exchange<'_> {
         match checked {
             Some(_) if !is_emergency && is_unknown()? => not_implemented(),
             Some(_) => {
-                let cause = "no boundary covers the location, so the mapping has no URI";
+                let cause = format!("{cause}, so the mapping has no URI");
                 warnings.extend(has_boundaries.then(|| DefaultMappingReturned.because(cause)));
                 Ok((Found::Nothing, asked))
             }
-            None if is_unknown()? || has_other_services && !is_vague => not_implemented(),
-            None => Err(NotFound.because("no boundary covers the location").into()),
+            None if is_unknown()? || has_other_services && !is_vague && cause != NoRoute::Split => not_implemented(),
+            None => Err(NotFound.because(cause.to_string()).into()),
         }
     }
 

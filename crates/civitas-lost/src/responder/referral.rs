@@ -42,7 +42,16 @@ impl Exchange<'_> {
         Ok(())
     }
 
-    pub(super) fn knows_place(&self, location: &Location) -> Result<bool, Stop> {
+    /// Stops if there is a parent, and neither the coverage nor the data says that the location is
+    /// ours.
+    pub(super) fn refer_if_unknown(&self, location: &Location) -> Result<(), Stop> {
+        if self.settings.parent.is_some() && self.is_covered(location).is_none() && !self.knows_place(location)? {
+            self.refer_to_parent()?;
+        }
+        Ok(())
+    }
+
+    fn knows_place(&self, location: &Location) -> Result<bool, Stop> {
         let Location::Civic(address) = location else { return Ok(false) };
         Ok(self.view.knows_place(address)?)
     }

@@ -1,7 +1,7 @@
 //! `findService`: `<locationValidation>`, with its planned-change and similar-location extensions.
 
 use chrono::{SubsecRound, TimeDelta};
-use civitas::{Address, CheckOptions, Element, Namespace, Verdict};
+use civitas::{Address, CheckOptions, Element, Namespace, RouteOptions, Verdict};
 
 use super::{Exchange, Stop};
 use crate::civic;
@@ -16,12 +16,15 @@ pub(super) struct Checked {
 }
 
 impl Exchange<'_> {
-    pub(super) fn check(&self, address: &Address, street_in_a6: bool) -> Result<Checked, Stop> {
+    pub(super) fn check(&self, address: &Address, service: &str, street_in_a6: bool) -> Result<Checked, Stop> {
         let Self { view, settings, parts, .. } = self;
-        let options = CheckOptions::new(settings.policy)
+        let mut options = CheckOptions::new(settings.policy)
             .suggestions(if parts.wants_similar { settings.max_suggestions } else { 0 })
             .complete(parts.wants_complete)
             .revalidation(settings.revalidation);
+        if let Ok(route) = RouteOptions::new(service) {
+            options = options.route(route);
+        }
         let verdict = view.check(address, &options)?;
         // Whole seconds, unless that would bring it before the change.
         let to_text = |after: chrono::DateTime<chrono::Utc>| {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use civitas::{Address, CheckOptions, Kind, Policy, Verdict};
+use civitas::{Address, CheckOptions, Confidence, Kind, Policy, Verdict};
 use civitas_lost::Query;
 use serde_json::{Value, json};
 
@@ -20,11 +20,10 @@ pub(super) fn complete(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
 fn address(request: &ApiRequest<'_>) -> Result<Option<Address>, ApiError> {
     let Some(picked) = request.text("address") else {
         let line = request.text("q").unwrap_or_default();
-        return Ok(civitas_import::parse_address(line, Some(&request.view))?);
+        return Ok(request.view.read_line(line, &Address::new())?);
     };
     let values: BTreeMap<String, String> = serde_json::from_str(picked).map_err(ApiError::bad)?;
-    let address = Address::from_names(values)?;
-    Ok(Some(request.view.with_blanks(address, request.responder.settings().policy)?))
+    Ok(Some(Address::from_names(values)?))
 }
 
 pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
@@ -33,9 +32,10 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
     let options = CheckOptions::new(settings.policy)
         .suggestions(LISTED)
         .planned_successor(true)
+        .matched(true)
         .next_change(true)
         .revalidation(settings.revalidation);
-    let Verdict { validation, mut suggestions, next_change, revalidate_after, .. } =
+    let Verdict { validation, suggestions, matched, next_change, revalidate_after, .. } =
         view.check(&address, &options)?;
     let listed = address.elements() | validation.invalid().into_iter().collect();
     let elements = listed.iter().map(|element| {
@@ -48,14 +48,16 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
         let (name, meaning, value) = (element.name(), element.meaning(), address.get(element));
         json!({ "name": name, "meaning": meaning, "value": value, "status": status })
     });
-    // A typed line may be invalid only because it is unfinished, so offer its completions first.
-    if !validation.is_valid() && request.text("address").is_none() && suggestions.successors == 0 {
+    let mut offers = Vec::from_iter(suggestions.candidates.iter().map(render::candidate));
+    // A typed line that fits no site well may only be unfinished.
+    let is_sure = suggestions.candidates.first().is_some_and(|c| c.confidence != Confidence::Possible);
+    if !validation.is_valid() && request.text("address").is_none() && !is_sure {
         let mut completions = view.completions(request.text("q").unwrap_or_default(), 3)?;
         completions.retain(|found| {
             view.validate(found, Policy::Lenient).is_ok_and(|verdict| verdict.is_valid())
                 && !suggestions.addresses.iter().any(|other| other.is_within(found))
         });
-        suggestions.addresses.splice(..0, completions);
+        offers.splice(..0, completions.iter().map(render::address));
     }
     let route = view.route(&address.clone().into(), request.service())?;
     let mapping = route.implemented().map(|mapping| {
@@ -63,15 +65,20 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
             "name": render::service_name(&mapping.service),
             "uris": mapping.service.uris,
             "key": mapping.key,
+            "basis": route.basis.map(|basis| basis.to_string()),
+            "is_guess": route.is_guess,
         })
     });
     Ok(json!({
         "text": address.to_string(),
         "valid": validation.is_valid(),
         "elements": Vec::from_iter(elements),
-        "suggestions": Vec::from_iter(suggestions.addresses.iter().map(render::address)),
+        "suggestions": offers,
         "successors": suggestions.successors,
+        "matched": matched.as_ref().map(render::address),
+        "has_several_sites": validation.has_several_sites(),
         "mapping": mapping,
+        "no_route": route.failure.map(|cause| cause.to_string()),
         "next_change": request.time(next_change),
         "revalidate_after": request.time(revalidate_after),
         "records": records(request, &address, &suggestions.addresses[..suggestions.successors])?,

@@ -1,6 +1,6 @@
 //! The JSON that several answers share. `console/types.d.ts` declares it all.
 
-use civitas::{Address, Parity, Position, Record, Region, Service};
+use civitas::{Address, Candidate, Element, Parity, Position, Record, Region, Service};
 use serde_json::{Value, json};
 
 pub(super) fn position(position: Position) -> [f64; 2] {
@@ -10,6 +10,13 @@ pub(super) fn position(position: Position) -> [f64; 2] {
 pub(super) fn address(address: &Address) -> Value {
     let values: Value = address.iter().map(|(element, value)| (element.name(), value)).collect();
     json!({ "text": address.to_string(), "values": values })
+}
+
+pub(super) fn candidate(candidate: &Candidate) -> Value {
+    let mut rendered = address(&candidate.address);
+    rendered["confidence"] = candidate.confidence.to_string().into();
+    rendered["changed"] = candidate.changed.iter().map(Element::name).collect();
+    rendered
 }
 
 pub(super) fn service_name(service: &Service) -> &str {

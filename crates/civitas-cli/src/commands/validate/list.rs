@@ -9,12 +9,12 @@ use civitas_import::{ListRow, Reader};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Checked, Validate, with_blanks};
+use super::{Checked, Validate, names, with_blanks};
 use crate::output::{Output, diagnostic};
 use crate::progress::with_progress;
 use crate::render::{csv_row, merged};
 
-const ADDED_COLUMNS: [&str; 4] = ["verdict", "cause", "suggestion", "suggestion_is_same_site"];
+const ADDED_COLUMNS: [&str; 7] = ["verdict", "cause", "suggestion", "suggestion_is_same_site", "matched", "confidence", "changed"];
 
 /// A row's verdict, or why its address cannot be read.
 type Outcome<'r> = Result<Checked<'r>, &'r str>;
@@ -27,10 +27,10 @@ fn row_json(row: &ListRow, outcome: &Outcome<'_>) -> Value {
     merged(json!({ "row": row.number, "id": row.id }), found)
 }
 
-fn added_cells(outcome: &Outcome<'_>) -> [String; 4] {
+fn added_cells(outcome: &Outcome<'_>) -> [String; 7] {
     let checked = match outcome {
         Ok(checked) => checked,
-        Err(cause) => return ["unreadable", cause, "", ""].map(String::from),
+        Err(cause) => return ["unreadable", cause, "", "", "", "", ""].map(String::from),
     };
     let verdict = if checked.verdict.validation.is_valid() { "valid" } else { "invalid" };
     let suggestions = &checked.verdict.suggestions;
@@ -39,7 +39,11 @@ fn added_cells(outcome: &Outcome<'_>) -> [String; 4] {
         Some(first) => (with_blanks(first), "no"),
         None => (String::new(), ""),
     };
-    [verdict.into(), checked.cause(), suggestion, is_same_site.into()]
+    let matched = checked.verdict.matched.as_ref().map(ToString::to_string).unwrap_or_default();
+    let first = suggestions.candidates.first();
+    let confidence = first.map(|first| first.confidence.to_string()).unwrap_or_default();
+    let changed = first.map(|first| names(first.changed).join(" ")).unwrap_or_default();
+    [verdict.into(), checked.cause(), suggestion, is_same_site.into(), matched, confidence, changed]
 }
 
 impl Validate {

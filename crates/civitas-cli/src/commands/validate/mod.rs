@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use civitas::{
-    Address, CheckOptions, Element, ElementSet, NamedValues, Policy, Revalidation, Verdict,
+    Address, Candidate, CheckOptions, Confidence, Element, ElementSet, NamedValues, Policy, Revalidation, Verdict,
 };
 use civitas_import::Reader;
 use serde_json::{Value, json};
@@ -61,6 +61,7 @@ impl Checked<'_> {
         let unchecked = names(self.verdict.validation.unchecked())
             .into_iter()
             .chain(unknown.iter().map(String::as_str));
+        let candidates = &self.verdict.suggestions.candidates;
         json!({
             "valid": self.verdict.validation.is_valid(),
             "address": address_json(self.address),
@@ -71,12 +72,23 @@ impl Checked<'_> {
             },
             "suggestions": Vec::from_iter(self.verdict.suggestions.addresses.iter().map(address_json)),
             "successors": self.verdict.suggestions.successors,
+            "matched": self.verdict.matched.as_ref().map(address_json),
+            "confidence": candidates.first().map(|first| first.confidence.to_string()),
+            "candidates": Vec::from_iter(candidates.iter().map(|candidate| json!({
+                "address": address_json(&candidate.address),
+                "confidence": candidate.confidence.to_string(),
+                "changed": names(candidate.changed),
+            }))),
         })
     }
 
     fn cause(&self) -> String {
         match self.verdict.validation.invalid().map(|element| (element, self.address.get(element)))
         {
+            Some(_) if self.verdict.validation.has_several_sites() => {
+                "it is the address of several sites, with different answering points".into()
+            }
+            Some((element, Some(""))) => format!("{element} ({}) is needed", element.meaning()),
             Some((element, Some(value))) => {
                 format!("{element} ({}) {value:?} is not found", element.meaning())
             }
@@ -87,9 +99,9 @@ impl Checked<'_> {
 }
 
 impl Validate {
-    fn options(&self) -> CheckOptions {
+    fn options(&self) -> CheckOptions<'static> {
         let policy = if self.strict { Policy::Strict } else { Policy::Lenient };
-        CheckOptions::new(policy).suggestions(self.suggestions).planned_successor(true)
+        CheckOptions::new(policy).suggestions(self.suggestions).planned_successor(true).matched(true)
     }
 
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
@@ -128,7 +140,7 @@ impl Validate {
             return Ok(validation.is_valid());
         }
         match validation.is_valid() {
-            true => out.line(format_args!("valid: {}", complete.as_ref().unwrap_or(&address)))?,
+            true => out.line(format_args!("valid: {}", complete.as_ref().or(checked.verdict.matched.as_ref()).unwrap_or(&address)))?,
             false => out.line(format_args!("invalid: {}", checked.cause()))?,
         }
         for (label, elements) in
@@ -143,13 +155,14 @@ impl Validate {
         if let Some(instant) = *next_change {
             out.line(format_args!("  {:<11}{}", "changes", zone.format(instant)))?;
         }
-        for (place, suggestion) in suggestions.addresses.iter().enumerate() {
-            let successor = if validation.is_valid() { "becomes" } else { "same site" };
-            let suggestion = with_blanks(suggestion);
-            out.line(format_args!(
-                "  {:<11}{suggestion}",
-                if place < suggestions.successors { successor } else { "similar" }
-            ))?;
+        for Candidate { address, confidence, .. } in &suggestions.candidates {
+            let label = match confidence {
+                Confidence::SameSite if validation.is_valid() => "becomes",
+                Confidence::SameSite => "same site",
+                Confidence::Likely => "likely",
+                _ => "similar",
+            };
+            out.line(format_args!("  {label:<11}{}", with_blanks(address)))?;
         }
         Ok(validation.is_valid())
     }

@@ -7,7 +7,7 @@ mod resolve;
 mod split;
 mod words;
 
-pub use split::{is_common_type, is_state, number, street};
+pub use split::{is_common_type, is_standard_word, is_state, number, street};
 
 use crate::types::address::place_name::{self, PlaceName};
 use crate::types::address::{Address, Element, text};

@@ -29,8 +29,13 @@ pub fn is_state(word: &str) -> bool {
     word.len() == 2 && word.eq_ignore_ascii_case(&words::meaning(word).region)
 }
 
+/// Whether it is a street type or direction that `element` usually holds, in full or abbreviated.
+pub fn is_standard_word(element: Element, word: &str) -> bool {
+    synonyms::of(element, word.as_bytes()).next().is_some()
+}
+
 pub(super) fn is(element: Element, word: &str) -> bool {
-    synonyms::of(element, word.trim_end_matches('.').as_bytes()).next().is_some()
+    is_standard_word(element, word.trim_end_matches('.'))
 }
 
 /// `N Main St Ext` as PRD, RD, STS and POM. The name always keeps at least one word.
