@@ -8,13 +8,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use chrono::{DateTime, Utc};
 use civitas::Element::{self, *};
-use civitas::{Address, Import, Plan, Selector, Snapshot, Step, Writer};
+use civitas::{Address, Import, Kind, Plan, Selector, Snapshot, Step, Writer};
 use civitas_generator::Generator;
 use civitas_import::{Profile, Reader, Zone};
 
 /// The elements that the datasets use, from the widest to the narrowest.
 pub const ELEMENTS: [Element; 14] =
     [Country, A1, A2, A3, Rd, Prd, Stp, Sts, Pod, Hno, Hnp, Hns, Unit, Pc];
+
+/// The time that is asked about: after the generated past, and before the generated future.
+pub const NOW: &str = "2030-06-01T00:00:00Z";
 
 /// Each dataset's names for its key, [`ELEMENTS`], position and period. `-` is for none.
 const GENERATED_COLUMNS: &str = "NGUID Country A1 A2 A3 St_Name St_PreDir - St_PosTyp - \
@@ -136,8 +139,11 @@ impl Dataset {
 
     /// Does all that `civitas import` does, the quality checks included.
     pub fn compile(&self, path: &Path) -> Result<()> {
+        self.compile_with(path, Import::new_in(&self.directory))
+    }
+
+    fn compile_with(&self, path: &Path, mut import: Import) -> Result<()> {
         let profile = self.profile.as_ref().map(Profile::read).transpose()?.unwrap_or_default();
-        let mut import = Import::new_in(&self.directory);
         let files = std::slice::from_ref(&self.csv);
         let audit = Reader::new(profile, Zone::default()).stage(files, &mut import)?;
         let mut writer = Writer::create(path, "UTC")?;
@@ -157,7 +163,24 @@ impl Dataset {
         verified(&self.database()?)
     }
 
-    /// The same after 1,000 commits, each of which renames a street in 2050.
+    /// The same with boundaries, which are squares of about 10 km around `addresses`.
+    pub fn snapshot_with_boundaries(&self, addresses: &[Address]) -> Result<Snapshot> {
+        verified(&self.kept("civitas-with-boundaries", |path| {
+            let (snapshot, mut positions) = (self.snapshot()?, Vec::new());
+            for address in addresses {
+                for version in snapshot.as_of(NOW.parse()?).matches(Kind::Point, address)? {
+                    positions.extend(
+                        version?.record().position().map(|at| [at.longitude(), at.latitude()]),
+                    );
+                }
+            }
+            let mut import = Import::new_in(&self.directory);
+            crate::squares::add(&mut import, 0.1, positions)?;
+            self.compile_with(path, import)
+        })?)
+    }
+
+    /// The compiled database after 1,000 commits, each of which renames a street in 2050.
     pub fn snapshot_after_commits(&self, addresses: &[Address]) -> Result<Snapshot> {
         verified(&self.kept("civitas-after-commits", |path| {
             self.snapshot()?.backup(path)?;

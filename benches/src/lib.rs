@@ -3,7 +3,9 @@
 
 pub mod boundaries;
 pub mod dataset;
+pub mod flaws;
 pub mod peers;
+pub mod squares;
 pub mod timing;
 pub mod workload;
 

@@ -37,7 +37,11 @@ pub fn parse_address(line: &str, view: Option<&View<'_>>) -> civitas::Result<Opt
     read_line(line, &Address::new(), view)
 }
 
-fn read_line(line: &str, known: &Address, view: Option<&View<'_>>) -> civitas::Result<Option<Address>> {
+fn read_line(
+    line: &str,
+    known: &Address,
+    view: Option<&View<'_>>,
+) -> civitas::Result<Option<Address>> {
     view.map_or_else(|| Ok(parse::line(line, known)), |view| view.read_line(line, known))
 }
 
@@ -55,7 +59,8 @@ impl Written {
         row.fault.clone().map_or(Ok(()), Err)?;
         let mut columns = batch.converter.address(row, None)?;
         let mut line = batch.converter.value(row, Field::Address, None)?.into_owned();
-        let [second, third] = later_lines.map(|at| at.and_then(|at| row.cells.get(at)).unwrap_or("").trim());
+        let [second, third] =
+            later_lines.map(|at| at.and_then(|at| row.cells.get(at)).unwrap_or("").trim());
         // After a street, and before a town in its own column, a second line is a unit.
         let is_unit = line.starts_with(|c: char| c.is_ascii_digit())
             && [A3, Pcn].iter().any(|town| columns.get(*town).is_some())
@@ -82,7 +87,9 @@ impl Written {
         }
         Ok(match view {
             _ if columns.is_empty() => Err("it has no address".into()),
-            Some(view) if has_whole_street || !view.validate(&columns, Policy::Lenient)?.is_valid() => {
+            Some(view)
+                if has_whole_street || !view.validate(&columns, Policy::Lenient)?.is_valid() =>
+            {
                 Ok(view.read_line("", &columns)?.unwrap_or(columns))
             }
             _ => Ok(columns),

@@ -62,8 +62,6 @@ pub use storage::journal::{Cause, Change, ChangeSetId, Counts, Source};
 pub use storage::replication;
 pub use storage::shared_snapshot::SharedSnapshot;
 pub use storage::snapshot::{Snapshot, Storage};
-#[doc(hidden)]
-pub use types::address::text::is_invisible;
 pub use types::address::{Address, AddressIter, Element, ElementSet, NamedValues, Namespace};
 pub use types::error::{Error, Result};
 pub use types::geometry::{Area, Position, Shape};

@@ -83,7 +83,9 @@ impl Route {
                 ),
                 None => match route.failure {
                     None => format!("{} does not exist there", self.service),
-                    Some(NoRoute::Uncovered) => format!("no boundary of {} covers it", self.service),
+                    Some(NoRoute::Uncovered) => {
+                        format!("no boundary of {} covers it", self.service)
+                    }
                     Some(cause) => format!("no route: {cause}"),
                 },
             },

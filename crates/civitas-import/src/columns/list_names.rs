@@ -4,18 +4,57 @@ use super::{meaning, normalize_name};
 
 /// Whose address it is. One that is only for post comes last.
 const QUALIFIERS: [&str; 16] = [
-    "service", "physical", "site", "location", "premises", "premise", "property", "customer",
-    "subscriber", "business", "home", "street", "address", "mailing", "mail", "billing",
+    "service",
+    "physical",
+    "site",
+    "location",
+    "premises",
+    "premise",
+    "property",
+    "customer",
+    "subscriber",
+    "business",
+    "home",
+    "street",
+    "address",
+    "mailing",
+    "mail",
+    "billing",
 ];
 const LINES: [&str; 10] = [
-    "address", "addr", "addressline", "addrline", "streetaddress", "street", "streetline", "line",
-    "adresse", "location",
+    "address",
+    "addr",
+    "addressline",
+    "addrline",
+    "streetaddress",
+    "street",
+    "streetline",
+    "line",
+    "adresse",
+    "location",
 ];
 /// Each header, then others that mean the same.
 const OTHERS: [&[&str]; 4] = [
     &["city", "town", "citytown", "cityortown", "towncity", "ville"],
-    &["state", "stateprovince", "stateorprovince", "provincestate", "stateprov", "province", "region"],
-    &["zip", "zipcode", "postalcode", "postcode", "postal", "zippostal", "zippostalcode", "zipcode4"],
+    &[
+        "state",
+        "stateprovince",
+        "stateorprovince",
+        "provincestate",
+        "stateprov",
+        "province",
+        "region",
+    ],
+    &[
+        "zip",
+        "zipcode",
+        "postalcode",
+        "postcode",
+        "postal",
+        "zippostal",
+        "zippostalcode",
+        "zipcode4",
+    ],
     &["county"],
 ];
 
@@ -40,8 +79,11 @@ pub(crate) fn list_names(columns: &[String]) -> Vec<String> {
         for at in 0..names.len() {
             let name = normalize_name(&names[at]);
             let Some(usual) = name.strip_prefix(qualifier).and_then(usual) else { continue };
-            let is_taken = |other: &String| other == usual || role(other).is_some() && role(other) == role(usual);
-            let is_later_line = matches!(usual, "address2" | "address3") && !names.iter().any(|n| n == usual);
+            let is_taken = |other: &String| {
+                other == usual || role(other).is_some() && role(other) == role(usual)
+            };
+            let is_later_line =
+                matches!(usual, "address2" | "address3") && !names.iter().any(|n| n == usual);
             if is_later_line || role(&names[at]).is_none() && !names.iter().any(is_taken) {
                 names[at] = usual.to_owned();
             }
@@ -56,7 +98,9 @@ mod tests {
 
     #[test]
     fn usual_headers_are_understood_and_a_mailing_address_comes_last() {
-        let names = |header: &str| list_names(&Vec::from_iter(header.split(',').map(String::from))).join(",");
+        let names = |header: &str| {
+            list_names(&Vec::from_iter(header.split(',').map(String::from))).join(",")
+        };
         assert_eq!(
             names("Address Line 1,Address Line 2,City/Town,state_province,ZIP/Postal Code"),
             "address1,address2,city,state,zip"

@@ -22,7 +22,7 @@ pub(super) fn plain(cell: &str, field: Field) -> &str {
     let cell = match field {
         // These are stored as published. The others are split or parsed.
         Field::Element(_) | Field::Key | Field::Source | Field::Name => cell.trim(),
-        _ => cell.trim_matches(|c: char| c.is_whitespace() || civitas::is_invisible(c)),
+        _ => cell.trim_matches(|c: char| c.is_whitespace() || civitas::parse::is_invisible(c)),
     };
     // There are streets and people named Null.
     let could_be_a_name =

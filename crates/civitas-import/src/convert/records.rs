@@ -117,8 +117,7 @@ impl Converter {
         if line.is_empty() {
             return Ok(address);
         }
-        parse::line(&line, &address)
-            .ok_or_else(|| format!("{line:?} cannot be read as an address"))
+        parse::line(&line, &address).ok_or_else(|| format!("{line:?} cannot be read as an address"))
     }
 
     fn point(&self, row: &Row) -> Result<Record, String> {

@@ -66,7 +66,11 @@ pub(crate) const GUESSED: &str = "guessed";
 
 impl Mapping {
     /// `None` if the layer holds nothing that could be a record.
-    pub(crate) fn resolve(sample: &Sample<'_>, profile: &Profile, is_list: bool) -> Result<Option<Self>> {
+    pub(crate) fn resolve(
+        sample: &Sample<'_>,
+        profile: &Profile,
+        is_list: bool,
+    ) -> Result<Option<Self>> {
         let mut roles = profile.roles()?;
         let is_listed = profile.lists_columns();
         let names = is_list.then(|| list_names(sample.columns));

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use civitas::parse;
 use civitas::Element::{self, *};
+use civitas::parse;
 
 use super::{GUESSED, Sample};
 use crate::columns::{self, Field, Meaning, Role, Template, normalize_name};

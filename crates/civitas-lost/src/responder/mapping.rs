@@ -77,7 +77,9 @@ impl Exchange<'_> {
                 warnings.extend(has_boundaries.then(|| DefaultMappingReturned.because(cause)));
                 Ok((Found::Nothing, asked))
             }
-            None if is_unknown()? || has_other_services && !is_vague && cause != NoRoute::Split => not_implemented(),
+            None if is_unknown()? || has_other_services && !is_vague && cause != NoRoute::Split => {
+                not_implemented()
+            }
             None => Err(NotFound.because(cause.to_string()).into()),
         }
     }

@@ -45,7 +45,10 @@ impl Exchange<'_> {
     /// Stops if there is a parent, and neither the coverage nor the data says that the location is
     /// ours.
     pub(super) fn refer_if_unknown(&self, location: &Location) -> Result<(), Stop> {
-        if self.settings.parent.is_some() && self.is_covered(location).is_none() && !self.knows_place(location)? {
+        if self.settings.parent.is_some()
+            && self.is_covered(location).is_none()
+            && !self.knows_place(location)?
+        {
             self.refer_to_parent()?;
         }
         Ok(())

@@ -16,7 +16,12 @@ pub(super) struct Checked {
 }
 
 impl Exchange<'_> {
-    pub(super) fn check(&self, address: &Address, service: &str, street_in_a6: bool) -> Result<Checked, Stop> {
+    pub(super) fn check(
+        &self,
+        address: &Address,
+        service: &str,
+        street_in_a6: bool,
+    ) -> Result<Checked, Stop> {
         let Self { view, settings, parts, .. } = self;
         let mut options = CheckOptions::new(settings.policy)
             .suggestions(if parts.wants_similar { settings.max_suggestions } else { 0 })

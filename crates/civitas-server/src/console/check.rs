@@ -50,7 +50,8 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
     });
     let mut offers = Vec::from_iter(suggestions.candidates.iter().map(render::candidate));
     // A typed line that fits no site well may only be unfinished.
-    let is_sure = suggestions.candidates.first().is_some_and(|c| c.confidence != Confidence::Possible);
+    let is_sure =
+        suggestions.candidates.first().is_some_and(|c| c.confidence != Confidence::Possible);
     if !validation.is_valid() && request.text("address").is_none() && !is_sure {
         let mut completions = view.completions(request.text("q").unwrap_or_default(), 3)?;
         completions.retain(|found| {

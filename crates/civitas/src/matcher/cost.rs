@@ -7,6 +7,8 @@ use std::ops::Add;
 
 /// A match that costs this much more than the best, or beyond, is no rival to it.
 pub(super) const MARGIN: u32 = 16;
+/// A part that costs no more than this differs only in how it is written.
+pub(super) const AS_WRITTEN: u8 = 1;
 /// The most that a likely match may cost: in all, for its street, and for its number.
 pub(super) const MAX_LIKELY: u32 = 44;
 pub(super) const MAX_LIKELY_STREET: u8 = 30;
@@ -57,8 +59,10 @@ pub(super) mod number {
 }
 
 pub(super) mod town {
-    /// With or without `City`, or given as another element.
-    pub(crate) const RESPELLED: u8 = 2;
+    /// With or without `City`.
+    pub(crate) const RESPELLED: u8 = 1;
+    /// A town's name given as a postal community's, or the reverse.
+    pub(crate) const OTHER_ELEMENT: u8 = 2;
     /// The record has no town to compare.
     pub(crate) const UNTESTED: u8 = 4;
     /// A postal community that is the town next door.
@@ -122,8 +126,13 @@ impl Cost {
     pub(super) fn rules_out(self, other: Self) -> bool {
         let pairs = || self.parts().into_iter().zip(other.parts());
         pairs().all(|(own, other)| own <= other)
-            && (pairs().any(|(own, other)| own == 0 && other > 0)
-                || self.street <= street::RESPELLED && other.street > street::RESPELLED)
+            && pairs().any(|(own, other)| own <= AS_WRITTEN && own < other)
+    }
+
+    /// Whether this has the very street that was named, in a place that fits as well, where `best`
+    /// has another. However well the other fits, the caller may have meant what they said.
+    pub(super) fn is_literal_beside(self, best: Self) -> bool {
+        self.street <= AS_WRITTEN && best.street > AS_WRITTEN && self.of_place() <= best.of_place()
     }
 
     /// Its odds beside the best's.

@@ -108,8 +108,9 @@ impl<'a> Matches<'a> {
     /// The best match and those that come near it, each with its odds beside the best's.
     pub(crate) fn rivals(&self) -> impl Iterator<Item = (&Match<'a>, f32)> {
         let best = self.all.first().map(|best| best.cost).unwrap_or_default();
-        let near =
-            self.all.iter().take_while(move |m| m.cost.total() < best.total() + cost::MARGIN);
+        let is_near = move |(_, other): &(usize, &Match<'_>)| {
+            other.cost.total() < best.total() + cost::MARGIN || other.cost.is_literal_beside(best)
+        };
         let is_ruled_out = |(at, other): &(usize, &Match<'_>)| {
             self.all[..*at].iter().any(|better| {
                 // A town's streets are no evidence against the postal code's others.
@@ -117,7 +118,10 @@ impl<'a> Matches<'a> {
                     || better.cost.total() == 0 && other.cost.total() > 0
             })
         };
-        near.enumerate()
+        self.all
+            .iter()
+            .enumerate()
+            .filter(is_near)
             .filter(move |m| !is_ruled_out(m))
             .map(move |(_, m)| (m, m.cost.weight(best)))
     }

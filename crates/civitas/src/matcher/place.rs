@@ -299,7 +299,7 @@ impl<'s, 'a> Places<'s, 'a> {
         let is_county =
             || site.get(A2).is_some_and(|own| PlaceName::new(own).core == town.name.core);
         let has_no_town = own_names.iter().all(Option::is_none);
-        let by_name = by_name.or((has_no_town && is_county()).then_some(town::RESPELLED));
+        let by_name = by_name.or((has_no_town && is_county()).then_some(town::OTHER_ELEMENT));
         if let Some(cost) = by_name.filter(|cost| *cost <= town::ALIKE) {
             evidence.is_near = true;
             return Ok(cost);
@@ -386,11 +386,17 @@ impl Town {
         let name = &self.name;
         if name.core == own.core {
             return Some(match (name.legal, own.legal) {
-                (asked, own) if asked == own && element == self.element => 0,
-                (asked, own) if asked == own || asked.is_empty() || own.is_empty() => {
-                    town::RESPELLED
+                (asked, own) if asked != own && !asked.is_empty() && !own.is_empty() => {
+                    town::OTHER_ALIKE
                 }
-                _ => town::OTHER_ALIKE,
+                _ if element != self.element => town::OTHER_ELEMENT,
+                (asked, own) => {
+                    if asked == own {
+                        0
+                    } else {
+                        town::RESPELLED
+                    }
+                }
             });
         }
         if self.is_known {

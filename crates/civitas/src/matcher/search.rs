@@ -18,9 +18,7 @@ use crate::types::record::Kind;
 
 /// A bound on the work that one request can cause.
 const MAX_STREETS: usize = 3000;
-/// A match that costs no more than this differs only in how it is written.
-const EXACT: u32 = 2;
-/// With one that costs no more than this, no slip is looked for.
+/// With a match that costs no more than this, no slip is looked for.
 const GOOD_ENOUGH: u32 = 15;
 /// With one that costs no more than this, the costliest ways are not tried.
 const FAIR: u32 = 40;
@@ -109,10 +107,10 @@ impl<'s, 'a> Search<'s, 'a> {
         self.visit(&spelled, (&name, 0), Reach::Local)?;
         // Any site elsewhere would have both its town and its postal code wrong.
         let is_placed = |Match { cost, .. }: &Match<'_>| {
-            cost.of_place() <= EXACT && u32::from(cost.street) <= GOOD_ENOUGH
+            cost.of_place() <= cost::AS_WRITTEN.into() && u32::from(cost.street) <= GOOD_ENOUGH
         };
         let is_settled = !self.places.postcode.is_empty() && self.found.iter().any(is_placed);
-        if self.least_cost() > EXACT && !is_settled {
+        if self.least_cost() > cost::AS_WRITTEN.into() && !is_settled {
             self.visit(&spelled, (&name, 0), wide)?;
         }
         if depth == Depth::Spelled || name.is_empty() || self.least_cost() <= GOOD_ENOUGH {

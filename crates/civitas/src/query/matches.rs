@@ -6,7 +6,7 @@ use std::fmt;
 use super::{Version, View};
 use crate::lookup::{NEXT, Selection};
 use crate::storage::index::SegmentReader;
-use crate::types::address::{Address, Criteria, Element, ElementSet};
+use crate::types::address::{Address, Criteria, Element, ElementSet, text};
 use crate::types::error::{Read, Result};
 use crate::types::record::{Kind, StoredKey};
 
@@ -16,7 +16,7 @@ fn partial_agreements(partial: &Address, places: &BTreeSet<ElementSet>) -> Vec<C
     // Each doubles the work, and leaving one untested only widens the match.
     const MAX_BELOW_PLACE: usize = 6;
     let named: ElementSet =
-        partial.iter().filter(|(_, value)| !value.is_empty()).map(|(e, _)| e).collect();
+        partial.iter().filter(|(_, value)| !text::is_blank(value)).map(|(e, _)| e).collect();
     let below: ElementSet = (named - ElementSet::PLACE).iter().take(MAX_BELOW_PLACE).collect();
     let mut kept =
         Vec::from_iter(places.iter().map(|place| *place & named).collect::<BTreeSet<_>>());

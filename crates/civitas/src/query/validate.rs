@@ -4,7 +4,7 @@ use super::View;
 use super::inquiry::Inquiry;
 use crate::lookup::{NEXT, Outcome, Policy, Validated, Validation};
 use crate::matcher::House;
-use crate::types::address::{Address, Element, ElementSet};
+use crate::types::address::{Address, Element, ElementSet, text};
 use crate::types::error::{Read, Result};
 use crate::types::record::Kind;
 
@@ -61,7 +61,7 @@ impl View<'_> {
             address.set(Element::Hno, location.value(Element::Hno));
         }
         // Keeping the submitted blanks keeps what told this address from its neighbours.
-        address.extend(location.iter().filter(|(_, value)| value.is_empty()));
+        address.extend(location.iter().filter(|(_, value)| text::is_blank(value)));
         Ok(searcher.validate(&policy.criteria(&address))?.is_valid().then_some(address))
     }
 }

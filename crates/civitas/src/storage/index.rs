@@ -75,7 +75,10 @@ impl Index {
 
     pub(crate) fn verify(&self) -> Read<()> {
         let stand_ins = self.0.iter().flat_map(|segments| &segments.stand_in);
-        self.segments().chain(stand_ins).try_for_each(|segment| segment.verify())
+        self.segments().chain(stand_ins).try_for_each(|segment| segment.verify())?;
+        // A name index that is not stored takes a while to build, and a call must not wait for that.
+        let readers = [Kind::Point, Kind::Range].into_iter().flat_map(|kind| self.readers(kind));
+        readers.map(|reader| reader.segment.names()).try_for_each(|names| names.map(drop))
     }
 }
 

@@ -88,13 +88,14 @@ pub(crate) fn route(state: &State, cell: Option<[i32; 2]>) -> Option<String> {
     state.values().find(holds)?.uri.clone()
 }
 
-struct Attempt {
+struct Attempt<'a> {
+    left: Vec<&'a Thing>,
     agreed: BTreeSet<Element>,
     invalid: Option<Element>,
     is_ambiguous: bool,
 }
 
-fn attempt(state: &State, ranges: bool, request: &Values, lenient: bool) -> Attempt {
+fn attempt<'a>(state: &'a State, ranges: bool, request: &Values, lenient: bool) -> Attempt<'a> {
     let mut left = of_kind(state, ranges);
     let mut agreed = BTreeSet::new();
     for (&element, wanted) in request.iter().filter(|(element, _)| !ranges || on_ranges(**element))
@@ -108,11 +109,16 @@ fn attempt(state: &State, ranges: bool, request: &Values, lenient: bool) -> Atte
             left = narrowed;
             agreed.insert(element);
         } else if !(lenient && element >= Hnc && none_has_it) {
-            return Attempt { agreed, invalid: Some(element), is_ambiguous: false };
+            return Attempt {
+                left: Vec::new(),
+                agreed,
+                invalid: Some(element),
+                is_ambiguous: false,
+            };
         }
     }
     let Some((_, first)) = left.first() else {
-        return Attempt { agreed, invalid: Some(Country), is_ambiguous: false };
+        return Attempt { left: Vec::new(), agreed, invalid: Some(Country), is_ambiguous: false };
     };
     let tells_apart = |element: &Element| {
         ranges && *element == Hno
@@ -129,28 +135,54 @@ fn attempt(state: &State, ranges: bool, request: &Values, lenient: bool) -> Atte
     };
     let mut omitted = Element::ALL.iter().copied().filter(|element| !request.contains_key(element));
     let invalid = omitted.find(tells_apart).filter(|element| !is_one_building(element));
-    Attempt { agreed, is_ambiguous: invalid.is_some(), invalid }
+    Attempt {
+        left: left.iter().map(|(_, thing)| *thing).collect(),
+        agreed,
+        is_ambiguous: invalid.is_some(),
+        invalid,
+    }
 }
 
 pub(crate) fn validate(state: &State, request: &Values, lenient: bool) -> Verdict {
     let (points, ranges) =
         (attempt(state, false, request, lenient), attempt(state, true, request, lenient));
-    let reach = |attempt: &Attempt| match attempt.is_ambiguous {
+    let reach = |attempt: &Attempt<'_>| match attempt.is_ambiguous {
         true => (attempt.agreed.last().copied(), 1),
         false => (attempt.invalid, 0),
     };
     let use_ranges = match (points.invalid, ranges.invalid) {
         (None, _) => false,
+        (Some(element), None)
+            if !points.is_ambiguous
+                && points.agreed.contains(&Hno)
+                && (Site..=AddCode).contains(&element) =>
+        {
+            ranges.agreed.contains(&element)
+        }
         (Some(element), None) => !points.is_ambiguous || !on_ranges(element),
         _ => !points.is_ambiguous && !ranges.agreed.is_empty() && reach(&ranges) > reach(&points),
     };
     let chosen = if use_ranges { &ranges } else { &points };
 
+    let is_one_address = |a: &Thing| {
+        points
+            .left
+            .iter()
+            .all(|b| Element::ALL.iter().all(|e| same(*e, value(a, *e), value(b, *e), lenient)))
+    };
+    let answering_points =
+        BTreeSet::from_iter(points.left.iter().filter_map(|t| route(state, t.cell)));
+    let has_several_sites = answering_points.len() > 1 && is_one_address(points.left[0]);
+    let needs_number = points.invalid.is_none()
+        && points.agreed.contains(&Rd)
+        && points.agreed.iter().all(|element| on_ranges(*element) && *element != Hno)
+        && ranges.left.iter().any(|thing| thing.span.is_some_and(|s| s.parity != Parity::Neither));
+    let own = if has_several_sites || needs_number { Some(Hno) } else { chosen.invalid };
+
     let has_landmark = request.contains_key(&Lmk);
     let required =
         [Country, A1, A2, Rd].into_iter().filter(|e| !(lenient || *e == Rd && has_landmark));
-    let invalid =
-        required.filter(|element| !request.contains_key(element)).chain(chosen.invalid).min();
+    let invalid = required.filter(|element| !request.contains_key(element)).chain(own).min();
     let mut valid = chosen.agreed.clone();
     valid.retain(|e| {
         invalid.is_none_or(|invalid| *e < invalid) && (*e != Hno || points.agreed.contains(&Hno))

@@ -14,7 +14,15 @@ use crate::output::{Output, diagnostic};
 use crate::progress::with_progress;
 use crate::render::{csv_row, merged};
 
-const ADDED_COLUMNS: [&str; 7] = ["verdict", "cause", "suggestion", "suggestion_is_same_site", "matched", "confidence", "changed"];
+const ADDED_COLUMNS: [&str; 7] = [
+    "verdict",
+    "cause",
+    "suggestion",
+    "suggestion_is_same_site",
+    "matched",
+    "confidence",
+    "changed",
+];
 
 /// A row's verdict, or why its address cannot be read.
 type Outcome<'r> = Result<Checked<'r>, &'r str>;

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use civitas::{
-    Address, Candidate, CheckOptions, Confidence, Element, ElementSet, NamedValues, Policy, Revalidation, Verdict,
+    Address, Candidate, CheckOptions, Confidence, Element, ElementSet, NamedValues, Policy,
+    Revalidation, Verdict,
 };
 use civitas_import::Reader;
 use serde_json::{Value, json};
@@ -101,7 +102,10 @@ impl Checked<'_> {
 impl Validate {
     fn options(&self) -> CheckOptions<'static> {
         let policy = if self.strict { Policy::Strict } else { Policy::Lenient };
-        CheckOptions::new(policy).suggestions(self.suggestions).planned_successor(true).matched(true)
+        CheckOptions::new(policy)
+            .suggestions(self.suggestions)
+            .planned_successor(true)
+            .matched(true)
     }
 
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
@@ -140,7 +144,10 @@ impl Validate {
             return Ok(validation.is_valid());
         }
         match validation.is_valid() {
-            true => out.line(format_args!("valid: {}", complete.as_ref().or(checked.verdict.matched.as_ref()).unwrap_or(&address)))?,
+            true => out.line(format_args!(
+                "valid: {}",
+                complete.as_ref().or(checked.verdict.matched.as_ref()).unwrap_or(&address)
+            ))?,
             false => out.line(format_args!("invalid: {}", checked.cause()))?,
         }
         for (label, elements) in

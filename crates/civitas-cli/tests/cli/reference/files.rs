@@ -7,7 +7,7 @@ use crate::saved_files::{csv, exported, table};
 use crate::support::Sandbox;
 
 /// Each file, with its rows according to its publisher, and how many must be rejected.
-const FILES: [(&str, u64, u64); 27] = [
+pub(super) const FILES: [(&str, u64, u64); 27] = [
     ("vermont/addison-2023", 19_684, 0),
     ("vermont/addison-2026", 20_135, 0),
     ("vermont/statewide-2026.csv.gz", 264_116, 0),
@@ -37,19 +37,17 @@ const FILES: [(&str, u64, u64); 27] = [
     ("annex-little-rock", 341, 0),
 ];
 
+pub(super) fn profile_of(file: &str) -> &'static str {
+    let is_sites = file.contains("2023") || file.ends_with("2026") || file.ends_with("gz");
+    if file.starts_with("vermont/") && is_sites { PROFILE } else { "" }
+}
+
 #[test]
 #[ignore = "needs CIVITAS_REFERENCE and GDAL"]
 fn every_file_imports_with_its_rows_accounted_for_and_its_addresses_validate() {
     for (file, rows, rejected) in FILES {
         let sandbox = sandbox();
-        let profile = if file.starts_with("vermont/")
-            && (file.contains("2023") || file.ends_with("2026") || file.ends_with("gz"))
-        {
-            PROFILE
-        } else {
-            ""
-        };
-        let report = sandbox.json(&format!("import db ref/data/{file} {profile}"));
+        let report = sandbox.json(&format!("import db ref/data/{file} {}", profile_of(file)));
         let count = |name: &str| report[name].as_u64().unwrap();
         assert_eq!(
             [count("rows"), count("kept") + count("duplicates"), count("rejected")],

@@ -9,6 +9,8 @@ mod words;
 
 pub use split::{is_common_type, is_standard_word, is_state, number, street};
 
+pub use crate::types::address::text::is_invisible;
+
 use crate::types::address::place_name::{self, PlaceName};
 use crate::types::address::{Address, Element, text};
 

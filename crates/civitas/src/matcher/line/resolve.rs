@@ -160,8 +160,16 @@ impl<'a> Resolver<'_, 'a> {
             }
         }
         tried.sort_by_key(Tried::cost);
-        for one in &tried {
-            if let Some(address) = self.exactly(&one.matches)? {
+        if let Some(address) = self.exactly(tried.iter().map(|one| &one.matches))? {
+            return Ok(Some(address));
+        }
+        // What was taken for a town may be a unit with a comma in it, or a landmark.
+        for one in tried.iter().filter(|one| one.reading.names.len() > 1).take(MAX_IN_DEPTH) {
+            let unplaced = one.address.only(ElementSet::ALL - ElementSet::span(A2, A6));
+            if one.cost() > GOOD_ENOUGH
+                && let Some(address) =
+                    self.exactly([&self.searcher.find_to(&unplaced, Depth::Spelled)?])?
+            {
                 return Ok(Some(address));
             }
         }
@@ -169,7 +177,7 @@ impl<'a> Resolver<'_, 'a> {
             tried.sort_by_key(|one| !one.is_likeliest);
             for one in tried.iter_mut().take(MAX_IN_DEPTH) {
                 one.matches = self.searcher.find(&one.address)?;
-                if let Some(address) = self.exactly(&one.matches)? {
+                if let Some(address) = self.exactly([&one.matches])? {
                     return Ok(Some(address));
                 }
             }
@@ -183,26 +191,31 @@ impl<'a> Resolver<'_, 'a> {
     }
 
     /// The line's values, if every word of it is a value of one of the matches.
-    fn exactly(&self, matches: &Matches<'a>) -> Read<Option<Address>> {
-        let mut best: Option<(usize, Address, Address)> = None;
-        for found in matches.plausible().filter(|found| !found.is_former()) {
+    fn exactly<'m>(&self, all: impl IntoIterator<Item = &'m Matches<'a>>) -> Read<Option<Address>>
+    where
+        'a: 'm,
+    {
+        // A record whose own line this is comes first, and then the best match.
+        let mut best: Option<((bool, usize, usize), Address, Address)> = None;
+        let plausible = all.into_iter().flat_map(Matches::plausible).filter(|m| !m.is_former());
+        for (place, found) in plausible.enumerate() {
             let houses = found.houses.iter().filter(|_| found.extent <= Extent::Range);
             for house in houses.chain(&found.others) {
                 let stored = house.address()?;
                 let Some(said) = align(self.line, &stored, ElementSet::ALL) else { continue };
-                if self.reads_town_as_county(&said, &stored)? {
-                    continue;
-                }
-                let left_out = printed(&stored) - said.elements();
-                if best.as_ref().is_none_or(|(least, ..)| left_out.len() < *least) {
-                    best = Some((left_out.len(), said, stored));
+                let left_out = (printed(&stored) - said.elements()).len();
+                let rank = (left_out > 0, place, left_out);
+                if best.as_ref().is_none_or(|(least, ..)| rank < *least)
+                    && !self.reads_town_as_county(&said, &stored)?
+                {
+                    best = Some((rank, said, stored));
                 }
             }
-            if best.is_some() {
+            if matches!(best, Some(((false, ..), ..))) {
                 break;
             }
         }
-        let Some((left_out, said, stored)) = best else { return Ok(None) };
+        let Some(((_, _, left_out), said, stored)) = best else { return Ok(None) };
         let Some(address) = merged(&said, self.known) else { return Ok(None) };
         self.with_blanks(respelled(address, &stored), &stored, left_out == 0).map(Some)
     }

@@ -15,10 +15,11 @@ pub(super) struct Word<'l> {
     pub starts_phrase: bool,
 }
 
-/// One space between words, and no full stop at the end.
+/// One space between words, a comma for a line's end, and nothing invisible.
 pub(super) fn tidy(line: &str) -> String {
     let mut tidy = String::new();
-    text::push_collapsed(&line.replace(['\n', '\r', ';'], ",").replace(" ,", ","), &mut tidy);
+    let line = line.replace(text::is_invisible, "").replace(['\n', '\r'], ",");
+    text::push_collapsed(&line, &mut tidy);
     tidy.trim_end_matches([',', ' ']).to_owned()
 }
 
@@ -163,13 +164,21 @@ pub(super) fn endings<'w, 'l>(words: &'w [Word<'l>]) -> Vec<Ending<'w, 'l>> {
         let code = meaning(words).country.to_ascii_uppercase();
         (!code.is_empty()).then(|| [(Country, code.as_str())].into())
     });
-    // `CA` is Canada only after a province or a postal code.
+    // `CA` is likelier California, except after a town and a province, or a postal code.
     let is_california = |country: &Ending<'_, '_>| {
         words[country.rest.len()].text.eq_ignore_ascii_case("ca")
             && country.take(postcode).is_none()
             && country.take_state().is_none_or(|state| !state.has_town())
     };
-    let start = country.filter(|country| !is_california(country)).unwrap_or(whole);
+    let starts = match country {
+        Some(country) if is_california(&country) => vec![whole, country],
+        Some(country) => vec![country],
+        None => vec![whole],
+    };
+    starts.into_iter().flat_map(before_country).collect()
+}
+
+fn before_country<'w, 'l>(start: Ending<'w, 'l>) -> Vec<Ending<'w, 'l>> {
     let coded = start.take(postcode);
     let is_bare = |ending: &Ending<'_, '_>| phrases(ending.rest).count() == 1;
 

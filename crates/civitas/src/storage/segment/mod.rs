@@ -101,7 +101,7 @@ impl Segment {
 
     /// Whether this release would write it otherwise, so that an upgrade should rewrite it.
     pub(crate) fn is_outdated(&self) -> bool {
-        self.file.version < FORMAT_VERSION
+        self.file.version < FORMAT_VERSION || matches!(self.name_section(), Ok(None))
     }
 
     pub(crate) fn kind(&self) -> Kind {

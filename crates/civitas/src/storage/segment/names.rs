@@ -12,9 +12,12 @@ use smallvec::SmallVec;
 use super::Segment;
 use super::bitmap::Bitmap;
 use super::build::NameIndexBuilder;
+use super::container::Extent;
 use super::layout::{Level, row, term_key};
 use super::mapping::SharedBytes;
-use crate::types::address::ElementSet;
+use super::sections::Section;
+use crate::types::address::{ElementSet, words};
+use crate::types::codec::codec_struct;
 use crate::types::error::Read;
 
 /// The first byte of a key.
@@ -32,8 +35,20 @@ pub(crate) enum NameClass {
     Landmark,
 }
 
+/// Where the index is, and the version of the word lists that its keys were made with.
+pub(super) struct NameSection {
+    pub keys: Extent,
+    pub postings: Extent,
+    pub word_lists: u32,
+}
+
+codec_struct!(NameSection { keys, postings, word_lists });
+
+impl Section for NameSection {
+    const TAG: &'static str = "names";
+}
+
 enum Bytes {
-    #[expect(dead_code)]
     Mapped(SharedBytes),
     Built(Vec<u8>),
 }
@@ -119,11 +134,27 @@ impl Segment {
         let index = match self.names.get() {
             Some(index) => index,
             None => {
-                let index = self.build_names()?;
+                let index = self.stored_names()?.map_or_else(|| self.build_names(), Ok)?;
                 self.names.get_or_init(|| index)
             }
         };
         Ok(Names { segment: self, index })
+    }
+
+    /// `None` if it has no index whose keys this release would look up.
+    pub(super) fn name_section(&self) -> Read<Option<NameSection>> {
+        Ok(self.section::<NameSection>()?.filter(|names| names.word_lists == words::version()))
+    }
+
+    /// An fst reads its bytes directly, so all of them are verified on first use.
+    fn stored_names(&self) -> Read<Option<NameIndex>> {
+        let Some(NameSection { keys, postings, .. }) = self.name_section()? else {
+            return Ok(None);
+        };
+        let keys = Fst::new(Bytes::Mapped(self.file.share(keys)?))
+            .and_then(|keys| keys.verify().map(|()| keys))
+            .map_err(|_| self.damage("the name index is malformed"))?;
+        Ok(Some(NameIndex { keys, postings: Bytes::Mapped(self.file.share(postings)?) }))
     }
 
     #[cold]

@@ -16,7 +16,6 @@ pub(super) trait Section: Codec {
 #[derive(Debug, Default)]
 pub(super) struct Sections(Vec<(String, Vec<u8>)>);
 
-#[cfg_attr(not(test), expect(dead_code, reason = "no optional section is written"))]
 impl Sections {
     pub(super) fn with<S: Section>(mut self, section: &S) -> Self {
         self.0.push((S::TAG.to_owned(), section.to_bytes()));
@@ -24,7 +23,6 @@ impl Sections {
     }
 }
 
-#[cfg_attr(not(test), expect(dead_code, reason = "no optional section is read"))]
 impl Segment {
     /// `None` if the segment was written without it. It is decoded at each call.
     pub(super) fn section<S: Section>(&self) -> Read<Option<S>> {

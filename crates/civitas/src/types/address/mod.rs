@@ -193,7 +193,6 @@ impl Address {
     }
 
     /// The elements that say where within a site, or who is there: a floor, a unit, an occupant.
-    #[doc(hidden)]
     #[must_use]
     pub fn details(&self) -> Self {
         self.only(ElementSet::WITHIN_A_BUILDING)

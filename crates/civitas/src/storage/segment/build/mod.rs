@@ -22,9 +22,10 @@ use super::layout::{
     self, AttachmentEntry, Header, Level, PeriodsEntry, PositionEntry, RowPeriods, TombstoneEntry,
     row,
 };
+use super::names::NameSection;
 use super::sections::Sections;
 use crate::storage::spool::Spool;
-use crate::types::address::{Element, text};
+use crate::types::address::{Element, text, words};
 use crate::types::codec::{Codec, put_bytes};
 use crate::types::record::{Content, Geometry, Kind};
 use crate::types::time::Micros;
@@ -191,7 +192,8 @@ impl SegmentBuilder {
 
         let mut rows =
             SortedRows::new(self.kind, &tuples, &distinct_periods, self.row_maxima, scratch);
-        rows.fill(self.drafts, self.has_positions, &mut postings)?;
+        let mut names = NameIndexBuilder::default();
+        rows.fill(self.drafts, self.has_positions, &mut postings, &mut names)?;
         let rows = rows.finish(&mut file, scratch)?;
 
         let mut tombstones = ColumnWriter::new(scratch);
@@ -203,6 +205,13 @@ impl SegmentBuilder {
             }
             tombstone_targets.push((segment, tombstones.len()));
         }
+
+        let (keys, streets) = names.finish()?;
+        let names = NameSection {
+            keys: file.section(keys.as_slice())?,
+            postings: file.section(streets.as_slice())?,
+            word_lists: words::version(),
+        };
 
         let has_civic_boundaries = self.boundaries.has_civic;
         let boxes = file.section(self.boundaries.finish(&mut postings).as_slice())?;
@@ -237,7 +246,7 @@ impl SegmentBuilder {
             has_civic_boundaries,
             tombstones: tombstones.finish(&mut file)?,
             tombstone_targets,
-            sections: Sections::default(),
+            sections: Sections::default().with(&names),
         };
         file.finish(header.to_bytes())
     }

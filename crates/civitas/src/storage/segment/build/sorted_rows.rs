@@ -6,6 +6,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::names::NameIndexBuilder;
 use super::postings::{PostingsWriter, TermId};
 use super::tuples::Tuples;
 use crate::storage::segment::column::{Column, ColumnWriter};
@@ -112,6 +113,7 @@ impl<'a> SortedRows<'a> {
         drafts: Spool,
         with_positions: bool,
         postings: &mut PostingsWriter,
+        names: &mut NameIndexBuilder,
     ) -> io::Result<()> {
         let mut lister = RowLister {
             kind: self.kind,
@@ -134,12 +136,29 @@ impl<'a> SortedRows<'a> {
                 || lister.list(&rows, first, postings),
             );
             written?;
+            self.name(&rows, names);
             first += rows.len() as u32;
             if is_large {
                 postings.settle()?;
             }
         }
         self.place_counts.end_place(self.distinct_periods)
+    }
+
+    /// Adds the streets of some rows to the name index. A street is never in two shares.
+    fn name(&self, rows: &[DraftRow], names: &mut NameIndexBuilder) {
+        for rows in rows.chunk_by(|a, b| a.street == b.street) {
+            let street = rows[0].street;
+            let place = self.tuples.values(Level::Place, self.tuples.place_of(street));
+            names.add_street(
+                street,
+                &place.chain(self.tuples.values(Level::Street, street)).collect(),
+            );
+            for alike in rows.chunk_by(|a, b| a.cells[row::LABELS] == b.cells[row::LABELS]) {
+                let labels = self.tuples.values(Level::Labels, alike[0].cells[row::LABELS]);
+                names.add_labels(street, &labels.collect());
+            }
+        }
     }
 
     /// Gives rows their final ids, and deals them into shares of consecutive streets.

@@ -178,10 +178,10 @@ impl Tuples {
     }
 
     /// The elements of a tuple that are not blank, and their folded values.
-    fn folded(&self, level: Level, rank: u32) -> impl Iterator<Item = (Element, &[u8])> {
+    pub(super) fn values(&self, level: Level, rank: u32) -> impl Iterator<Item = (Element, &str)> {
         let Spellings { elements, folded, .. } = &self.spellings;
         let spellings = self.spellings(level, rank).iter().map(|spelling| *spelling as usize);
-        spellings.map(|at| (elements[at], folded[at].as_bytes())).filter(|(_, v)| !v.is_empty())
+        spellings.map(|at| (elements[at], folded[at].as_str())).filter(|(_, v)| !v.is_empty())
     }
 
     /// Each street's entry, and the directory's listings of them. `labels` is by provisional ids.
@@ -202,9 +202,9 @@ impl Tuples {
             let tuples = [(Level::Place, place), (Level::Street, street), (Level::Labels, labels)];
             for ((level, rank), values) in tuples.into_iter().zip(&mut values) {
                 values.clear();
-                for (element, value) in self.folded(level, rank) {
+                for (element, value) in self.values(level, rank) {
                     elements = elements.with(element);
-                    values.extend(value.iter().chain(&[text::END]));
+                    values.extend(value.bytes().chain([text::END]));
                 }
             }
             let street_entry = u32::try_from(street_entries.len()).map_err(io::Error::other)?;
@@ -212,11 +212,15 @@ impl Tuples {
             StreetEntry { street, place, labels, elements, values }
                 .write_to(&mut street_entries)?;
 
-            let name = self.folded(Level::Street, street).find(|(e, _)| *e == Element::Rd);
+            let name = self.values(Level::Street, street).find(|(e, _)| *e == Element::Rd);
             let [first_row, end_row] = [street, street + 1].map(|at| self.first_rows[at as usize]);
-            for (element, value) in self.folded(Level::Place, place) {
+            for (element, value) in self.values(Level::Place, place) {
                 if directory::PLACES.contains(&element) {
-                    let hash = directory::hash(element, value, name.map_or(b"", |(_, name)| name));
+                    let hash = directory::hash(
+                        element,
+                        value.as_bytes(),
+                        name.map_or("", |(_, name)| name).as_bytes(),
+                    );
                     listings.push(DirectoryEntry { hash, street_entry, first_row, end_row });
                 }
             }
