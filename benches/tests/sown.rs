@@ -103,9 +103,6 @@ fn flawed_addresses_of_other_places_are_found_and_routed() {
                         .into_iter()
                         .all(|e| own(e).is_none_or(|own| found.get(e).unwrap_or("") == own))
                 });
-                if !is_right && std::env::var("SHOW").is_ok() {
-                    println!("{flaw}: {address:?} -> {found:?}; {site:?}");
-                }
                 let score = scores.entry(flaw).or_default();
                 score.calls += 1;
                 score.found += u32::from(is_right);

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::arguments::Database;
 use crate::output::Output;
-use crate::progress::showing;
+use crate::progress::with_progress;
 
 /// Rewrite an earlier release's database in the present format, keeping all history
 ///
@@ -22,7 +22,7 @@ impl Upgrade {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let mut writer = self.database.write()?;
         let before = writer.format_version();
-        let upgraded = showing("Upgrading", None, || writer.upgrade())?;
+        let upgraded = with_progress("Upgrading", None, || writer.upgrade())?;
         let json =
             || json!({ "upgraded": upgraded, "format_before": before, "format": FORMAT_VERSION });
         let text = || match (upgraded, before) {
@@ -30,7 +30,7 @@ impl Upgrade {
             (true, FORMAT_VERSION) => format!("rebuilt the index, in format {FORMAT_VERSION}"),
             (true, _) => format!("upgraded from format {before} to format {FORMAT_VERSION}"),
         };
-        out.either(json, text)?;
+        out.json_or_text(json, text)?;
         Ok(true)
     }
 }
