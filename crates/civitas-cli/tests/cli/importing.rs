@@ -267,10 +267,10 @@ fn a_list_comes_back_with_a_verdict_beside_each_row() {
     sandbox.write("list.csv", "id,address,note\n1,\"12 Maple St, Alder\",=cmd()\n2,300 Otter Creek Hwy Birchfield VT,-3\n3,,\n");
     let ran = sandbox.run("validate db --file list.csv --as-of 2132-01-01");
     let expected = [
-        "id,address,note,verdict,cause,suggestion,suggestion_is_same_site",
-        r#"1,"12 Maple St, Alder",'=cmd(),invalid,"RD (street name) ""Maple"" is not found","12 Sugarbush Lane, Alder, Larch County, VT 05901, US",yes"#,
-        "2,300 Otter Creek Hwy Birchfield VT,-3,valid,,,",
-        "3,,,unreadable,it has no address,,",
+        "id,address,note,verdict,cause,suggestion,suggestion_is_same_site,matched,confidence,changed",
+        r#"1,"12 Maple St, Alder",'=cmd(),invalid,"RD (street name) ""Maple"" is not found","12 Sugarbush Lane, Alder, Larch County, VT 05901, US",yes,,same_site,RD STS"#,
+        r#"2,300 Otter Creek Hwy Birchfield VT,-3,valid,,,,"300 Otter Creek Highway, Birchfield, Larch County, VT 05902, US",,"#,
+        "3,,,unreadable,it has no address,,,,,",
     ];
     assert_eq!((ran.status, Vec::from_iter(ran.stdout.lines())), (1, expected.into()));
 }
@@ -343,7 +343,8 @@ fn a_line_is_split_as_the_data_has_it() {
     sandbox.write("list.csv", "Address,City\n12 VT Route 17,Alder\n5 Main,Alder\n");
     let checked = sandbox.run("validate db --file list.csv").stdout;
     assert!(
-        checked.contains("\"12 Otter, Alder\",yes") && checked.contains("(with PRD=)"),
+        checked.contains("\"12 Otter, Alder\",yes")
+            && checked.contains("valid,,,,\"5 Main, Alder\""),
         "{checked}"
     );
 }

@@ -44,7 +44,8 @@ impl Exchange<'_> {
         }
         let has_boundaries = self.view.has_boundaries()?;
         let has_other_services = has_boundaries && !self.view.services(Some(location))?.is_empty();
-        if !has_other_services {
+        // A guess may find other services for an address in a town that is not ours.
+        if !has_other_services || matches!(location, Location::Civic(_)) {
             self.refer_if_unknown(location)?;
         }
         let cause = route.failure.unwrap_or(NoRoute::Uncovered);

@@ -19,10 +19,12 @@ impl Inquiry<'_, '_> {
         let (criteria, mut least) = (narrowing.spelled(self.criteria), None);
         let shared = ElementSet::ALL - (ElementSet::WITHIN_A_BUILDING - narrowing.tested);
         _ = self.searcher.each_row(narrowing.kind, &criteria, narrowing.tested, |row| {
-            least = least.take().into_iter().chain([row.values(shared)?]).min();
+            // Rows may spell the street differently. The one with least left out speaks for all.
+            let own = (row.address()?.elements().len(), row.values(shared)?);
+            least = least.take().into_iter().chain([own]).min();
             NEXT
         })?;
-        Ok(least)
+        Ok(least.map(|(_, address)| address))
     }
 }
 

@@ -120,7 +120,7 @@ impl Ending<'_, '_> {
                     && !words.get(*end).is_some_and(Word::has_digit)
                     || is_direction && (after_type && last.len() <= 2 || *end == limit)
                     || ends_route;
-                (ends_street, split::is(Sts, last), *end)
+                (ends_street, ends_street || split::is(Sts, last), *end)
             };
             end = (middle + 2..=limit).max_by_key(strength).unwrap_or(limit);
         }
@@ -249,7 +249,11 @@ pub(super) fn readings(words: &[Word<'_>], known: &Address) -> impl Iterator<Ite
     let mut endings = words::endings(words);
     // Where a column has the state, the `NE` that ends a street is no second one.
     endings.sort_by_key(|ending| super::merged(&ending.values, known).is_none());
-    endings.into_iter().flat_map(move |ending| {
-        ending.layouts(has_town).into_iter().map(move |layout| ending.reading(layout))
-    })
+    // Each ending has its likeliest layout tried before any has its second.
+    let mut all = Vec::new();
+    for (ending, layouts) in endings.iter().map(|ending| ending.layouts(has_town)).enumerate() {
+        all.extend(layouts.into_iter().enumerate().map(|(at, layout)| (at > 0, ending, layout)));
+    }
+    all.sort_by_key(|(is_later, ..)| *is_later);
+    all.into_iter().map(move |(_, ending, layout)| endings[ending].reading(layout))
 }

@@ -160,7 +160,11 @@ impl<'a> Resolver<'_, 'a> {
             }
         }
         tried.sort_by_key(Tried::cost);
-        if let Some(address) = self.exactly(tried.iter().map(|one| &one.matches))? {
+        let in_county = tried.iter().take(MAX_IN_DEPTH).map(|one| self.in_county(&one.address));
+        let in_county = in_county.collect::<Read<Vec<_>>>()?;
+        if let Some(address) =
+            self.exactly(tried.iter().map(|one| &one.matches).chain(&in_county))?
+        {
             return Ok(Some(address));
         }
         // What was taken for a town may be a unit with a comma in it, or a landmark.
@@ -188,6 +192,20 @@ impl<'a> Resolver<'_, 'a> {
             });
         }
         tried.into_iter().next().map(|best| self.by_parts(best)).transpose()
+    }
+
+    /// The sites in no town that the address fits, if what was read as its town is a county too.
+    fn in_county(&self, address: &Address) -> Read<Matches<'a>> {
+        let town = address.get(A3).filter(|_| address.get(A2).is_none());
+        let Some(name) = town else { return Ok(Matches::default()) };
+        if !self.has_key(NameClass::County, &PlaceName::new(name).core)? {
+            return Ok(Matches::default());
+        }
+        let mut moved = address.only(ElementSet::ALL.without(A3));
+        moved.set(A2, name);
+        let mut matches = self.searcher.find_to(&moved, Depth::Spelled)?;
+        matches.all.retain(|found| found.address.get(A3).is_none());
+        Ok(matches)
     }
 
     /// The line's values, if every word of it is a value of one of the matches.

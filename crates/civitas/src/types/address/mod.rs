@@ -331,7 +331,9 @@ impl fmt::Display for Address {
             for (element, value) in phrase.iter().map(|e| (*e, self.value(*e))) {
                 // `64 E Main St` would be read as East Main, and `de l'` runs on into the name.
                 let is_joined = match element {
-                    Hns => !words::meaning(value).direction.is_empty(),
+                    Hns => {
+                        self.elements.contains(Hno) && !words::meaning(value).direction.is_empty()
+                    }
                     Rd => self.value(Stps).ends_with(['\'', '’']),
                     _ => false,
                 };
