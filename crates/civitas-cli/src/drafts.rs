@@ -1,8 +1,8 @@
-//! What `import`, `plan` and `cancel` have in common: showing a draft, and committing it or not.
+//! What the commands that commit have in common: showing a draft, and committing it or not.
 
 use anyhow::{Result, ensure};
 use chrono::{DateTime, Utc};
-use civitas::{Draft, Example};
+use civitas::{Draft, Example, Warning};
 use civitas_import::Zone;
 use clap::Args;
 use serde_json::{Value, json};
@@ -111,12 +111,20 @@ impl CommitFlags {
                     "after": after.as_ref().map(record_json),
                 })
             });
+        let holds = draft.warnings().iter().filter_map(|warning| match warning {
+            Warning::Held { change, title, is_early, keys, .. } => Some(
+                json!({ "change": change, "title": title, "is_early": is_early, "keys": keys }),
+            ),
+            _ => None,
+        });
         let mut json = json!({
             "added": counts.added,
             "retired": counts.retired,
             "changed": counts.changed,
             "moved": counts.moved,
             "rejected": 0,
+            "held": draft.held(),
+            "holds": Vec::from_iter(holds),
             "committed": false,
             "change": null,
             "warnings": warnings,
@@ -129,8 +137,10 @@ impl CommitFlags {
             .iter()
             .map(|announcement| announcement.partial_locations.len())
             .sum::<usize>();
+        let held =
+            if draft.held() > 0 { format!(", {} held", draft.held()) } else { String::new() };
         let mut lines = vec![format!(
-            "{} added, {} retired, {} changed, {} moved",
+            "{} added, {} retired, {} changed, {} moved{held}",
             counts.added, counts.retired, counts.changed, counts.moved
         )];
 

@@ -129,7 +129,7 @@ export function showVerdict(verdict) {
  */
 export function showHistory(versions, key) {
   const rows = versions.map(
-    ({ record, effective, expire, recorded, superseded, change, is_current }) =>
+    ({ record, effective, expire, recorded, superseded, change, is_current, ...by }) =>
       make(
         "li",
         { "aria-current": `${is_current}` },
@@ -145,15 +145,27 @@ export function showHistory(versions, key) {
           {},
           `recorded ${when(recorded)} by `,
           link({ change: `${change}` }, `change ${change}`),
+          ` (${by.change_title}${by.is_reverted ? ", since reverted" : ""})`,
           superseded && `, believed until ${when(superseded)}`,
         ),
       ),
+  );
+  const holds = (versions[0]?.holds ?? []).map(({ change, title, is_early }) =>
+    make(
+      "p",
+      {},
+      badge("pending", "held"),
+      " by ",
+      link({ change: `${change}` }, title),
+      is_early ? ": its source shows the result early" : ": its source still has the old values",
+    ),
   );
   fill(
     byId("history", HTMLElement),
     make("h2", {}, "History"),
     closer({ record: "" }),
     make("p", { class: "faint" }, key),
+    ...holds,
     rows.length ? make("ul", {}, ...rows) : make("p", {}, "No such record is known."),
   );
 }
@@ -162,9 +174,15 @@ export function showHistory(versions, key) {
  * @param {Change} change
  * @returns {Child[]}
  */
-function standing({ id, status, effective }) {
+function standing({ id, status, effective, holds, held, rescheduled_from }) {
   const time = status === "done" ? "" : ` · effective ${effective ? when(effective) : "always"}`;
-  return [badge(status), ` · change ${id}${time}`];
+  return [
+    badge(status),
+    ` · change ${id}${time}`,
+    rescheduled_from && ` · moved from ${when(rescheduled_from)}`,
+    holds && " · holds early and late files",
+    held > 0 && ` · ${held.toLocaleString()} held`,
+  ];
 }
 
 /** @param {Effects | null} effects */

@@ -31,7 +31,7 @@ function stopsOf({ now, changes }) {
     if (effective && status !== "done") {
       const titles = [
         byTime.get(effective)?.title,
-        status === "cancelled" ? `${title} (cancelled)` : title,
+        ["cancelled", "reverted"].includes(status) ? `${title} (${status})` : title,
       ];
       const label = effective.slice(0, 10);
       byTime.set(effective, {

@@ -64,6 +64,9 @@ interface Change {
   status: string;
   effective: string | null;
   recorded: string;
+  holds: boolean;
+  held: number;
+  rescheduled_from: string | null;
   counts: Record<string, number>;
 }
 
@@ -88,6 +91,9 @@ interface Version {
   recorded: string;
   superseded: string | null;
   change: number;
+  change_title: string;
+  is_reverted: boolean;
+  holds: { change: number; title: string; is_early: boolean }[];
   is_current: boolean;
 }
 

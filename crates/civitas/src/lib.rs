@@ -52,9 +52,9 @@ pub use lookup::{Policy, Validation};
 pub use matcher::line as parse;
 pub use model::Selector;
 pub use query::{
-    Basis, BoundaryKey, Candidate, ChangeSet, CheckOptions, Confidence, Example, Location, Mapping,
-    Matches, NoRoute, Poll, Revalidation, Route, RouteOptions, Status, Suggestions, Verdict,
-    Version, View,
+    Basis, BoundaryKey, Candidate, ChangeSet, CheckOptions, Confidence, Example, Hold, Location,
+    Mapping, Matches, NoRoute, Poll, Revalidation, Route, RouteOptions, Status, Suggestions,
+    Verdict, Version, View,
 };
 pub use storage::FORMAT_VERSION;
 pub use storage::journal::{Cause, Change, ChangeSetId, Counts, Source};

@@ -15,7 +15,7 @@ use clap::ValueEnum;
 pub(crate) use database::Database;
 pub(crate) use location::{address, position};
 pub(crate) use reading::ReadFlags;
-pub(crate) use time::{When, remote_time, time};
+pub(crate) use time::{When, instant, remote_time, time};
 
 /// An address to listen on.
 pub(crate) fn socket(text: &str) -> Result<SocketAddr> {
@@ -42,4 +42,8 @@ impl From<KindName> for Kind {
 pub(crate) fn seconds(text: &str) -> Result<Duration> {
     let seconds = text.parse().ok().filter(|seconds| (0.001..=1e9).contains(seconds));
     seconds.map(Duration::from_secs_f64).context("expected a positive number of seconds")
+}
+
+pub(crate) fn change_id(text: &str) -> Result<u32> {
+    text.parse().ok().context("give the change's number, which `civitas changes` shows")
 }

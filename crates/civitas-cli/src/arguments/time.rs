@@ -8,10 +8,13 @@ use clap::Args;
 
 use crate::output::diagnostic;
 
+pub(crate) fn instant(text: &str, zone: &Zone) -> Result<DateTime<Utc>> {
+    Ok(if text == "now" { Utc::now() } else { zone.parse(text)? })
+}
+
 /// Reads the value of a flag that is a time.
 pub(crate) fn time(flag: &str, text: Option<&str>, zone: &Zone) -> Result<Option<DateTime<Utc>>> {
-    let parse = |text: &str| if text == "now" { Ok(Utc::now()) } else { zone.parse(text) };
-    text.map(parse).transpose().with_context(|| format!("--{flag}"))
+    text.map(|text| instant(text, zone)).transpose().with_context(|| format!("--{flag}"))
 }
 
 #[derive(Args)]

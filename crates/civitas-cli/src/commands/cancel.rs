@@ -1,6 +1,6 @@
 use anyhow::Result;
 
-use crate::arguments::Database;
+use crate::arguments::{Database, change_id};
 use crate::drafts::CommitFlags;
 use crate::output::Output;
 
@@ -16,10 +16,6 @@ pub(crate) struct Cancel {
     change: u32,
     #[command(flatten)]
     commit_flags: CommitFlags,
-}
-
-fn change_id(text: &str) -> Result<u32, &'static str> {
-    text.parse().or(Err("give the change's number, which `civitas changes` shows"))
 }
 
 impl Cancel {

@@ -1,6 +1,6 @@
 use anyhow::{Result, bail};
 use chrono::{DateTime, Utc};
-use civitas::Version;
+use civitas::{Cause, Change, Hold, Status, Version};
 use serde_json::json;
 
 use crate::arguments::{self, Database, When};
@@ -31,6 +31,25 @@ pub(crate) struct History {
     when: When,
 }
 
+/// What a commit did to another, or what has since been done to it.
+fn remark(changes: &[(Change, Status)], id: u32) -> Option<String> {
+    let (change, status) = changes.iter().find(|(change, _)| change.id() == id)?;
+    Some(match (change.cause(), status) {
+        (Cause::Cancellation(other), _) => format!("which cancels change {other}"),
+        (Cause::Reversal(other), _) => format!("which reverts change {other}"),
+        (Cause::Rescheduling(other), _) => format!("which reschedules change {other}"),
+        (_, Status::Cancelled | Status::Reverted) => format!("since {status}"),
+        _ => change.rescheduled_from().map(|_| "since rescheduled".to_owned())?,
+    })
+}
+
+fn hold_text(changes: &[(Change, Status)], Hold { change: id, is_early, .. }: Hold) -> String {
+    let title =
+        changes.iter().find(|(change, _)| change.id() == id).map(|(change, _)| change.title());
+    let shown = if is_early { "its result early" } else { "the old values still" };
+    format!("held by change {id} ({:?}): its source shows {shown}", title.unwrap_or_default())
+}
+
 impl History {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
@@ -50,8 +69,11 @@ impl History {
         if versions.is_empty() {
             diagnostic("no record has had that key or those values");
         }
+        let changes = view.changes()?;
         if out.is_json {
             let object = |version: &Version| {
+                let hold =
+                    |hold: &Hold| json!({ "change": hold.change, "is_early": hold.is_early });
                 merged(
                     record_json(version.record()),
                     json!({
@@ -61,6 +83,8 @@ impl History {
                         "recorded": zone.format(version.recorded()),
                         "superseded": time_json(&zone, version.superseded()),
                         "change": version.change(),
+                        "remark": remark(&changes, version.change()),
+                        "holds": Vec::from_iter(version.holds().iter().map(hold)),
                     }),
                 )
             };
@@ -71,7 +95,11 @@ impl History {
             .chunk_by(|a, b| (a.source(), a.record().key()) == (b.source(), b.record().key()))
         {
             out.line(format_args!("{} in {}", record[0].record().key(), record[0].source()))?;
+            for hold in record[0].holds() {
+                out.line(format_args!("  {}", hold_text(&changes, *hold)))?;
+            }
             for version in record {
+                let remark = remark(&changes, version.change()).map(|text| format!(", {text}"));
                 let dates = [
                     ("from", version.record().effective()),
                     ("until", version.record().expire()),
@@ -83,10 +111,11 @@ impl History {
                     })
                     .concat();
                 out.line(format_args!(
-                    "  {}\n    {dates}recorded {} by change {}",
+                    "  {}\n    {dates}recorded {} by change {}{}",
                     record_text(version.record()),
                     zone.format(version.recorded()),
-                    version.change()
+                    version.change(),
+                    remark.unwrap_or_default()
                 ))?;
             }
         }

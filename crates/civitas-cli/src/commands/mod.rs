@@ -38,6 +38,8 @@ mod matching;
 mod plan;
 mod publish;
 mod query;
+mod reschedule;
+mod revert;
 mod route;
 mod serve;
 mod upgrade;
@@ -53,6 +55,8 @@ commands! {
     history::History,
     plan::Plan,
     cancel::Cancel,
+    reschedule::Reschedule,
+    revert::Revert,
     changes::Changes,
     info::Info,
     verify::Verify,

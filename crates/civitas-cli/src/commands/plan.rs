@@ -15,6 +15,7 @@ use crate::output::{Output, diagnostic};
 A change file:
   title = "Maple Street becomes Sugarbush Lane"
   effective = 2031-03-01T00:00:00-05:00
+  hold = true    # this date stands, even if the GIS file changes early or late
 
   [[step]]
   where = { A3 = "Alder", RD = "Maple", STS = "St" }

@@ -25,6 +25,8 @@ struct ChangeFile {
     title: String,
     effective: toml::Value,
     #[serde(default)]
+    hold: bool,
+    #[serde(default)]
     step: Vec<StepTable>,
 }
 
@@ -109,7 +111,8 @@ impl Reader {
         let mut plan = Plan::new(
             file.title,
             effective.map_err(|error| place.error(format!("effective {error}")))?,
-        );
+        )
+        .hold(file.hold);
         let mut notes = Vec::new();
         for (table, number) in file.step.into_iter().zip(1..) {
             let step = self.step(table, path.parent().unwrap_or(Path::new("")), &mut notes);

@@ -19,6 +19,9 @@ fn summary(request: &ApiRequest<'_>, change: &Change, status: Option<Status>) ->
         "status": status.map_or("not yet known".into(), |status| status.to_string()),
         "effective": request.time(change.effective()),
         "recorded": request.time(change.recorded()),
+        "holds": change.holds(),
+        "held": change.held(),
+        "rescheduled_from": request.time(change.rescheduled_from()),
         "counts": { "added": added, "retired": retired, "changed": changed, "moved": moved },
     })
 }
@@ -26,8 +29,10 @@ fn summary(request: &ApiRequest<'_>, change: &Change, status: Option<Status>) ->
 /// Commits recorded after `known_at` have no status. They are listed so that the user can move
 /// `known_at` forward again.
 fn with_statuses(request: &ApiRequest<'_>) -> Result<Vec<(Change, Option<Status>)>, ApiError> {
-    let known = request.view.changes()?.into_iter().map(|(_, status)| Some(status));
-    Ok(request.snapshot.changes()?.into_iter().zip(known.chain(std::iter::repeat(None))).collect())
+    let known = request.view.changes()?;
+    let unknown = request.snapshot.changes()?.into_iter().skip(known.len());
+    let known = known.into_iter().map(|(change, status)| (change, Some(status)));
+    Ok(known.chain(unknown.map(|change| (change, None))).collect())
 }
 
 pub(super) fn list(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
@@ -77,8 +82,14 @@ pub(super) fn effects(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
 pub(super) fn history(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
     let ever = request.snapshot.as_of(DateTime::<Utc>::MAX_UTC).known_at(request.known_at);
     let versions = ever.history(request.text("record").unwrap_or_default())?;
+    let changes = ever.changes()?;
+    let change = |id: u32| changes.iter().find(|(change, _)| change.id() == id);
 
     let versions = versions.iter().map(|version| {
+        let holds = version.holds().iter().map(|hold| {
+            let title = change(hold.change).map(|(change, _)| change.title());
+            json!({ "change": hold.change, "title": title, "is_early": hold.is_early })
+        });
         let (effective, expire) = (version.record().effective(), version.record().expire());
         let is_valid = version.record().is_valid_at(request.view.instant());
         json!({
@@ -89,6 +100,9 @@ pub(super) fn history(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
             "recorded": request.time(version.recorded()),
             "superseded": request.time(version.superseded()),
             "change": version.change(),
+            "change_title": change(version.change()).map(|(change, _)| change.title()),
+            "is_reverted": change(version.change()).is_some_and(|(_, s)| *s == Status::Reverted),
+            "holds": Vec::from_iter(holds),
             "is_current": version.superseded().is_none() && is_valid,
         })
     });

@@ -8,12 +8,16 @@
 //! [`Timeline`] can be worked out alone. Segments store the results.
 
 mod edit;
+mod operations;
 mod rule;
 mod rule_index;
 mod timeline;
+mod transition;
 
 pub(crate) use edit::{Action, Edit};
+pub(crate) use operations::{Application, Operations};
 pub use rule::Selector;
-pub(crate) use rule::{Effect, Rule, names_of, renumbering};
+pub(crate) use rule::{Addition, Effect, Rule, names_of, renumbering};
 pub(crate) use rule_index::{RuleIndex, StoredPlan};
-pub(crate) use timeline::{Application, Timeline};
+pub(crate) use timeline::Timeline;
+pub(crate) use transition::{Progress, Transition};

@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::types::address::{Address, Element, text};
-use crate::types::codec::{Codec, codec_enum, codec_struct};
+use crate::types::address::{Address, Element, ElementSet, text};
+use crate::types::codec::{Codec, codec_struct};
 use crate::types::geometry::Area;
 use crate::types::record::{Content, Kind, Side, StoredKey};
 
@@ -22,6 +22,18 @@ pub struct Selector {
     /// Set for a plan that format version 1 recorded, so that replaying it gives the rows that it
     /// gave then. One that retired `Elm` with a zero-width space must not come to retire `Elm`.
     pub(crate) heeds_invisible: bool,
+    /// For points and for ranges, whether A2 is taken with or without `County`. Validation does
+    /// that only where no value matches exactly, which a rule cannot see, so planning settles it.
+    pub(crate) takes_either_county: (bool, bool),
+}
+
+/// A record that a plan adds.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Addition {
+    pub key: String,
+    pub content: Content,
+    /// What its key was to hold without the plan, as known when the plan was made.
+    pub replaced: Option<Content>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -31,7 +43,7 @@ pub(crate) enum Effect {
     Renumber(Vec<(Address, Address)>),
     Retire,
     /// A source's number, and records for it sorted by key.
-    Add(u16, Vec<(String, Content)>),
+    Add(u16, Vec<Addition>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,8 +52,47 @@ pub(crate) struct Rule {
     pub effect: Effect,
 }
 
-codec_enum!(Effect { 0 => Set(values), 1 => Renumber(table), 2 => Retire, 3 => Add(source, records) });
+codec_struct!(Addition { key, content, replaced });
 codec_struct!(Rule { selector, effect });
+
+impl Codec for Effect {
+    fn encode(&self, out: &mut Vec<u8>) {
+        match self {
+            Self::Set(values) => (0u8, values.clone()).encode(out),
+            Self::Renumber(table) => (1u8, table.clone()).encode(out),
+            Self::Retire => 2u8.encode(out),
+            Self::Add(source, additions) => (4u8, (*source, additions.clone())).encode(out),
+        }
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        Some(match u8::decode(input)? {
+            0 => Self::Set(Codec::decode(input)?),
+            1 => Self::Renumber(Codec::decode(input)?),
+            2 => Self::Retire,
+            // Version 1's additions replace the whole of whatever they find.
+            3 => {
+                let (source, records): (_, Vec<_>) = Codec::decode(input)?;
+                let addition = |(key, content)| Addition { key, content, replaced: None };
+                Self::Add(source, records.into_iter().map(addition).collect())
+            }
+            4 => Self::Add(Codec::decode(input)?, Codec::decode(input)?),
+            _ => return None,
+        })
+    }
+}
+
+impl Addition {
+    /// It alters only what it differed in, so later corrections to the rest stand.
+    fn apply(&self, state: Option<&Content>) -> Content {
+        let Some((replaced, state)) = self.replaced.as_ref().zip(state) else {
+            return self.content.clone();
+        };
+        let mut state = state.clone();
+        state.take(&self.content, &replaced.differing(&self.content));
+        state
+    }
+}
 
 impl Codec for Selector {
     fn encode(&self, out: &mut Vec<u8>) {
@@ -53,7 +104,7 @@ impl Codec for Selector {
 
     fn decode(input: &mut &[u8]) -> Option<Self> {
         let ((values, numbers), (within, keys)) = Codec::decode(input)?;
-        Some(Self { values, numbers, within, keys, heeds_invisible: false })
+        Some(Self { values, numbers, within, keys, ..Self::default() })
     }
 }
 
@@ -105,9 +156,23 @@ impl Selector {
         };
         let is_inside = |area: &Area| content.position_of(None).is_some_and(|at| area.contains(at));
         (has_key || self.keys.is_empty() && content.kind() != Kind::Boundary)
-            && self.is_within(&content.address, &self.values)
+            && self.has_values(content)
             && self.numbers.is_none_or(has_number)
             && self.within.as_ref().is_none_or(is_inside)
+    }
+
+    pub(crate) fn takes_either_county(&self, kind: Kind) -> bool {
+        let (for_points, for_ranges) = self.takes_either_county;
+        if kind == Kind::Range { for_ranges } else { for_points }
+    }
+
+    fn has_values(&self, content: &Content) -> bool {
+        if !self.takes_either_county(content.kind()) {
+            return self.is_within(&content.address, &self.values);
+        }
+        let county = Address::from([(Element::A2, content.address.value(Element::A2))]);
+        county.could_be_in(&self.values)
+            && content.address.is_within(&self.values.only(ElementSet::ALL.without(Element::A2)))
     }
 
     fn heeds(&self, value: &str) -> bool {
@@ -155,8 +220,11 @@ impl Rule {
             }),
             Effect::Retire => selected().map(|_| None),
             Effect::Add(source, records) => {
-                let found = records.binary_search_by(|(added, _)| added.as_str().cmp(key.text()));
-                found.ok().filter(|_| *source == key.source()).map(|at| Some(records[at].1.clone()))
+                let found = records.binary_search_by(|added| added.key.as_str().cmp(key.text()));
+                found
+                    .ok()
+                    .filter(|_| *source == key.source())
+                    .map(|at| Some(records[at].apply(state)))
             }
         }
     }

@@ -1,10 +1,7 @@
 //! A record's states through valid time.
 
-use std::collections::BTreeSet;
-
-use super::rule_index::{RuleIndex, Scheduled};
 use super::{Action, Edit};
-use crate::types::record::{Content, StoredKey};
+use crate::types::record::Content;
 use crate::types::time::{Micros, Period};
 
 /// Disjoint periods in order. Neighbours may be equal: a period ends wherever an operation had an
@@ -12,81 +9,12 @@ use crate::types::time::{Micros, Period};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Timeline(pub Vec<(Period, Content)>);
 
-/// A rule meeting a record that it selects.
-pub(crate) struct Application<'a> {
-    pub scheduled: &'a Scheduled,
-    pub before: Option<&'a Content>,
-    pub after: Option<&'a Content>,
-}
-
 impl Timeline {
-    /// Applies `edits`, which are in order, together with the rules effective by `rules_until`.
-    pub(crate) fn replay(
-        key: &StoredKey,
-        edits: &[Edit],
-        rule_index: &RuleIndex,
-        rules_until: Micros,
-        mut observe: impl FnMut(Application<'_>),
-    ) -> Self {
-        let mut timeline = Self::default();
-        let mut edits = edits.iter().peekable();
-        let mut next_rule = 0;
-        loop {
-            let state = timeline.last_state();
-            let rule = rule_index.next(next_rule, key, state).filter(|(place, _)| {
-                let rule = &rule_index.rules[*place];
-                rule.effective <= rules_until
-                    && edits.peek().is_none_or(|e| rule.order() < e.order())
-            });
-            let (at, after) = if let Some((place, after)) = rule {
-                let scheduled = &rule_index.rules[place];
-                observe(Application { scheduled, before: state, after: after.as_ref() });
-                next_rule = place + 1;
-                (scheduled.effective, after)
-            } else if let Some(edit) = edits.next() {
-                next_rule = rule_index.rules.partition_point(|rule| rule.order() < edit.order());
-                (edit.effective, edit.action.apply(state))
-            } else {
-                return timeline;
-            };
-            timeline.change(at, after);
-        }
-    }
-
-    /// The pending plans that changed the record under the `old` edits and rules, and that pass it
-    /// by under the `new`, which give this timeline.
-    pub(crate) fn plans_bypassed(
-        &self,
-        key: &StoredKey,
-        now: Micros,
-        [old, new]: [(&[Edit], &RuleIndex); 2],
-    ) -> BTreeSet<u32> {
-        let applied = |(edits, rule_index): (&[Edit], &RuleIndex)| {
-            let mut plans = BTreeSet::new();
-            if rule_index.rules.last().is_some_and(|rule| rule.effective > now) {
-                Self::replay(
-                    key,
-                    edits,
-                    rule_index,
-                    Micros::NEVER,
-                    |Application { scheduled, .. }| {
-                        if scheduled.effective > now && self.before(scheduled.effective).is_some() {
-                            plans.insert(scheduled.commit);
-                        }
-                    },
-                );
-            }
-            plans
-        };
-        let before = applied(old);
-        if before.is_empty() { before } else { &before - &applied(new) }
-    }
-
-    fn last_state(&self) -> Option<&Content> {
+    pub(super) fn last_state(&self) -> Option<&Content> {
         self.at(Micros::LATEST)
     }
 
-    fn change(&mut self, at: Micros, state: Option<Content>) {
+    pub(super) fn change(&mut self, at: Micros, state: Option<Content>) {
         if self.last_state() == state.as_ref() {
             return;
         }

@@ -23,8 +23,10 @@ pub enum Status {
     InEffect,
     /// It has been cancelled.
     Cancelled,
-    /// It is itself a cancellation, which has no time to wait for.
+    /// It cancels, reverts or reschedules another, and has no time to wait for.
     Done,
+    /// It has been withdrawn for all valid time.
+    Reverted,
 }
 
 impl fmt::Display for Status {
@@ -34,6 +36,7 @@ impl fmt::Display for Status {
             Self::InEffect => "in effect",
             Self::Cancelled => "cancelled",
             Self::Done => "done",
+            Self::Reverted => "reverted",
         })
     }
 }
@@ -64,26 +67,38 @@ fn evenly<T>(items: &[T], limit: usize) -> impl Iterator<Item = &T> {
 }
 
 impl View<'_> {
-    /// The commits that are known, oldest first, with where each stands.
+    /// The commits that are known, oldest first, with where each stands. One that has been
+    /// rescheduled has its new time.
     ///
     /// # Errors
     /// If the journal cannot be read.
     pub fn changes(&self) -> Result<Vec<(Change, Status)>> {
         let mut changes = self.snapshot.changes()?;
         changes.retain(|change| change.recorded <= self.known_at);
-        let cancelled =
-            BTreeSet::from_iter(changes.iter().filter_map(|change| match change.cause {
-                Cause::Cancellation(id) => Some(id),
-                _ => None,
-            }));
-        let status = |change: &Change| match change.cause {
-            _ if cancelled.contains(&change.id) => Status::Cancelled,
-            Cause::Cancellation(_) => Status::Done,
-            _ if change.effective > self.as_of => Status::Pending,
-            _ => Status::InEffect,
-        };
-        let statuses = Vec::from_iter(changes.iter().map(status));
-        Ok(changes.into_iter().zip(statuses).collect())
+        let by_time = |at| if at > self.as_of { Status::Pending } else { Status::InEffect };
+        let mut all = Vec::<(Change, Status)>::new();
+        for change in changes {
+            let (Cause::Cancellation(id) | Cause::Reversal(id) | Cause::Rescheduling(id)) =
+                change.cause
+            else {
+                let status = by_time(change.effective);
+                all.push((change, status));
+                continue;
+            };
+            if let Some((target, status)) = all.get_mut((id as usize).wrapping_sub(1)) {
+                *status = match change.cause {
+                    Cause::Cancellation(_) => Status::Cancelled,
+                    Cause::Reversal(_) => Status::Reverted,
+                    _ => {
+                        target.rescheduled_from.get_or_insert(target.effective);
+                        target.effective = change.effective;
+                        by_time(change.effective)
+                    }
+                };
+            }
+            all.push((change, Status::Done));
+        }
+        Ok(all)
     }
 }
 
@@ -115,12 +130,13 @@ impl Snapshot {
 
     fn difference(&self, kind: Kind, key: &StoredKey, recorded: Micros) -> Result<Option<Example>> {
         let (mut instants, mut versions) = (BTreeSet::new(), BTreeMap::new());
+        let name = self.now().key(kind, key)?;
         for (reader, id) in KeyWalk::rows_of(self.0.index.readers(kind), key)? {
             let row = reader.segment.row(id)?;
             let periods = reader.periods(row)?;
             instants.extend([periods.valid.start, periods.valid.end]);
             let record =
-                Record { key: key.text().into(), content: row.content()?, period: periods.valid };
+                Record { key: name.clone(), content: row.content()?, period: periods.valid };
             versions.insert(periods, record);
         }
         Ok(instants.into_iter().find_map(|as_of| {

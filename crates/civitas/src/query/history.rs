@@ -7,10 +7,11 @@ use chrono::{DateTime, Utc};
 use super::View;
 use crate::lookup::NEXT;
 use crate::storage::index::{KeyWalk, SegmentReader};
+use crate::storage::notes::Aliases;
 use crate::storage::segment::{Row, RowPeriods};
 use crate::types::address::{Criteria, Element};
 use crate::types::error::{Read, Result};
-use crate::types::record::{Kind, Record, StoredKey};
+use crate::types::record::{Fact, Kind, Notes, Record, StoredKey};
 use crate::types::time::{Micros, Period};
 
 /// A record during one period of valid time, as believed during one period of recorded time.
@@ -20,6 +21,17 @@ pub struct Version {
     record: Record,
     known: Period,
     change: u32,
+    holds: Vec<Hold>,
+}
+
+/// A plan keeping a record as it has it, against what the record's source shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hold {
+    /// The plan's id.
+    pub change: u32,
+    /// Whether the source last showed its result too soon, or else the old values too long.
+    pub is_early: bool,
 }
 
 impl Version {
@@ -47,6 +59,11 @@ impl Version {
     pub fn change(&self) -> u32 {
         self.change
     }
+
+    /// The plans that hold the record. Only a [history](View::history) fills them in.
+    pub fn holds(&self) -> &[Hold] {
+        &self.holds
+    }
 }
 
 impl<'a> View<'a> {
@@ -58,13 +75,22 @@ impl<'a> View<'a> {
         Ok(Version {
             source: self.source_name(reader, &key)?.to_owned(),
             record: Record {
-                key: key.text().to_owned(),
+                key: self.key(reader.segment.kind(), &key)?,
                 content: row.content()?,
                 period: periods.valid,
             },
             known: periods.known,
             change: periods.commit,
+            holds: Vec::new(),
         })
+    }
+
+    /// The key that a record's source last had for it.
+    pub(super) fn key(&self, kind: Kind, stored: &StoredKey) -> Read<String> {
+        if !self.snapshot.0.head.has_aliases() {
+            return Ok(stored.text().to_owned());
+        }
+        Ok(self.snapshot.0.index.notes(kind, stored, self.known_at)?.key(stored).to_owned())
     }
 
     pub(super) fn source_name(&self, reader: &SegmentReader, key: &StoredKey) -> Read<&str> {
@@ -80,11 +106,20 @@ impl<'a> View<'a> {
     }
 
     fn versions(&self, kind: Kind, key: &StoredKey) -> Read<Vec<Version>> {
-        let mut versions = Vec::new();
+        let (mut versions, mut notes) = (Vec::new(), Vec::new());
         for (reader, id) in KeyWalk::rows_of(self.snapshot.0.index.readers(kind), key)? {
             let row = reader.segment.row(id)?;
+            if row.periods()?.known.start <= self.known_at {
+                notes.extend(reader.notes_and_edits(row)?.0);
+            }
             if self.has_seen(reader, row)? {
                 versions.push(self.version(reader, row)?);
+            }
+        }
+        for (change, fact) in Notes::from_iter(notes).plans() {
+            if let Fact::Early | Fact::Late = fact {
+                let hold = Hold { change, is_early: *fact == Fact::Early };
+                versions.iter_mut().for_each(|version| version.holds.push(hold));
             }
         }
         versions.sort_by_key(|version| (version.record.period.start, version.known.start));
@@ -125,9 +160,14 @@ impl<'a> View<'a> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn history(&self, key: &str) -> Result<Vec<Version>> {
-        let mut versions = Vec::new();
-        for (number, source) in self.snapshot.0.head.numbered_sources() {
-            for key in StoredKey::named_by(number, source.kind, key) {
+        let (head, mut versions) = (&self.snapshot.0.head, Vec::new());
+        let aliases = match head.has_aliases() {
+            true => self.snapshot.0.index.aliases(self.known_at)?,
+            false => Aliases::default(),
+        };
+        for (number, source) in head.numbered_sources() {
+            let named = StoredKey::named_by(number, source.kind, key);
+            for key in named.flat_map(|key| aliases.resolve(key)) {
                 versions.extend(self.versions(source.kind, &key)?);
             }
         }

@@ -117,7 +117,7 @@ impl<'a> View<'a> {
             let mut keys = Vec::new();
             for criteria in partial_agreements(partial, &places) {
                 _ = searcher.each_row(Kind::Point, &criteria, criteria.submitted(), |row| {
-                    keys.push(StoredKey(row.key()?).text().to_owned());
+                    keys.push(self.key(Kind::Point, &StoredKey(row.key()?))?);
                     NEXT
                 })?;
             }

@@ -21,7 +21,7 @@ use chrono::{DateTime, Utc};
 pub use basis::{Basis, NoRoute};
 pub use changes::{Example, Status};
 pub use check::{CheckOptions, Verdict};
-pub use history::Version;
+pub use history::{Hold, Version};
 pub(crate) use inquiry::Inquiry;
 pub use matches::Matches;
 pub use poll::{ChangeSet, Poll};

@@ -7,6 +7,7 @@ pub(crate) mod index;
 pub(crate) mod journal;
 pub(crate) mod liveness_cache;
 pub(crate) mod merge;
+pub(crate) mod notes;
 pub mod replication;
 pub(crate) mod segment;
 pub(crate) mod shared_snapshot;

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::address::{Address, Element};
+use super::record::Record;
 
 /// Why a draft looks like a mistake. It is committed only if [forced](crate::Draft::force).
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,6 +56,20 @@ pub enum Objection {
         /// The records' keys.
         keys: [String; 2],
     },
+    /// Without the change to be reverted, a later one would not leave its records as it did.
+    #[non_exhaustive]
+    Depended {
+        /// The later change's id.
+        change: u32,
+        /// Its title.
+        title: String,
+        /// How many of its records would differ.
+        records: u64,
+        /// One of them just after the later change, unless it has ended.
+        is: Option<Box<Record>>,
+        /// The same one without the reverted change.
+        would_be: Option<Box<Record>>,
+    },
 }
 
 impl fmt::Display for Objection {
@@ -92,6 +107,24 @@ impl fmt::Display for Objection {
             Self::SameAddress { address, keys: [a, b] } => {
                 write!(f, "records {a:?} and {b:?} would have the same address, {address}")
             }
+            Self::Depended { change, title, records, is, would_be } => {
+                let key = is.as_ref().or(would_be.as_ref()).map_or("", |record| record.key());
+                let [is, would_be] = [is, would_be].map(|state| describe(state.as_deref()));
+                write!(
+                    f,
+                    "change {change} ({title:?}) depends on it for {records} record(s); revert that \
+                     first, or {key:?}, for example, would be "
+                )?;
+                match is == would_be {
+                    true => write!(f, "{is} with other attributes or geometry than it gave"),
+                    false => write!(f, "{would_be} instead of {is}"),
+                }
+            }
         }
     }
+}
+
+fn describe(record: Option<&Record>) -> String {
+    let Some(record) = record else { return "absent".into() };
+    record.service().map_or_else(|| record.address().to_string(), |service| service.uris.join(" "))
 }

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::record_history::{RecordHistory, Rewrite};
+use super::record_history::{self, RecordHistory, Rewrite};
 use super::{Example, Writer};
-use crate::model::{Application, RuleIndex, Timeline};
+use crate::model::{Edit, Operations, RuleIndex, Timeline};
 use crate::storage::index::KeyWalk;
 use crate::storage::journal::{Counts, Head};
 use crate::storage::segment::SegmentBuilder;
@@ -28,10 +28,18 @@ pub(super) struct CommitBuilder {
     /// How many of the records counted are boundaries.
     boundaries: u64,
     pub first_effective: Micros,
-    /// `None` in the first commit, which no client can have missed.
-    pub affected: Option<AffectedLocations>,
+    pub affected: AffectedLocations,
     /// For each pending plan, how many records it stops selecting.
     pub bypassed: BTreeMap<u32, u64>,
+}
+
+/// The operations that stand once a plan, a cancellation or the like is committed.
+pub(super) struct Revision<'a> {
+    pub rule_index: &'a RuleIndex,
+    /// Every commit that no longer stands.
+    pub withdrawn: &'a BTreeSet<u32>,
+    /// The edits to add to a record.
+    pub edits: &'a (dyn Fn(&RecordHistory) -> Vec<Edit> + Sync),
 }
 
 impl CommitBuilder {
@@ -47,7 +55,8 @@ impl CommitBuilder {
             examples: Vec::new(),
             boundaries: 0,
             first_effective: Micros::NEVER,
-            affected: (writer.head.commits > 0).then(AffectedLocations::default),
+            // No client can have missed the first commit, but it needs to hear of what lies ahead.
+            affected: AffectedLocations::after((writer.head.commits == 0).then_some(recorded)),
             bypassed: BTreeMap::new(),
         }
     }
@@ -74,17 +83,18 @@ impl CommitBuilder {
         self.first_effective =
             self.first_effective.min(rewrite.first_edit.unwrap_or(Micros::NEVER));
         self.tally(kind, rewrite);
-        if let Some(affected) = &mut self.affected {
-            affected.note_record(&rewrite.before, &rewrite.after);
+        self.affected.note_record(&rewrite.before, &rewrite.after);
+        if rewrite.alias.is_some() {
+            self.head.note_aliases();
         }
         Ok(())
     }
 
-    pub(super) fn note_bypassed(&mut self, plans: BTreeSet<u32>) {
+    fn note_bypassed(&mut self, plans: BTreeSet<u32>) {
         plans.into_iter().for_each(|plan| *self.bypassed.entry(plan).or_default() += 1);
     }
 
-    fn tally(&mut self, kind: Kind, Rewrite { key, before, after, .. }: &Rewrite) {
+    fn tally(&mut self, kind: Kind, Rewrite { key, alias, before, after, .. }: &Rewrite) {
         let (count, first) = match (&before.0[..], &after.0[..]) {
             ([], [(period, _), ..]) => (&mut self.counts.added, period.start),
             _ => {
@@ -112,7 +122,7 @@ impl CommitBuilder {
         self.boundaries += u64::from(kind == Kind::Boundary);
         if *count <= EXAMPLES_OF_EACH || (1..=EXAMPLES_OF_EACH).contains(&self.boundaries) {
             let record = |content: &Content| Record {
-                key: key.text().to_owned(),
+                key: alias.as_deref().unwrap_or(key.text()).to_owned(),
                 content: content.clone(),
                 period: Period::ALWAYS,
             };
@@ -121,36 +131,37 @@ impl CommitBuilder {
         }
     }
 
-    /// Replays records under other rules. `note` turns each application of a rule into something
-    /// that `see` gets with the record's rewrite.
+    /// Replays records under a revision. `examine` looks at each one's operations without it and
+    /// with it, and `see` gets the outcome with the record's rewrite.
     pub(super) fn replay<N: Send>(
         &mut self,
         writer: &Writer,
         keys: &BTreeSet<(Kind, StoredKey)>,
-        (rule_index, cancelled): (&RuleIndex, &BTreeSet<u32>),
-        note: impl Fn(&StoredKey, Application<'_>) -> Option<N> + Sync,
-        mut see: impl FnMut(Vec<N>, Option<&Rewrite>),
+        Revision { rule_index, withdrawn, edits }: Revision<'_>,
+        examine: impl Fn([Operations<'_>; 2]) -> N + Sync,
+        mut see: impl FnMut(N, Option<&Rewrite>),
     ) -> Result<()> {
-        let (old_index, now) = (RuleIndex::new(writer.standing_plans()), self.recorded());
+        let (commit, now) = (self.commit(), self.recorded());
+        let old_index = RuleIndex::new(writer.standing_plans());
         let replay = |(kind, key): &&(Kind, StoredKey)| -> Result<_> {
             let rows = KeyWalk::rows_of(writer.index.readers(*kind), key)?;
-            let history = RecordHistory::load(key.clone(), &rows, cancelled)?;
-            let mut notes = Vec::new();
-            let after =
-                Timeline::replay(key, &history.edits, rule_index, Micros::NEVER, |application| {
-                    notes.extend(note(key, application));
-                });
-            let edits = history.edits.as_slice();
-            let bypassed =
-                &after.plans_bypassed(key, now, [(edits, &old_index), (edits, rule_index)])
-                    - cancelled;
-            Ok((*kind, notes, bypassed, history.rewrite(after, Vec::new())))
+            let history = RecordHistory::load(key.clone(), &rows, withdrawn)?;
+            let unrevised = (withdrawn.len() > writer.cancelled.len())
+                .then(|| RecordHistory::load(key.clone(), &rows, &writer.cancelled))
+                .transpose()?;
+            let old = unrevised.as_ref().unwrap_or(&history).operations(&old_index);
+            let added = edits(&history);
+            let all = record_history::standing([&*history.edits, &added].concat());
+            let new = Operations { edits: &all, ..history.operations(rule_index) };
+            let after = new.timeline();
+            let bypassed = &old.plans_bypassed(new, &after, now) - withdrawn;
+            Ok((*kind, examine([old, new]), bypassed, history.rewrite(after, added, commit)))
         };
         for batch in Vec::from_iter(keys).chunks(BATCH) {
-            for (kind, notes, bypassed, rewrite) in
+            for (kind, outcome, bypassed, rewrite) in
                 batch.par_iter().map(replay).collect::<Result<Vec<_>>>()?
             {
-                see(notes, rewrite.as_ref());
+                see(outcome, rewrite.as_ref());
                 self.note_bypassed(bypassed);
                 if let Some(rewrite) = rewrite {
                     self.absorb(writer, kind, &rewrite)?;

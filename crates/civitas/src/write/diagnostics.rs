@@ -28,6 +28,43 @@ pub enum Warning {
         /// How many records it now misses.
         records: u64,
     },
+    /// An import shows some records before or after a plan that [holds](super::Plan::hold), on the
+    /// wrong side of its time. They stay as the plan has them.
+    #[non_exhaustive]
+    Held {
+        /// The plan's id.
+        change: u32,
+        /// The plan's title.
+        title: String,
+        /// Whether the files show its result too soon, or else the old values too long.
+        is_early: bool,
+        /// The records' keys.
+        keys: Vec<String>,
+    },
+    /// An import brings some records to the result of a pending plan, which will then leave them be.
+    #[non_exhaustive]
+    AnticipatesChange {
+        /// The plan's id.
+        change: u32,
+        /// The plan's title.
+        title: String,
+        /// How many there are.
+        records: u64,
+    },
+    /// A plan is withdrawn whose result the sources' files already show.
+    #[non_exhaustive]
+    StillInFiles {
+        /// For how many records they show it.
+        records: u64,
+    },
+    /// An import has new keys for records that were recognised by their addresses or positions.
+    #[non_exhaustive]
+    Rekeyed {
+        /// The source's name.
+        source: String,
+        /// How many there are.
+        records: u64,
+    },
     /// A plan's time has come already, so it applies at once and cannot be cancelled.
     AlreadyEffective,
     /// A step passes over records that it can neither take nor rule out: ranges that lie partly
@@ -104,6 +141,31 @@ impl fmt::Display for Warning {
                 f,
                 "after this, change {change} ({title:?}) no longer selects {records} record(s) \
                  that it would have changed"
+            ),
+            Self::Held { change, title, is_early, keys } => write!(
+                f,
+                "change {change} ({title:?}) holds {} record(s), such as {:?}, {}",
+                keys.len(),
+                keys.first().map_or("", String::as_str),
+                match is_early {
+                    true => "until its time: the files show its result already",
+                    false => "as it left them: the files still show them as they were before it",
+                }
+            ),
+            Self::AnticipatesChange { change, title, records } => write!(
+                f,
+                "the files show change {change} ({title:?}) early for {records} record(s), which \
+                 therefore change now, and not again on its date"
+            ),
+            Self::StillInFiles { records } => write!(
+                f,
+                "the files already show this change for {records} record(s); undo it there too, or \
+                 the next import will show it"
+            ),
+            Self::Rekeyed { source, records } => write!(
+                f,
+                "{records} record(s) of source {source:?} have new keys, and keep their history; if \
+                 every export has new ones, import without a key column"
             ),
             Self::AlreadyEffective => f.write_str(
                 "the plan's effective time has passed, so it applies at once and cannot be \

@@ -10,15 +10,18 @@ use crate::storage::journal::{Cause, Change, Counts, Entry, Head, Table};
 use crate::types::error::{Error, Result};
 use crate::write::changesets::{self, Announcement};
 
-/// An import, plan or cancellation, worked out in full. Look at what it would do, then
+/// A commit, worked out in full. Look at what it would do, then
 /// [`commit`](Self::commit) it, or drop it to leave the database as it was.
 #[must_use = "a draft does nothing until it is committed"]
 pub struct Draft<'w> {
     pub(super) writer: &'w mut Writer,
     head: Head,
     pub(super) index: Index,
-    change: Change,
+    pub(super) change: Change,
+    /// A new plan, or one with a new time.
     pub(super) plan: Option<StoredPlan>,
+    /// The commits that it cancels or reverts.
+    pub(super) withdrawn: Vec<u32>,
     announcements: Vec<Announcement>,
     examples: Vec<Example>,
     pub(super) objections: Vec<Objection>,
@@ -41,6 +44,9 @@ impl<'w> Draft<'w> {
             effective: pending.first_effective,
             counts: pending.counts,
             batches: (pending.head.batches, pending.head.batches),
+            holds: false,
+            held: 0,
+            rescheduled_from: None,
         };
         // From here on, dropping the draft removes any files written for it.
         let mut draft = Self {
@@ -49,6 +55,7 @@ impl<'w> Draft<'w> {
             head: pending.head,
             change,
             plan: None,
+            withdrawn: Vec::new(),
             announcements: Vec::new(),
             examples: pending.examples,
             objections: Vec::new(),
@@ -64,10 +71,8 @@ impl<'w> Draft<'w> {
             let title = draft.writer.change(change)?.title;
             draft.warnings.push(Warning::BypassesChange { change, title, records });
         }
-        if let Some(affected) = pending.affected {
-            draft.announcements =
-                affected.announce(&draft.writer.index, &draft.index, draft.change.recorded)?;
-        }
+        draft.announcements =
+            pending.affected.announce(&draft.writer.index, &draft.index, draft.change.recorded)?;
         Ok(draft)
     }
 
@@ -79,6 +84,11 @@ impl<'w> Draft<'w> {
     /// The records affected.
     pub fn counts(&self) -> Counts {
         self.change.counts
+    }
+
+    /// How many of an import's records are [held](Warning::Held) for plans.
+    pub fn held(&self) -> u64 {
+        self.change.held
     }
 
     /// A few of the records affected in each way.
@@ -137,17 +147,15 @@ impl<'w> Draft<'w> {
             entries.push(Entry::new(Table::Plans, head.plans, plan));
             head.plans += 1;
         }
-        if let Cause::Cancellation(cancelled) = change.cause {
-            entries.push(Entry::new(Table::Cancellations, head.cancellations, &cancelled));
+        for withdrawn in &self.withdrawn {
+            entries.push(Entry::new(Table::Cancellations, head.cancellations, withdrawn));
             head.cancellations += 1;
         }
         let index = self.writer.merge_small_segments(&mut head, &self.index)?;
         self.writer.commit_head(head, index, entries)?;
 
-        self.writer.plans.extend(self.plan.take());
-        if let Cause::Cancellation(cancelled) = change.cause {
-            self.writer.cancelled.insert(cancelled);
-        }
+        self.writer.plans.extend(self.plan.take().map(|plan| (plan.commit, plan)));
+        self.writer.cancelled.extend(&self.withdrawn);
         Ok(Some(change))
     }
 }

@@ -4,7 +4,6 @@
 //! [`RecordHistory`](record_history::RecordHistory), and gathers the rows that differ into new segments, as a [`Draft`].
 //! Committing the draft is one journal transaction.
 
-mod cancel;
 mod changesets;
 mod commit_builder;
 mod diagnostics;
@@ -14,10 +13,12 @@ mod merge;
 mod plan;
 mod provisional;
 mod record_history;
+mod reschedule;
 mod sorter;
 mod upgrade;
+mod withdraw;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
@@ -65,7 +66,9 @@ pub struct Writer {
     journal: Journal,
     head: Head,
     index: Index,
-    plans: Vec<StoredPlan>,
+    /// By commit, each with its latest time.
+    plans: BTreeMap<u32, StoredPlan>,
+    /// The commits that have been cancelled or reverted.
     cancelled: BTreeSet<u32>,
     /// A journal transaction failed, and may or may not have reached the disk.
     is_in_doubt: bool,
@@ -126,6 +129,7 @@ impl Writer {
         let transaction = journal.read()?;
         let mut plans = transaction.all(Table::Plans, head.plans)?;
         plans.iter_mut().take(head.version_1_plans as usize).for_each(StoredPlan::heed_invisible);
+        let plans = plans.into_iter().map(|plan| (plan.commit, plan)).collect();
         let cancelled =
             transaction.all(Table::Cancellations, head.cancellations)?.into_iter().collect();
         drop(transaction);
@@ -160,7 +164,7 @@ impl Writer {
     }
 
     fn standing_plans(&self) -> impl Iterator<Item = &StoredPlan> {
-        self.plans.iter().filter(|plan| !self.cancelled.contains(&plan.commit))
+        self.plans.values().filter(|plan| !self.cancelled.contains(&plan.commit))
     }
 
     /// A clock that has stepped back must not reorder commits, or rewrite what was known.

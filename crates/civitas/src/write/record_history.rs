@@ -2,23 +2,28 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Action, Edit, Timeline};
+use crate::model::{Action, Edit, Operations, RuleIndex, Timeline};
 use crate::storage::index::RowsOfKey;
+use crate::storage::notes;
 use crate::storage::segment::RowPeriods;
 use crate::types::codec::Codec;
 use crate::types::error::Read;
-use crate::types::record::{Content, StoredKey};
+use crate::types::record::{Content, Note, Notes, StoredKey};
 use crate::types::time::{Micros, Period};
 
 pub(super) struct RecordHistory {
     pub key: StoredKey,
     /// The edits that stand, in order.
     pub edits: Vec<Edit>,
+    /// The notes that stand.
+    pub notes: Notes,
+    /// Those that readers see, which differ while a commit is being withdrawn.
+    pub stored_notes: Notes,
     /// What is believed now.
     pub timeline: Timeline,
     /// The segment and row of each period of `timeline`.
     rows: Vec<(u64, u32)>,
-    is_new: bool,
+    pub is_new: bool,
     /// Some earlier state of a record that now has none.
     earlier_state: Option<Content>,
 }
@@ -26,13 +31,15 @@ pub(super) struct RecordHistory {
 /// What a commit does to one record.
 pub(super) struct Rewrite {
     pub key: StoredKey,
+    /// Its source's key for it, if that is another.
+    pub alias: Option<String>,
     pub before: Timeline,
     pub after: Timeline,
     /// The segment and row of each period of `before` that is no longer believed.
     pub superseded: Vec<(u64, u32)>,
     /// The places in `after` of the periods that need a row.
     written: Vec<usize>,
-    /// The new edits, encoded. Empty if there are none, or the rows can stand for them.
+    /// The new notes and edits, encoded. Empty if there are none, or the rows can stand for them.
     edits: Vec<u8>,
     /// Whether the rows stand for the edits, and if so whether the first has its own date.
     origin: Option<bool>,
@@ -47,12 +54,14 @@ impl RecordHistory {
         rows: &RowsOfKey<'_>,
         cancelled: &BTreeSet<u32>,
     ) -> Read<Self> {
-        let (mut edits, mut believed) = (Vec::new(), Vec::new());
+        let (mut edits, mut notes, mut believed) = (Vec::new(), Vec::new(), Vec::new());
         let (mut origin, mut origin_periods) = (Timeline::default(), None);
         for &(reader, id) in rows {
             let row = reader.segment.row(id)?;
             let periods = reader.periods(row)?;
-            if let encoded @ [_, ..] = row.attachment()?.edits {
+            let (noted, encoded) = reader.notes_and_edits(row)?;
+            notes.extend(noted);
+            if !encoded.is_empty() {
                 let decoded = Vec::<Edit>::from_bytes(encoded);
                 edits.extend(decoded.ok_or_else(|| reader.segment.damage("an edit is malformed"))?);
             }
@@ -80,9 +89,12 @@ impl RecordHistory {
         let earlier_state =
             earlier_state.map(|(reader, id)| reader.segment.row(*id)?.content()).transpose()?;
         let (periods, rows) = believed.into_iter().unzip();
+        let stands = |n: &&Note| !cancelled.contains(&n.origin) && !cancelled.contains(&n.subject);
         Ok(Self {
             key,
             edits: standing(edits),
+            notes: notes.iter().filter(stands).cloned().collect(),
+            stored_notes: notes.into_iter().collect(),
             timeline: Timeline(periods),
             rows,
             is_new,
@@ -90,10 +102,17 @@ impl RecordHistory {
         })
     }
 
-    /// `None` if there is nothing to store.
-    pub(super) fn rewrite(self, after: Timeline, edits: Vec<Edit>) -> Option<Rewrite> {
+    pub(super) fn operations<'a>(&'a self, rule_index: &'a RuleIndex) -> Operations<'a> {
+        Operations { key: &self.key, edits: &self.edits, notes: &self.notes, rule_index }
+    }
+
+    /// Stores new `edits`, and whatever has changed in the notes. `None` if there is nothing to
+    /// store.
+    pub(super) fn rewrite(self, after: Timeline, edits: Vec<Edit>, commit: u32) -> Option<Rewrite> {
+        let notes = self.stored_notes.changes_to(&self.notes, commit);
+        let alias = self.notes.alias().map(str::to_owned);
         let Self { key, timeline: before, rows, is_new, earlier_state, .. } = self;
-        if edits.is_empty() && before == after {
+        if edits.is_empty() && notes.is_empty() && before == after {
             return None;
         }
         let dropped = before.0.iter().zip(rows).filter(|(period, _)| !after.0.contains(period));
@@ -104,19 +123,22 @@ impl RecordHistory {
         let first = edits.first();
         let origin =
             first.filter(|first| is_new && after.as_edits(first.commit, first.is_dated) == edits);
-        let placeholder = first.filter(|_| written.is_empty()).and_then(|edit| {
+        let encoded =
+            if first.is_none() || origin.is_some() { Vec::new() } else { edits.to_bytes() };
+        let encoded = notes::encode(&notes, encoded);
+        let placeholder = || {
             let any = after.0.first().or(before.0.first()).map(|(_, content)| content.clone());
             let put = || edits.iter().find_map(|edit| edit.action.apply(None));
-            Some((
-                Period { start: edit.effective, end: edit.effective },
-                any.or(earlier_state).or_else(put)?,
-            ))
-        });
+            let at = first.map_or(Micros::DAWN, |edit| edit.effective);
+            Some((Period { start: at, end: at }, any.or(earlier_state).or_else(put)?))
+        };
+        let placeholder = (written.is_empty() && !encoded.is_empty()).then(placeholder).flatten();
         Some(Rewrite {
             key,
+            alias,
             superseded,
             written,
-            edits: if first.is_none() || origin.is_some() { Vec::new() } else { edits.to_bytes() },
+            edits: encoded,
             origin: origin.map(|first| first.is_dated),
             placeholder,
             first_edit: edits.iter().map(|edit| edit.effective).min(),

@@ -91,14 +91,18 @@ fn selector(selection: &Selection) -> Selector {
 pub(crate) fn step(operation: &Operation) -> Step {
     let number = |number: &str| Address::from([(Element::Hno, number)]);
     match operation {
-        Operation::Put((source, key), thing) => Step::add(Some(source), vec![record(key, thing)]),
+        Operation::Add((source, key), thing, _) => {
+            Step::add(Some(source), vec![record(key, thing)])
+        }
         Operation::Set(selection, values) => Step::set(selector(selection), address(values)),
         Operation::Retire(selection) => Step::retire(selector(selection)),
         Operation::Renumber(selection, table) => {
             let table = table.iter().map(|(old, new)| (number(old), number(new))).collect();
             Step::renumber(selector(selection), table)
         }
-        Operation::Amend(..) | Operation::Remove(_) => panic!("only imports do that"),
+        Operation::Put(..) | Operation::Amend(..) | Operation::Remove(_) => {
+            panic!("only imports do that")
+        }
     }
 }
 

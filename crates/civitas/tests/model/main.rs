@@ -1,10 +1,13 @@
 //! Seeded property tests: the engine against a naive model, over random histories with backdating,
-//! future dates, plans, cancellations, compaction and reopening.
+//! future dates, plans, holds, cancelling, reverting, rescheduling, compaction and reopening.
 //!
 //! `CIVITAS_SEEDS=2000..9000` runs other seeds. The last seed printed is the one that failed.
 
 mod convert;
+mod importing;
+mod log;
 mod naive;
+mod promises;
 mod rules;
 mod scenario;
 
@@ -13,7 +16,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use civitas::{Element, Kind, Location, Policy, Snapshot, View};
 
 use convert::{SOS, address, time, verdict};
-use naive::{ALWAYS, Model, State, Values};
+use log::Model;
+use naive::{ALWAYS, State, Values};
 use scenario::Scenario;
 
 const STEPS: usize = 14;
@@ -117,8 +121,7 @@ fn every_query_agrees_with_the_model_around_every_boundary() {
             }
             let snapshot = scenario.snapshot();
             let instants = either_side(scenario.effective_times().into_iter().chain([0]));
-            for known_at in
-                either_side(scenario.model.commits.iter().map(|(recorded, _)| *recorded))
+            for known_at in either_side(scenario.model.commits.iter().map(|commit| commit.recorded))
             {
                 for &as_of in &instants {
                     let state = scenario.model.state(as_of, known_at);
@@ -152,7 +155,7 @@ fn every_address_whose_answer_changes_matches_a_change_set_for_that_instant() {
     for_each_seed(|mut scenario| {
         for _ in 0..STEPS {
             let (old_model, old_snapshot) = (scenario.model.clone(), scenario.snapshot());
-            let Some(change) = scenario.advance().filter(|change| change.id() > 1) else {
+            let Some(change) = scenario.advance() else {
                 continue;
             };
             let snapshot = scenario.snapshot();
@@ -161,7 +164,11 @@ fn every_address_whose_answer_changes_matches_a_change_set_for_that_instant() {
                 assert!(element <= Element::A5 || [Element::Rd, Element::Hno].contains(&element));
                 assert_ne!(value, "");
             }
-            for at in scenario.effective_times().into_iter().chain([ALWAYS + 1]) {
+            let mut instants = scenario.effective_times();
+            instants.insert(ALWAYS + 1);
+            // A first import announces only what lies ahead.
+            instants.retain(|at| change.id() > 1 || time(*at) > change.recorded());
+            for at in instants {
                 // Without and with the commit, just before the instant and at it.
                 let worlds = [(&old_model, &old_snapshot), (&scenario.model, &snapshot)].map(
                     |(model, snapshot)| {

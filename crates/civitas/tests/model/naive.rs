@@ -1,5 +1,5 @@
-//! The definition of state, followed to the letter with lists and maps. It shares no code with the
-//! engine.
+//! Records, and what each operation does to them, in lists and maps. The model shares no code with
+//! the engine.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -37,11 +37,15 @@ pub(crate) struct Selection {
     pub numbers: Option<(u32, u32)>,
     pub within: Option<Square>,
     pub keys: Vec<String>,
+    /// For points and for ranges, whether none had the county as it is spelled here.
+    pub lacks_county: [bool; 2],
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Operation {
     Put(Key, Thing),
+    /// A plan's addition, with what it expected to find.
+    Add(Key, Thing, Option<Thing>),
     Amend(Key, Box<Amendment>),
     Remove(Key),
     Set(Selection, Values),
@@ -58,31 +62,57 @@ pub(crate) struct Amendment {
     square: Option<Square>,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Logged {
-    pub operation: Operation,
-    pub effective: i64,
-    pub commit: u32,
-    /// The commits that cancelled or withdrew it.
-    struck_by: Vec<u32>,
-    is_planned: bool,
-    is_dated: bool,
+fn is_same_county(a: &str, b: &str) -> bool {
+    a.trim_end_matches(" County") == b.trim_end_matches(" County")
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Row {
-    pub key: String,
-    pub thing: Thing,
-    pub effective: Option<i64>,
-    pub expire: Option<i64>,
+/// What can change in a thing without the rest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Part {
+    Value(Element),
+    Numbers,
+    MayValidate,
+    Uri,
+    Geometry,
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct Model {
-    pub log: Vec<Logged>,
-    /// When each commit was recorded, and cancelled if it was.
-    pub commits: Vec<(i64, Option<i64>)>,
-    sources: BTreeSet<&'static str>,
+impl Thing {
+    pub(crate) fn with(&self, from: &Self, parts: &[Part]) -> Self {
+        let mut thing = self.clone();
+        for part in parts {
+            match (part, &mut thing.span, from.span) {
+                (Part::Value(e), ..) => match from.values.get(e) {
+                    Some(value) => _ = thing.values.insert(*e, value.clone()),
+                    None => _ = thing.values.remove(e),
+                },
+                (Part::Numbers, Some(own), Some(from)) => {
+                    (own.from, own.to, own.parity) = (from.from, from.to, from.parity);
+                }
+                (Part::MayValidate, Some(own), Some(from)) => own.may_validate = from.may_validate,
+                (Part::Uri, ..) => thing.uri.clone_from(&from.uri),
+                (Part::Geometry, ..) => (thing.cell, thing.square) = (from.cell, from.square),
+                _ => {}
+            }
+        }
+        thing
+    }
+
+    pub(crate) fn is_equal_in(&self, other: &Self, part: Part) -> bool {
+        self.with(other, &[part]) == *self
+    }
+
+    pub(crate) fn agrees_in(&self, other: &Self, part: Part) -> bool {
+        let Part::Value(e) = part else { return self.is_equal_in(other, part) };
+        let [a, b] = [self, other].map(|thing| thing.values.get(&e).map_or("", String::as_str));
+        same(e, a, b, true) || e == Element::A2 && is_same_county(a, b)
+    }
+
+    pub(crate) fn differing(&self, other: &Self) -> Vec<Part> {
+        let elements = BTreeSet::from_iter(self.values.keys().chain(other.values.keys()));
+        let rest = [Part::Numbers, Part::MayValidate, Part::Uri, Part::Geometry];
+        let parts = elements.into_iter().map(|e| Part::Value(*e)).chain(rest);
+        parts.filter(|part| !self.is_equal_in(other, *part)).collect()
+    }
 }
 
 impl Selection {
@@ -93,7 +123,12 @@ impl Selection {
             (_, number) => (number.clone().ok(), number.ok()),
         };
         (self.keys.contains(key) || self.keys.is_empty() && thing.uri.is_none())
-            && self.values.iter().all(|(e, wanted)| same(*e, value(e), wanted, true))
+            && self.values.iter().all(|(e, wanted)| {
+                same(*e, value(e), wanted, true)
+                    || *e == Element::A2
+                        && self.lacks_county[usize::from(thing.span.is_some())]
+                        && is_same_county(value(e), wanted)
+            })
             && self.numbers.is_none_or(|(from, to)| low >= Some(from) && high <= Some(to))
             && self.within.is_none_or(|square| is_inside(thing.cell, square))
     }
@@ -111,8 +146,14 @@ fn set(thing: &mut Thing, values: &Values) {
 }
 
 impl Operation {
-    fn apply(&self, state: &mut State) {
+    pub(crate) fn apply(&self, state: &mut State) {
         match self {
+            Self::Add(key, added, expected) => {
+                let found = expected.as_ref().zip(state.get(key));
+                let merged =
+                    found.map(|(expected, thing)| thing.with(added, &expected.differing(added)));
+                state.insert(key.clone(), merged.unwrap_or(added.clone()));
+            }
             Self::Put(key, thing) => _ = state.insert(key.clone(), thing.clone()),
             Self::Remove(key) => _ = state.remove(key),
             Self::Amend(key, amendment) => {
@@ -142,7 +183,7 @@ impl Operation {
         }
     }
 
-    fn between(key: &Key, from: Option<&Thing>, to: Option<&Thing>) -> Option<Self> {
+    pub(crate) fn between(key: &Key, from: Option<&Thing>, to: Option<&Thing>) -> Option<Self> {
         match (from, to) {
             _ if from == to => None,
             (Some(from), Some(to)) => {
@@ -164,143 +205,12 @@ impl Operation {
         }
     }
 
-    fn key(&self) -> Option<&Key> {
+    pub(crate) fn key(&self) -> Option<&Key> {
         match self {
-            Self::Put(key, _) | Self::Amend(key, _) | Self::Remove(key) => Some(key),
+            Self::Put(key, _) | Self::Add(key, ..) | Self::Amend(key, _) | Self::Remove(key) => {
+                Some(key)
+            }
             _ => None,
-        }
-    }
-}
-
-impl Model {
-    pub(crate) fn state(&self, as_of: i64, known_at: i64) -> State {
-        self.fold(|logged| logged.effective <= as_of && self.stands(logged, known_at))
-    }
-
-    fn stands(&self, logged: &Logged, known_at: i64) -> bool {
-        let is_in_force = |commit: &u32| {
-            let (recorded, cancelled) = self.commits[*commit as usize - 1];
-            recorded <= known_at && cancelled.is_none_or(|at| at > known_at)
-        };
-        is_in_force(&logged.commit) && !logged.struck_by.iter().any(is_in_force)
-    }
-
-    fn fold(&self, keep: impl Fn(&Logged) -> bool) -> State {
-        let mut kept: Vec<_> = self.log.iter().filter(|logged| keep(logged)).collect();
-        kept.sort_by_key(|logged| (logged.effective, logged.commit));
-        let mut state = State::new();
-        kept.iter().for_each(|logged| logged.operation.apply(&mut state));
-        state
-    }
-
-    fn record(&mut self, operation: Operation, effective: i64, is_planned: bool, is_dated: bool) {
-        let (commit, struck_by) = (self.commits.len() as u32, Vec::new());
-        self.log.push(Logged { operation, effective, commit, struck_by, is_planned, is_dated });
-    }
-
-    pub(crate) fn plan(&mut self, now: i64, effective: i64, operations: Vec<Operation>) {
-        self.commits.push((now, None));
-        for operation in operations {
-            self.sources.extend(operation.key().map(|(source, _)| *source));
-            self.record(operation, effective, true, false);
-        }
-    }
-
-    /// Returns whether the commit could be cancelled.
-    pub(crate) fn cancel(&mut self, now: i64, commit: u32) -> bool {
-        let own = self.log.iter().filter(|l| l.commit == commit || l.struck_by.contains(&commit));
-        let is_pending = own.map(|logged| logged.effective).min().is_some_and(|first| first > now);
-        if !is_pending || self.commits[commit as usize - 1].1.is_some() {
-            return false;
-        }
-        self.commits[commit as usize - 1].1 = Some(now);
-        self.commits.push((now, None));
-        true
-    }
-
-    /// Returns whether anything was committed.
-    pub(crate) fn import(
-        &mut self,
-        now: i64,
-        source: &'static str,
-        effective: Option<i64>,
-        rows: &[Row],
-    ) -> bool {
-        let effective =
-            effective.unwrap_or(if self.sources.contains(source) { now } else { ALWAYS });
-        self.commits.push((now, None));
-        let commit = self.commits.len() as u32;
-        let stored = self.log.iter().filter_map(|logged| logged.operation.key().cloned());
-        let keys: BTreeSet<Key> =
-            stored.chain(rows.iter().map(|row| (source, row.key.clone()))).collect();
-        for key in keys.into_iter().filter(|key| key.0 == source) {
-            let rows: Vec<_> = rows.iter().filter(|row| row.key == key.1).collect();
-            self.import_key(now, effective, &key, &rows);
-        }
-        if self
-            .log
-            .iter()
-            .any(|logged| logged.commit == commit || logged.struck_by.contains(&commit))
-        {
-            self.sources.insert(source);
-            return true;
-        }
-        self.commits.pop();
-        false
-    }
-
-    fn import_key(&mut self, now: i64, effective: i64, key: &Key, rows: &[&Row]) {
-        let commit = self.commits.len() as u32;
-        let is_edit = |model: &Self, logged: &Logged| {
-            !logged.is_planned && logged.operation.key() == Some(key) && model.stands(logged, now)
-        };
-        for place in 0..self.log.len() {
-            let (logged, at) = (&self.log[place], self.log[place].effective);
-            let spans = |row: &&Row| {
-                row.effective.is_some_and(|s| s < at) && row.expire.is_none_or(|e| at < e)
-            };
-            let is_pending = logged.is_dated && at > now.max(effective);
-            if is_edit(self, logged) && (is_pending || at <= effective && rows.iter().any(spans)) {
-                self.log[place].struck_by.push(commit);
-            }
-        }
-        // Each instant that the snapshot speaks of, and whether a row's own date names it.
-        let mut instants = BTreeMap::from_iter([(effective, false)]);
-        instants.extend(
-            rows.iter().flat_map(|row| [row.effective, row.expire]).flatten().map(|at| (at, true)),
-        );
-        for (at, is_dated) in instants {
-            let covers = |row: &&&Row| {
-                row.effective.unwrap_or(effective) <= at && row.expire.is_none_or(|e| at < e)
-            };
-            let row = rows.iter().find(covers);
-            if row.is_some_and(|row| row.effective.unwrap_or(effective) != at) {
-                continue;
-            }
-            let is_dated = row.map_or(is_dated, |row| row.effective.is_some());
-            let state = self.fold(|logged| {
-                let is_unforeseen =
-                    is_dated && logged.is_planned && logged.effective > now.max(effective);
-                logged.effective <= at && self.stands(logged, now) && !is_unforeseen
-            });
-            let Some(operation) =
-                Operation::between(key, state.get(key), row.map(|row| &row.thing))
-            else {
-                continue;
-            };
-            // Saying again what is pending leaves the earlier statement in place.
-            let restated = self.log.iter().position(|old| {
-                let is_later =
-                    |l: &Logged| is_edit(self, l) && l.effective == at && l.commit > old.commit;
-                old.struck_by.last() == Some(&commit)
-                    && (old.effective, &old.operation) == (at, &operation)
-                    && at > now
-                    && !self.log.iter().any(is_later)
-            });
-            match restated {
-                Some(place) => _ = self.log[place].struck_by.pop(),
-                None => self.record(operation, at, false, is_dated),
-            }
         }
     }
 }

@@ -5,12 +5,14 @@
 use std::collections::BTreeSet;
 
 use civitas::Element::{self, *};
-use civitas::{Change, Import, Parity, Plan, Side, Snapshot, Span, Writer};
+use civitas::{Change, Import, Parity, Plan, Side, Snapshot, Span, Warning, Writer};
 use fastrand::Rng;
 use tempfile::TempDir;
 
 use crate::convert::{self, time};
-use crate::naive::{ALWAYS, Model, Operation, Row, Selection, Square, Thing, Values};
+use crate::importing::Row;
+use crate::log::Model;
+use crate::naive::{ALWAYS, Operation, Selection, Square, Thing, Values};
 
 const HOUR: i64 = 3_600_000_000;
 const SOURCES: [&str; 7] =
@@ -32,12 +34,20 @@ const VOCABULARY: &[(Element, &[&str])] = &[
     (Lmk, &["", "", "", "", "", "Town Hall"]),
 ];
 
+pub(crate) struct File {
+    pub source: &'static str,
+    pub effective: Option<i64>,
+    pub rows: Vec<Row>,
+}
+
 pub(crate) struct Scenario {
     pub rng: Rng,
     pub model: Model,
     directory: TempDir,
     writer: Option<Writer>,
-    now: i64,
+    pub now: i64,
+    /// The keys that the last import said were held.
+    pub held: BTreeSet<String>,
     /// The last snapshot of each source, which the next is a variation of.
     files: Vec<(&'static str, Vec<Row>)>,
 }
@@ -52,6 +62,7 @@ impl Scenario {
             directory,
             writer,
             now: 3 * HOUR,
+            held: BTreeSet::new(),
             files: Vec::new(),
         }
     }
@@ -60,18 +71,20 @@ impl Scenario {
         Snapshot::open(&self.directory).unwrap()
     }
 
-    fn writer(&mut self) -> &mut Writer {
+    pub(crate) fn writer(&mut self) -> &mut Writer {
         self.writer.as_mut().unwrap()
     }
 
     /// Does one random thing, and returns the commit if it made one.
     pub(crate) fn advance(&mut self) -> Option<Change> {
         self.now += *self.rng.choice(&[0, 1, HOUR / 2, HOUR]).unwrap();
-        match self.rng.u8(..if self.model.commits.is_empty() { 1 } else { 13 }) {
+        match self.rng.u8(..if self.model.commits.is_empty() { 1 } else { 16 }) {
             0..=5 => self.import(),
             6..=8 => self.plan(),
-            9 | 10 => self.cancel(),
-            11 => self.writer().compact().map(|()| None).unwrap(),
+            9 => self.withdraw(false),
+            10 | 11 => self.withdraw(true),
+            12 | 13 => self.reschedule(),
+            14 => self.writer().compact().map(|()| None).unwrap(),
             _ => {
                 self.writer = None;
                 self.writer = Some(Writer::open(&self.directory).unwrap());
@@ -167,7 +180,16 @@ impl Scenario {
     }
 
     fn import(&mut self) -> Option<Change> {
+        let file = self.file();
+        self.import_file(&file)
+    }
+
+    /// A source's next snapshot.
+    pub(crate) fn file(&mut self) -> File {
         let source = *self.rng.choice(&SOURCES).unwrap();
+        // The office may have edited its file for any plan, on its day or not.
+        let edited = self.instant();
+        let planned = self.model.state(edited, i64::MAX);
         let last =
             self.files.iter().rev().find(|(name, _)| *name == source).map(|(_, rows)| rows.clone());
         let mut rows = Vec::new();
@@ -175,7 +197,14 @@ impl Scenario {
             let kept: Vec<_> =
                 last.iter().flatten().filter(|row| row.key == key).cloned().collect();
             if last.is_some() && self.rng.u8(..3) > 0 {
-                rows.extend(kept);
+                match (self.rng.u8(..3), planned.get(&(source, key.clone()))) {
+                    (0, None) => {}
+                    (0, Some(thing)) => {
+                        let effective = self.sometimes(3, Self::instant);
+                        rows.push(Row { key, thing: thing.clone(), effective, expire: None });
+                    }
+                    _ => rows.extend(kept),
+                }
             } else {
                 // Borrowing a neighbour's address makes units and duplicates.
                 let like = kept
@@ -186,30 +215,41 @@ impl Scenario {
             }
         }
         self.rng.shuffle(&mut rows);
-        let effective = self.sometimes(3, Self::instant);
+        File { source, effective: self.sometimes(3, Self::instant), rows }
+    }
 
-        let mut import = Import::new().recorded_at(time(self.now));
+    pub(crate) fn import_file(&mut self, file: &File) -> Option<Change> {
+        let &File { source, effective, ref rows } = file;
+        // Sites are too much alike here to be told apart by anything but their keys.
+        let mut import = Import::new().recorded_at(time(self.now)).trust_keys(true);
         import = effective.map(time).into_iter().fold(import, Import::effective);
         let id = import.source(source, convert::kind(source)).unwrap();
-        for row in &rows {
+        for row in rows {
             let mut record = convert::record(&row.key, &row.thing);
             record =
                 row.effective.map(time).into_iter().fold(record, civitas::Record::with_effective);
             record = row.expire.map(time).into_iter().fold(record, civitas::Record::with_expire);
             import.add(id, &record, 0).unwrap();
         }
-        let change = self.writer().import(import).unwrap().force().unwrap();
-        assert_eq!(change.is_some(), self.model.import(self.now, source, effective, &rows));
-        self.files.push((source, rows));
+        let draft = self.writer.as_mut().unwrap().import(import).unwrap();
+        self.held.clear();
+        for warning in draft.warnings() {
+            if let Warning::Held { keys, .. } = warning {
+                self.held.extend(keys.iter().cloned());
+            }
+        }
+        let change = draft.force().unwrap();
+        assert_eq!(change.is_some(), self.model.import(self.now, source, effective, rows));
+        self.files.push((source, rows.clone()));
         change
     }
 
     fn plan(&mut self) -> Option<Change> {
         let operations: Vec<_> = (0..self.rng.u8(1..3)).map(|_| self.operation()).collect();
-        let effective = self.instant();
-        let plan = Plan::new("A plan", time(effective)).recorded_at(time(self.now));
+        let (effective, holds) = (self.instant(), self.rng.bool());
+        let plan = Plan::new("A plan", time(effective)).hold(holds).recorded_at(time(self.now));
         let plan = operations.iter().map(convert::step).fold(plan, Plan::step);
-        self.model.plan(self.now, effective, operations);
+        self.model.plan(self.now, effective, holds, operations);
         self.writer().plan(plan).unwrap().force().unwrap()
     }
 
@@ -217,12 +257,13 @@ impl Scenario {
         let mut selection = Selection::default();
         while selection == Selection::default() {
             let elements: Vec<_> =
-                [A3, Rd, Sts, Hno, Pc].into_iter().filter(|_| self.rng.u8(..4) == 0).collect();
+                [A2, A3, Rd, Sts, Hno, Pc].into_iter().filter(|_| self.rng.u8(..4) == 0).collect();
             selection = Selection {
                 values: self.values(elements),
                 numbers: self.sometimes(6, |this| (this.rng.u32(..3), this.rng.u32(2..11))),
                 within: self.sometimes(5, Self::square),
                 keys: Vec::from_iter(self.sometimes(6, |this| format!("k{}", this.rng.u8(..4)))),
+                ..Selection::default()
             };
         }
         match self.rng.u8(..8) {
@@ -233,7 +274,10 @@ impl Scenario {
             ),
             2 | 3 => {
                 let source = *self.rng.choice(&SOURCES).unwrap();
-                Operation::Put((source, format!("k{}", self.rng.u8(..6))), self.thing(source))
+                let key = (source, format!("k{}", self.rng.u8(..6)));
+                let like = self.model.state(self.now, self.now).remove(&key);
+                let thing = like.map(|like| self.vary(source, &like));
+                Operation::Add(key, thing.unwrap_or_else(|| self.thing(source)), None)
             }
             _ => {
                 let elements =
@@ -243,15 +287,25 @@ impl Scenario {
         }
     }
 
-    fn cancel(&mut self) -> Option<Change> {
+    fn recent_commit(&mut self) -> u32 {
         let last = self.model.commits.len() as u32;
-        let (commit, now) = (self.rng.u32(last.saturating_sub(3).max(1)..=last), self.now);
-        let change = self
-            .writer()
-            .cancel(commit, Some(time(now)))
-            .ok()
-            .and_then(|draft| draft.commit().unwrap());
-        assert_eq!(change.is_some(), self.model.cancel(now, commit));
+        self.rng.u32(last.saturating_sub(3).max(1)..=last)
+    }
+
+    fn withdraw(&mut self, reverts: bool) -> Option<Change> {
+        let (commit, now) = (self.recent_commit(), self.now);
+        let withdraw = if reverts { Writer::revert } else { Writer::cancel };
+        let draft = withdraw(self.writer(), commit, Some(time(now))).ok();
+        let change = draft.and_then(|draft| draft.force().unwrap());
+        assert_eq!(change.is_some(), self.model.withdraw(now, commit, reverts));
+        change
+    }
+
+    fn reschedule(&mut self) -> Option<Change> {
+        let (commit, to, now) = (self.recent_commit(), self.instant(), self.now);
+        let draft = self.writer().reschedule(commit, time(to), Some(time(now))).ok();
+        let change = draft.and_then(|draft| draft.force().unwrap());
+        assert_eq!(change.is_some(), self.model.reschedule(now, commit, to));
         change
     }
 

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 
-use crate::types::codec::{codec_enum, codec_struct};
+use crate::types::codec::{Codec, codec_enum, codec_struct};
 use crate::types::record::Kind;
 use crate::types::time::Micros;
 
@@ -44,11 +44,18 @@ pub enum Cause {
     Plan,
     /// The cancellation of the change with this id.
     Cancellation(u32),
+    /// The withdrawal, for all valid time, of the change with this id.
+    Reversal(u32),
+    /// A new time for the change with this id.
+    Rescheduling(u32),
 }
 
-codec_enum!(Cause { 0 => Import, 1 => Plan, 2 => Cancellation(change) });
+codec_enum!(Cause {
+    0 => Import, 1 => Plan, 2 => Cancellation(change), 3 => Reversal(change),
+    4 => Rescheduling(change),
+});
 
-/// One commit: an import, a plan or a cancellation.
+/// One commit: an import, a plan, or something done to one of those.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change {
     pub(crate) id: u32,
@@ -59,9 +66,41 @@ pub struct Change {
     pub(crate) counts: Counts,
     /// The first of its batches of ChangeSets, and the one after its last.
     pub(crate) batches: (u32, u32),
+    pub(crate) holds: bool,
+    pub(crate) held: u64,
+    /// Not stored: a view fills it in from later commits.
+    pub(crate) rescheduled_from: Option<Micros>,
 }
 
-codec_struct!(Change { id, cause, title, recorded, effective, counts, batches });
+/// The fields that version 1 lacks come last, and only if they say something.
+impl Codec for Change {
+    fn encode(&self, out: &mut Vec<u8>) {
+        ((self.id, self.cause), (self.title.clone(), self.recorded)).encode(out);
+        (self.effective, (self.counts, self.batches)).encode(out);
+        if self.holds || self.held > 0 {
+            (self.holds, self.held).encode(out);
+        }
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        let ((id, cause), (title, recorded)) = Codec::decode(input)?;
+        let (effective, (counts, batches)) = Codec::decode(input)?;
+        let (holds, held) = if input.is_empty() { (false, 0) } else { Codec::decode(input)? };
+        let rescheduled_from = None;
+        Some(Self {
+            id,
+            cause,
+            title,
+            recorded,
+            effective,
+            counts,
+            batches,
+            holds,
+            held,
+            rescheduled_from,
+        })
+    }
+}
 
 impl Change {
     /// Commits are numbered from 1.
@@ -92,6 +131,23 @@ impl Change {
     /// The records that it affected when it was committed.
     pub fn counts(&self) -> Counts {
         self.counts
+    }
+
+    /// Whether it is a plan that [holds](crate::Plan::hold) early and late files to its date.
+    pub fn holds(&self) -> bool {
+        self.holds
+    }
+
+    /// How many of an import's records were held for plans.
+    pub fn held(&self) -> u64 {
+        self.held
+    }
+
+    /// The time that it was first given, if it has been rescheduled. Only
+    /// [`View::changes`](crate::View::changes) says so, and there its
+    /// [`effective`](Self::effective) is the new time.
+    pub fn rescheduled_from(&self) -> Option<DateTime<Utc>> {
+        self.rescheduled_from?.to_datetime()
     }
 }
 

@@ -11,7 +11,9 @@ use crate::types::record::{Kind, check_text};
 use crate::types::time::Micros;
 
 /// The names of the features that this release understands.
-const KNOWN_FEATURES: &[&str] = &[];
+const KNOWN_FEATURES: &[&str] = &[ALIASES];
+/// Some record is stored under another key than its source has for it.
+const ALIASES: &str = "aliases";
 
 /// Something stored that a release must understand before it writes to the database.
 #[derive(Clone, Debug, PartialEq)]
@@ -129,6 +131,16 @@ impl Head {
 
     pub(crate) fn check_writable(&self, directory: &Path) -> Result<()> {
         refuse_unknown(self.features.iter(), &directory.join(super::FILE))
+    }
+
+    pub(crate) fn has_aliases(&self) -> bool {
+        self.features.iter().any(|feature| feature.name == ALIASES)
+    }
+
+    pub(crate) fn note_aliases(&mut self) {
+        if !self.has_aliases() {
+            self.features.push(Feature { name: ALIASES.into(), binds_readers: false });
+        }
     }
 
     pub(crate) fn source_number(&self, name: &str) -> Option<u16> {

@@ -22,6 +22,8 @@ impl ElementSet {
     pub(crate) const COUNTY: Self = Self::span(Country, A2);
     pub(crate) const TOWN: Self = Self::span(Country, A3);
     pub(crate) const SUB_ADDRESS: Self = Self::span(Site, Seat);
+    /// What makes two addresses the same place, whatever their postal codes and names.
+    pub(crate) const IDENTITY: Self = Self::span(Country, Seat);
     /// What can differ between the points of one building.
     pub(crate) const WITHIN_A_BUILDING: Self = Self::SUB_ADDRESS.union(Self::span(Lmk, Nam));
     /// What a dataset may leave out without making a request that names it wrong.

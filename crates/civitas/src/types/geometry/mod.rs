@@ -79,10 +79,12 @@ impl Position {
     }
 
     pub(crate) fn is_near(self, other: Self) -> bool {
-        self == other || {
-            let [east, north] = self.offset_to(other);
-            east.hypot(north) <= NOISE_METRES
-        }
+        self == other || self.metres_to(other) <= NOISE_METRES
+    }
+
+    pub(crate) fn metres_to(self, other: Self) -> f64 {
+        let [east, north] = self.offset_to(other);
+        east.hypot(north)
     }
 }
 

@@ -150,7 +150,7 @@ impl Content {
 }
 
 impl Geometry {
-    fn is_near(&self, other: &Self) -> bool {
+    pub(super) fn is_near(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Point(a), Self::Point(b)) => a.is_near(*b),
             (Self::Line(a), Self::Line(b)) => {

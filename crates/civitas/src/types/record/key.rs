@@ -3,7 +3,7 @@
 use super::{Kind, Side};
 
 /// A source's number and a key in it, as segments sort them.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct StoredKey(pub Vec<u8>);
 
 impl StoredKey {

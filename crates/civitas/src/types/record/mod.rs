@@ -2,6 +2,8 @@
 
 mod content;
 mod key;
+mod note;
+mod part;
 mod service;
 mod span;
 
@@ -13,6 +15,8 @@ use chrono::{DateTime, Utc};
 
 pub(crate) use content::{Attributes, Content, Geometry, Patch};
 pub(crate) use key::StoredKey;
+pub(crate) use note::{Fact, Note, Notes};
+pub(crate) use part::Part;
 pub use service::Service;
 pub(crate) use service::{NENA_SOS, fallbacks};
 pub use span::{Parity, Side, Span};
@@ -265,6 +269,20 @@ impl Record {
                 }
             }
         }
+    }
+}
+
+impl Content {
+    /// Whether `key` is [made from](Record::key_from_address) this address, and so says nothing of
+    /// which site this is. A range's has its numbers after that.
+    pub(crate) fn is_keyed_by_address(&self, key: &str) -> bool {
+        let rest = || key.strip_prefix(&Record::key_from_address(&self.address));
+        key.contains('=')
+            && match self.kind() {
+                Kind::Point => rest() == Some(""),
+                Kind::Range => rest().is_some_and(|rest| rest.starts_with(';')),
+                Kind::Boundary => false,
+            }
     }
 }
 

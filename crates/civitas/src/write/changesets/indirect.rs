@@ -23,7 +23,14 @@ use crate::types::time::{Micros, Period};
 const CHUNK: usize = 4096;
 
 /// The database without the commit, and with it.
-type Indexes<'a> = [&'a Index; 2];
+#[derive(Clone, Copy)]
+pub(super) struct Indexes<'a> {
+    pub before: &'a Index,
+    pub after: &'a Index,
+    /// Differences up to this instant are of no interest.
+    pub since: Option<Micros>,
+}
+
 type Changes = Vec<(Micros, Address)>;
 
 /// Stored rows to compare.
@@ -53,7 +60,7 @@ impl AffectedLocations {
         }
         let rerouted = self.note_rerouted(&areas, indexes)?;
 
-        let after = indexes[1];
+        let after = indexes.after;
         let mut places = BTreeSet::new();
         for reader in after.readers(Kind::Point).iter().chain(after.readers(Kind::Range)) {
             places.extend(
@@ -117,7 +124,8 @@ impl AffectedLocations {
             let address = row.address()?;
             Ok(instants.into_iter().map(|at| (at, address.clone())).collect())
         };
-        for reader in indexes[1].readers(Kind::Point).iter().chain(indexes[1].readers(Kind::Range))
+        for reader in
+            indexes.after.readers(Kind::Point).iter().chain(indexes.after.readers(Kind::Range))
         {
             for start in (0..reader.segment.len()).step_by(CHUNK) {
                 let ids = start..reader.segment.len().min(start + CHUNK as u32);
@@ -144,7 +152,11 @@ fn with_either_county(address: Address) -> impl Iterator<Item = Address> {
 }
 
 /// Whether a row of the second index is believed in either.
-fn is_believed(reader: &SegmentReader, row: Row<'_>, [before, _]: Indexes<'_>) -> Read<bool> {
+fn is_believed(
+    reader: &SegmentReader,
+    row: Row<'_>,
+    Indexes { before, .. }: Indexes<'_>,
+) -> Read<bool> {
     let earlier =
         before.readers(reader.segment.kind()).iter().find(|earlier| earlier.id() == reader.id());
     let periods = earlier.unwrap_or(reader).periods(row)?;
@@ -199,7 +211,7 @@ fn compare_all(candidates: &Candidates, indexes: Indexes<'_>) -> Read<Changes> {
     let criteria = Criteria::new(values, true);
     let mut addresses = Vec::new();
     for kind in [Kind::Point, Kind::Range] {
-        _ = Searcher::new(indexes[1], Micros::DAWN, Micros::LATEST).each_row_ever(
+        _ = Searcher::new(indexes.after, Micros::DAWN, Micros::LATEST).each_row_ever(
             kind,
             &criteria,
             |reader, row| {
@@ -257,15 +269,19 @@ fn differing_instants<T: PartialEq>(
     indexes: Indexes<'_>,
     answer: impl Fn(&Searcher<'_>) -> Read<T>,
 ) -> Read<Vec<Micros>> {
-    let (mut at, mut previous, mut instants) = (period.start, [None, None], Vec::new());
+    let mut at = period.start.max(indexes.since.unwrap_or(Micros::DAWN));
+    let (mut previous, mut instants) = ([None, None], Vec::new());
     while at < period.end {
-        let [old, new] = indexes.map(|index| Searcher::new(index, at, Micros::LATEST));
+        let [old, new] =
+            [indexes.before, indexes.after].map(|index| Searcher::new(index, at, Micros::LATEST));
         let present = [Some(answer(&old)?), Some(answer(&new)?)];
-        if transitions_differ(
-            [&previous[0], &present[0]],
-            [&previous[1], &present[1]],
-            PartialEq::eq,
-        ) {
+        if Some(at) > indexes.since
+            && transitions_differ(
+                [&previous[0], &present[0]],
+                [&previous[1], &present[1]],
+                PartialEq::eq,
+            )
+        {
             instants.push(at);
         }
         (previous, at) = (present, old.horizon().min(new.horizon()));

@@ -19,12 +19,14 @@ use crate::model::Timeline;
 use crate::storage::index::Index;
 use crate::types::address::{Address, Element, ElementSet};
 use crate::types::error::Read;
-use crate::types::record::{Content, Region};
-use crate::types::time::Micros;
+use crate::types::record::{Content, Part, Region};
+use crate::types::time::{Micros, Period};
 
-/// The elements that every client's records can be expected to have.
+/// The elements that a partial location may have.
 const PUBLISHED: ElementSet =
     ElementSet::span(Element::Country, Element::A5).with(Element::Rd).with(Element::Hno);
+/// A valid address may leave these out, and a client tests every value of a partial location.
+const SUBDIVISIONS: ElementSet = ElementSet::of(&[Element::A4, Element::A5]);
 /// Past this many partial locations, house numbers would be widened away in any case.
 const MAX_WITH_NUMBERS: usize = 100_000;
 
@@ -44,6 +46,7 @@ pub struct Announcement {
 struct Partials {
     spelled: foldhash::HashMap<Address, Address>,
     is_coarse: bool,
+    is_unbounded: bool,
 }
 
 impl Partials {
@@ -51,7 +54,7 @@ impl Partials {
         let partial =
             address.only(if self.is_coarse { PUBLISHED.without(Element::Hno) } else { PUBLISHED });
         self.spelled.entry(partial.folded()).or_insert(partial);
-        if !self.is_coarse && self.spelled.len() > MAX_WITH_NUMBERS {
+        if !self.is_coarse && !self.is_unbounded && self.spelled.len() > MAX_WITH_NUMBERS {
             self.is_coarse = true;
             std::mem::take(&mut self.spelled).values().for_each(|partial| self.insert(partial));
         }
@@ -60,6 +63,8 @@ impl Partials {
 
 #[derive(Default)]
 pub(crate) struct AffectedLocations {
+    /// Only what happens after this is announced.
+    since: Option<Micros>,
     by_instant: BTreeMap<Micros, Partials>,
     /// Where points and ranges were written or superseded.
     touched: Partials,
@@ -80,8 +85,28 @@ fn transitions_differ<T>(
     !neither_changes && !change_alike
 }
 
+fn differ_only_in_subdivision(states: &[Option<&Content>]) -> bool {
+    let is_subdivision =
+        |part: &Part| matches!(part, Part::Element(e) if SUBDIVISIONS.contains(*e));
+    states.windows(2).all(|pair| {
+        pair[0].zip(pair[1]).is_some_and(|(a, b)| a.differing(b).iter().all(is_subdivision))
+    })
+}
+
 impl AffectedLocations {
+    pub(crate) fn after(since: Option<Micros>) -> Self {
+        // A first import's dates are scattered, and comparing all their streets would take long.
+        let touched = Partials { is_unbounded: since.is_some(), ..Partials::default() };
+        Self { since, touched, ..Self::default() }
+    }
+
     pub(crate) fn note_record(&mut self, before: &Timeline, after: &Timeline) {
+        let is_ahead = |(Period { start, end }, _): &(Period, Content)| {
+            Some(*start) > self.since || *end != Micros::NEVER && Some(*end) > self.since
+        };
+        if self.since.is_some() && !after.0.iter().any(is_ahead) {
+            return;
+        }
         let gone = before.0.iter().filter(|period| !after.0.contains(period));
         for (_, content) in gone.chain(after.0.iter().filter(|period| !before.0.contains(period))) {
             match content.region() {
@@ -96,16 +121,27 @@ impl AffectedLocations {
         for at in before.instants_with(after) {
             let (old, new) = ([before.before(at), before.at(at)], [after.before(at), after.at(at)]);
             if transitions_differ(old.each_ref(), new.each_ref(), same) {
-                let states = old.into_iter().chain(new).flatten();
-                states
-                    .filter(|state| state.region().is_none())
-                    .for_each(|state| self.note(at, &state.address));
+                let states = [old, new].concat();
+                let named = if differ_only_in_subdivision(&states) {
+                    PUBLISHED
+                } else {
+                    PUBLISHED - SUBDIVISIONS
+                };
+                for state in states.into_iter().flatten().filter(|state| state.region().is_none()) {
+                    self.note_partial(at, &state.address.only(named));
+                }
             }
         }
     }
 
     fn note(&mut self, at: Micros, address: &Address) {
-        self.by_instant.entry(at).or_default().insert(address);
+        self.note_partial(at, &address.only(PUBLISHED - SUBDIVISIONS));
+    }
+
+    fn note_partial(&mut self, at: Micros, partial: &Address) {
+        if Some(at) > self.since {
+            self.by_instant.entry(at).or_default().insert(partial);
+        }
     }
 
     /// `before` and `after` are the database without and with the commit.
@@ -115,10 +151,10 @@ impl AffectedLocations {
         after: &Index,
         recorded: Micros,
     ) -> Read<Vec<Announcement>> {
-        self.note_indirect_effects([before, after])?;
+        self.note_indirect_effects(indirect::Indexes { before, after, since: self.since })?;
         // What has held since always has no date to give but the commit's own.
         for partial in self.by_instant.remove(&Micros::DAWN).unwrap_or_default().spelled.values() {
-            self.note(recorded, partial);
+            self.note_partial(recorded, partial);
         }
         let announce = |(at, partials): (Micros, Partials)| {
             let partial_locations = widen::widen(partials, at, [before, after])?;

@@ -1,7 +1,11 @@
 //! Imports: full snapshots of sources, stored as their differences from what is known.
 
+mod claims;
+mod identity;
+mod join;
 mod losses;
 mod reconcile;
+mod rows;
 mod source;
 
 use std::collections::BTreeSet;
@@ -21,8 +25,9 @@ use crate::types::codec::Codec;
 use crate::types::error::{AtPath, Error, Result};
 use crate::types::record::{Kind, Record, check_text};
 use crate::types::time::Micros;
-use reconcile::Reconciler;
-use source::Findings;
+use losses::Losses;
+use reconcile::{Bearing, Reconciler};
+use source::{Findings, SourceImport};
 
 /// A source in an [`Import`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,6 +43,8 @@ struct StagedSource {
     rows: Sorter,
     /// No prefix here starts with another one: of `urn:a` and `urn:a:b`, only the first is kept.
     kept_prefixes: BTreeSet<String>,
+    /// Some row with no key of its own ends, so another may carry on from it.
+    may_link_rows: bool,
 }
 
 fn has_prefix_in(prefixes: &BTreeSet<String>, key: &str) -> bool {
@@ -54,6 +61,7 @@ pub struct Import {
     title: String,
     effective: Option<DateTime<Utc>>,
     recorded_at: Option<DateTime<Utc>>,
+    trusts_keys: bool,
     sources: Vec<StagedSource>,
 }
 
@@ -77,6 +85,7 @@ impl Import {
             title: "Import".into(),
             effective: None,
             recorded_at: None,
+            trusts_keys: false,
             sources: Vec::new(),
         }
     }
@@ -100,6 +109,14 @@ impl Import {
         Self { recorded_at: Some(instant), ..self }
     }
 
+    /// Takes every key at its word: one that is missing is retired, and a new one is a new record.
+    /// Otherwise a site whose key is [made from its address](Record::key_from_address), or is new in
+    /// this export, is recognised by its address, a plan or its position, and keeps its history.
+    #[must_use]
+    pub fn trust_keys(self, trusts_keys: bool) -> Self {
+        Self { trusts_keys, ..self }
+    }
+
     /// Includes a source, or finds one already included.
     ///
     /// # Errors
@@ -113,6 +130,7 @@ impl Import {
                     kind,
                     rows: Sorter::new(&self.scratch),
                     kept_prefixes: BTreeSet::new(),
+                    may_link_rows: false,
                 });
                 self.sources.len() - 1
             });
@@ -141,6 +159,8 @@ impl Import {
                 record.kind()
             )));
         }
+        source.may_link_rows |=
+            record.period.end != Micros::NEVER && record.content.is_keyed_by_address(&record.key);
         let pushed = source.rows.push(record.key.as_bytes(), |out| {
             (tag, record.period).encode(out);
             record.content.encode(out);
@@ -201,26 +221,53 @@ impl Writer {
 
         let rule_index = RuleIndex::new(self.standing_plans());
         let mut findings = Findings::default();
+        let (now, given) = (pending.recorded(), import.effective.map(Micros::from));
         for (number, source) in sources {
             let is_new = usize::from(number) >= self.head.sources.len();
-            let by_default = if is_new { Micros::DAWN } else { pending.recorded() };
             let reconciler = Reconciler {
                 rule_index: &rule_index,
                 commit: pending.commit(),
-                now: pending.recorded(),
-                effective: import.effective.map_or(by_default, Micros::from),
+                now,
+                effective: given.unwrap_or(if is_new { Micros::DAWN } else { now }),
+                as_of: given.unwrap_or(now),
+                lagging: BTreeSet::new(),
+                leading: BTreeSet::new(),
             };
-            self.import_source(number, source, &reconciler, &mut pending, &mut findings)?;
+            let (trusts_keys, losses) = (import.trusts_keys, Losses::new());
+            SourceImport {
+                writer: self,
+                number,
+                trusts_keys,
+                reconciler,
+                findings: &mut findings,
+                losses,
+            }
+            .run(source, &mut pending)?;
         }
-        let undone = findings.undone.into_iter().map(|(change, records)| {
-            Ok(Warning::UndoesChange { change, title: self.change(change)?.title, records })
-        });
-        let warnings = undone.collect::<Result<Vec<_>>>()?;
-        findings.row_issues.sort_unstable_by_key(|issue| issue.tag);
+        let Findings { objections, mut warnings, mut row_issues, bearings } = findings;
+        let mut held = BTreeSet::new();
+        for ((change, bearing), keys) in bearings {
+            let (title, records) = (self.change(change)?.title, keys.len() as u64);
+            warnings.push(match bearing {
+                Bearing::HeldEarly | Bearing::HeldLate => {
+                    held.extend(keys.iter().cloned());
+                    Warning::Held { change, title, is_early: bearing == Bearing::HeldEarly, keys }
+                }
+                Bearing::Anticipated => Warning::AnticipatesChange { change, title, records },
+                Bearing::Undone => Warning::UndoesChange { change, title, records },
+                Bearing::Bypassed => Warning::BypassesChange { change, title, records },
+            });
+        }
+        row_issues.sort_unstable_by_key(|issue| issue.tag);
+        if pending.first_effective == Micros::NEVER {
+            // It has only notes, which have no time to wait for.
+            pending.first_effective = now;
+        }
 
         let mut draft = Draft::new(self, pending, Cause::Import, import.title)?;
-        (draft.objections, draft.row_issues) = (findings.objections, findings.row_issues);
+        (draft.objections, draft.row_issues) = (objections, row_issues);
         draft.warnings.extend(warnings);
+        draft.change.held = held.len() as u64;
         Ok(draft)
     }
 }

@@ -1,25 +1,18 @@
 //! Works out the edits that make one stored record agree with its rows in a snapshot.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
+use super::claims::Claim;
 use super::losses::Presence;
-use crate::model::{Action, Application, Edit, RuleIndex, Timeline};
+use super::rows::{Rows, SnapshotRow};
+use crate::model::{Action, Application, Edit, Operations, RuleIndex, Transition};
 use crate::types::address::ElementSet;
-use crate::types::codec::codec_struct;
-use crate::types::record::Content;
+use crate::types::record::{Content, Fact};
 use crate::types::time::{Micros, Period};
 use crate::write::record_history::{self, RecordHistory, Rewrite};
 use crate::write::{RowIssue, RowProblem};
 
-/// A period that starts at [`Micros::DAWN`] has no Effective of its own.
-pub(super) struct SnapshotRow {
-    tag: u64,
-    period: Period,
-    content: Content,
-}
-
-codec_struct!(SnapshotRow { tag, period, content });
-
+#[derive(Clone)]
 pub(super) struct Reconciler<'a> {
     pub rule_index: &'a RuleIndex,
     pub commit: u32,
@@ -27,74 +20,99 @@ pub(super) struct Reconciler<'a> {
     pub now: Micros,
     /// When the snapshot holds from.
     pub effective: Micros,
+    /// The time that it shows. That differs only for a source's first, which holds since always.
+    pub as_of: Micros,
+    /// The held plans in effect whose records it mostly shows as they were before.
+    pub lagging: BTreeSet<u32>,
+    /// The pending plans whose records it mostly shows as they will be.
+    pub leading: BTreeSet<u32>,
+}
+
+/// How an import bears on a plan, for one record.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Bearing {
+    HeldEarly,
+    HeldLate,
+    Anticipated,
+    Undone,
+    Bypassed,
 }
 
 pub(super) struct Reconciled {
     pub rewrite: Option<Rewrite>,
     pub row_issues: Vec<RowIssue>,
-    /// The planned changes whose work the edits put back.
-    pub undone: BTreeSet<u32>,
-    /// The pending plans that no longer select the record.
-    pub bypassed: BTreeSet<u32>,
+    /// Each with its plan, and the record's key.
+    pub bearings: Vec<(Bearing, u32, String)>,
+    /// For each plan that alters the record, whether the row shows the result.
+    pub shows: Vec<(u32, bool)>,
     pub presence: Presence,
 }
 
-/// What the snapshot says the state becomes at an instant.
-struct Claim<'a> {
-    at: Micros,
-    is_dated: bool,
-    state: Option<&'a Content>,
-}
-
 impl Reconciler<'_> {
-    pub(super) fn reconcile(
-        &self,
-        history: RecordHistory,
-        rows: Vec<SnapshotRow>,
-        is_kept: bool,
-    ) -> Reconciled {
-        let (rows, mut row_issues) = without_overlaps(rows);
+    pub(super) fn reconcile(&self, mut history: RecordHistory, staged: Rows) -> Reconciled {
+        let Rows { rows, is_kept, issues: mut row_issues } = staged;
         let expired = rows.iter().filter(|row| self.period(row).is_empty());
         row_issues
             .extend(expired.map(|row| RowIssue { tag: row.tag, problem: RowProblem::Expired }));
         let presence = self.presence(&history, &rows);
-
         // With some of its rows unreadable, a stored record is better left than half updated.
-        let edits = if is_kept && !history.timeline.0.is_empty() {
-            Vec::new()
-        } else {
-            self.edits(&history, &rows)
-        };
-        let mut undone = BTreeSet::new();
-        if edits.is_empty() {
-            return Reconciled {
-                rewrite: None,
-                row_issues,
-                undone,
-                bypassed: BTreeSet::new(),
-                presence,
-            };
+        if is_kept && !history.timeline.0.is_empty() {
+            let (bearings, shows) = Default::default();
+            return Reconciled { rewrite: None, row_issues, bearings, shows, presence };
         }
-        let all = record_history::standing(history.edits.iter().chain(&edits).cloned().collect());
-        let after =
-            Timeline::replay(&history.key, &all, self.rule_index, Micros::NEVER, |application| {
+
+        let transitions = history.operations(self.rule_index).transitions();
+        let (claims, shows) =
+            (self.claims(&history, &transitions, &rows), self.shows(&transitions, &rows));
+        let mut bearings = BTreeSet::new();
+        for (plan, fact) in claims.facts {
+            let is_news = fact != *history.notes.on(plan);
+            let bearing = match fact {
+                Fact::Early => Some(Bearing::HeldEarly),
+                Fact::Late => Some(Bearing::HeldLate),
+                Fact::Anticipated(..) if is_news => Some(Bearing::Anticipated),
+                _ => None,
+            };
+            bearings.extend(bearing.map(|bearing| (bearing, plan)));
+            history.notes.set(plan, fact, self.commit);
+        }
+        let edits = self.edits(&history, &rows, claims.all.into());
+        let has_news = !history.stored_notes.changes_to(&history.notes, self.commit).is_empty();
+        let after = (has_news || !edits.is_empty()).then(|| {
+            let all = record_history::standing([&*history.edits, &edits].concat());
+            let new = Operations { edits: &all, ..history.operations(self.rule_index) };
+            let after = new.replay(Micros::NEVER, |application| {
                 let mut later =
                     edits.iter().filter(|edit| edit.effective >= application.scheduled.effective);
                 if later.any(|edit| {
                     undoes(&edit.action, history.timeline.at(edit.effective), &application)
                 }) {
-                    undone.insert(application.scheduled.commit);
+                    bearings.insert((Bearing::Undone, application.scheduled.commit));
                 }
             });
-        let histories = [(&*history.edits, self.rule_index), (&*all, self.rule_index)];
-        let bypassed = after.plans_bypassed(&history.key, self.now, histories);
-        Reconciled {
-            rewrite: history.rewrite(after, edits),
-            row_issues,
-            undone,
-            bypassed,
-            presence,
-        }
+            let old = Operations { edits: &history.edits, notes: &history.stored_notes, ..new };
+            let bypassed = old.plans_bypassed(new, &after, self.now);
+            bearings.extend(bypassed.into_iter().map(|plan| (Bearing::Bypassed, plan)));
+            after
+        });
+        let named = |(bearing, plan)| (bearing, plan, history.notes.key(&history.key).to_owned());
+        let bearings = bearings.into_iter().map(named).collect();
+        let rewrite = after.and_then(|after| history.rewrite(after, edits, self.commit));
+        Reconciled { rewrite, row_issues, bearings, shows, presence }
+    }
+
+    pub(super) fn shows(
+        &self,
+        transitions: &[Transition],
+        rows: &[SnapshotRow],
+    ) -> Vec<(u32, bool)> {
+        let present = rows.iter().find(|row| row.period.contains(self.as_of));
+        let side = |transition: &Transition| {
+            let progress = transition.progress(&present?.content);
+            (progress.old.is_empty() != progress.new.is_empty())
+                .then_some((transition.plan, progress.old.is_empty()))
+        };
+        transitions.iter().filter_map(side).collect()
     }
 
     fn presence(&self, history: &RecordHistory, rows: &[SnapshotRow]) -> Presence {
@@ -106,39 +124,59 @@ impl Reconciler<'_> {
         }
     }
 
-    fn period(&self, row: &SnapshotRow) -> Period {
-        if row.period.start == Micros::DAWN {
-            Period { start: self.effective, ..row.period }
-        } else {
-            row.period
-        }
+    pub(super) fn period(&self, row: &SnapshotRow) -> Period {
+        if row.is_dated() { row.period } else { Period { start: self.effective, ..row.period } }
     }
 
-    fn edits(&self, history: &RecordHistory, rows: &[SnapshotRow]) -> Vec<Edit> {
+    /// A row dated ahead cannot be expected to know of plans that are still pending, so it is
+    /// compared with the state without them, and leaves them standing.
+    pub(super) fn rules_until(&self, is_dated: bool) -> Micros {
+        if is_dated { self.now.max(self.effective) } else { Micros::NEVER }
+    }
+
+    fn edits(
+        &self,
+        history: &RecordHistory,
+        rows: &[SnapshotRow],
+        mut claims: VecDeque<Claim<'_>>,
+    ) -> Vec<Edit> {
         let (mut replaced, mut edits): (Vec<_>, Vec<_>) =
             history.edits.iter().cloned().partition(|edit| self.replaces(edit, rows));
         let mut new = Vec::new();
-        for Claim { at, is_dated, state } in self.claims(rows) {
-            // A row dated ahead cannot be expected to know of plans that are still pending, so it
-            // is compared with the state without them, and leaves them standing.
-            let rules_until = if is_dated { self.now.max(self.effective) } else { Micros::NEVER };
-            let timeline =
-                Timeline::replay(&history.key, &edits, self.rule_index, rules_until, |_| {});
-            let Some(action) = Action::between(timeline.at(at), state) else { continue };
-
-            let is_last =
-                |old: &Edit| edits.iter().all(|e| e.effective != at || e.commit < old.commit);
-            let is_restated = |old: &Edit| {
-                old.effective == at && at > self.now && old.action == action && is_last(old)
+        while let Some(claim) = claims.pop_front() {
+            let Claim { at, is_dated, until, .. } = claim;
+            let replay = |edits: &[Edit]| {
+                Operations { edits, ..history.operations(self.rule_index) }
+                    .replay(self.rules_until(is_dated), |_| {})
             };
-            let edit = match replaced.iter().position(is_restated) {
-                Some(place) => replaced.remove(place),
-                None => {
-                    new.push(Edit { effective: at, commit: self.commit, is_dated, action });
-                    new[new.len() - 1].clone()
+            if let Some(action) = Action::between(replay(&edits).at(at), claim.state.as_deref()) {
+                // Saying again what a row has said leaves the earlier edit in place.
+                let rules = self.rule_index.between(at, at);
+                let is_restated = |old: &Edit| {
+                    (old.effective, &old.action) == (at, &action)
+                        && edits.iter().all(|e| e.effective != at || e.commit < old.commit)
+                        && (at > self.now || rules.last().is_some_and(|r| r.commit < old.commit))
+                };
+                let edit = match replaced.iter().position(is_restated) {
+                    Some(place) => replaced.remove(place),
+                    None => {
+                        new.push(Edit { effective: at, commit: self.commit, is_dated, action });
+                        new[new.len() - 1].clone()
+                    }
+                };
+                edits.insert(edits.partition_point(|other| other.order() < edit.order()), edit);
+            }
+            // Where a plan would take the record away from the row, the row is said again.
+            let rules = self.rule_index.between(Micros(at.0 + 1), until);
+            if !rules.is_empty() {
+                let timeline = replay(&edits);
+                let is_changed = |at: &Micros| {
+                    Action::between(timeline.at(*at), claim.state.as_deref()).is_some()
+                };
+                if let Some(at) = rules.iter().map(|rule| rule.effective).find(is_changed) {
+                    claims.push_front(Claim { at, ..claim });
                 }
-            };
-            edits.insert(edits.partition_point(|other| other.order() < edit.order()), edit);
+            }
         }
         let withdrawals = replaced.into_iter().map(|old| Edit {
             action: Action::Withdraw(old.commit),
@@ -160,50 +198,6 @@ impl Reconciler<'_> {
         };
         rows.iter().any(|row| is_inside(row.period))
     }
-
-    fn claims<'r>(&self, rows: &'r [SnapshotRow]) -> Vec<Claim<'r>> {
-        let mut claims = Vec::with_capacity(2);
-        for row in rows.iter().filter(|row| !self.period(row).is_empty()) {
-            let is_dated = row.period.start != Micros::DAWN;
-            claims.push(Claim { at: self.period(row).start, is_dated, state: Some(&row.content) });
-        }
-        let ends =
-            rows.iter().map(|row| (row.period.end, true)).filter(|(end, _)| *end != Micros::NEVER);
-        for (at, is_dated) in ends.chain([(self.effective, false)]) {
-            if !rows.iter().any(|row| self.period(row).contains(at)) {
-                claims.push(Claim { at, is_dated, state: None });
-            }
-        }
-        claims.sort_by_key(|claim| claim.at);
-        claims
-    }
-}
-
-/// Keeps the first of any rows that overlap in time.
-fn without_overlaps(rows: Vec<SnapshotRow>) -> (Vec<SnapshotRow>, Vec<RowIssue>) {
-    if rows.len() < 2 {
-        return (rows, Vec::new());
-    }
-    let (mut kept, mut issues) = (Vec::<SnapshotRow>::new(), Vec::new());
-    for row in rows {
-        let problem = match kept.iter().find(|other| other.period.overlaps(row.period)) {
-            None => {
-                kept.push(row);
-                continue;
-            }
-            Some(other) if repeats(&row, other) => RowProblem::Repeats(other.tag),
-            Some(other) => RowProblem::Conflicts(other.tag),
-        };
-        issues.push(RowIssue { tag: row.tag, problem });
-    }
-    (kept, issues)
-}
-
-fn repeats(row: &SnapshotRow, other: &SnapshotRow) -> bool {
-    let (a, b) = (&row.content, &other.content);
-    row.period == other.period
-        && a.address.folded() == b.address.folded()
-        && (&a.attributes, a.region()) == (&b.attributes, b.region())
 }
 
 /// Whether an action on `state` puts back what a rule altered.

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::lookup::{NEXT, STOP, Searcher};
-use crate::model::{self, Application, Effect, StoredPlan};
+use crate::model::{self, Application, Effect, Operations, StoredPlan};
 use crate::storage::index::Index;
 use crate::types::address::{Address, Criteria, Element, ElementSet};
 use crate::types::error::Read;
@@ -15,13 +15,18 @@ use crate::write::{Objection, Warning};
 
 /// More of one kind would not tell the author anything new.
 pub(super) const MAX_DIAGNOSTICS: usize = 20;
-/// What makes two addresses the same place, whatever their postal codes and names.
-const IDENTITY: ElementSet = ElementSet::span(Element::Country, Element::Seat);
 
 /// A step selected a record, through these of its keys or old numbers.
 pub(super) type Usage = (usize, Vec<String>);
 
-pub(super) fn usage(commit: u32, key: &StoredKey, application: Application<'_>) -> Option<Usage> {
+pub(super) fn usages(commit: u32, operations: Operations<'_>) -> Vec<Usage> {
+    let mut usages = Vec::new();
+    operations
+        .replay(Micros::NEVER, |applied| usages.extend(usage(commit, operations.key, applied)));
+    usages
+}
+
+fn usage(commit: u32, key: &StoredKey, application: Application<'_>) -> Option<Usage> {
     let Application { scheduled, before, .. } = application;
     // A boundary has no elements to set.
     let is_futile = matches!(scheduled.rule.effect, Effect::Set(_))
@@ -86,8 +91,8 @@ impl Checks {
         for (period, content) in &after.0 {
             // Points with no number, such as hydrants, share their street's address as it is.
             let is_numbered = content.address.elements().contains(Element::Hno);
-            let old = before.at(period.start).map(|old| &old.address);
-            if is_numbered && old != Some(&content.address) {
+            let had_it_at = |at| before.at(at).is_some_and(|old| old.address == content.address);
+            if is_numbered && !(had_it_at(period.start) && had_it_at(period.end.just_before())) {
                 self.readdressed.push((key.clone(), *period, content.address.clone()));
             }
         }
@@ -148,8 +153,10 @@ fn unmatched(searcher: &Searcher<'_>, values: &Address) -> Read<Option<Address>>
     for (element, value) in values {
         taken.set(element, value);
         let criteria = Criteria::new(&taken, true);
-        let exists =
-            |kind: Kind| searcher.exists(kind, &criteria, taken.elements() & kind.elements());
+        let exists = |kind: Kind| {
+            let criteria = searcher.respell_county(kind, criteria.clone())?;
+            searcher.exists(kind, &criteria, taken.elements() & kind.elements())
+        };
         let fits_ranges = (taken.elements() - Kind::Range.elements()).is_empty();
         if !(exists(Kind::Point)? || fits_ranges && exists(Kind::Range)?) {
             return Ok(Some(taken));
@@ -165,7 +172,7 @@ fn rival(
     address: &Address,
     [before, after]: [&Index; 2],
 ) -> Read<Option<StoredKey>> {
-    let criteria = Criteria::new(IDENTITY.iter().map(|e| (e, address.value(e))), true);
+    let criteria = Criteria::new(ElementSet::IDENTITY.iter().map(|e| (e, address.value(e))), true);
     let mut rival = None;
     _ = Searcher::new(after, period.start, Micros::LATEST).each_row_ever(
         Kind::Point,
@@ -197,5 +204,8 @@ fn rival(
 }
 
 fn identity(searcher: &Searcher<'_>, key: &StoredKey) -> Read<Option<Address>> {
-    searcher.live_row(Kind::Point, key)?.map(|row| Ok(row.address()?.only(IDENTITY))).transpose()
+    searcher
+        .live_row(Kind::Point, key)?
+        .map(|row| Ok(row.address()?.only(ElementSet::IDENTITY)))
+        .transpose()
 }

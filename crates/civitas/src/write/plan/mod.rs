@@ -1,20 +1,20 @@
 //! Planned changes.
 
 mod checks;
+mod compile;
 mod consequences;
 mod step;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
 pub use step::Step;
 
-use super::commit_builder::CommitBuilder;
+use super::commit_builder::{CommitBuilder, Revision};
 use super::{Draft, Warning, Writer};
 use crate::lookup::{NEXT, Searcher};
-use crate::model::{Application, Effect, Rule, RuleIndex, Selector, StoredPlan};
+use crate::model::{Effect, Rule, RuleIndex, Selector, StoredPlan};
 use crate::storage::index::KeyWalk;
 use crate::storage::journal::Cause;
 use crate::storage::segment::Row;
@@ -23,6 +23,7 @@ use crate::types::error::{Error, Read, Result};
 use crate::types::record::{Kind, StoredKey, check_text};
 use crate::types::time::Micros;
 use checks::Checks;
+use compile::Compiler;
 
 /// Steps that take effect together, in order, at one instant.
 ///
@@ -39,12 +40,13 @@ pub struct Plan {
     effective: DateTime<Utc>,
     recorded_at: Option<DateTime<Utc>>,
     steps: Vec<Step>,
+    holds: bool,
 }
 
 impl Plan {
     /// A plan with no steps yet.
     pub fn new(title: impl Into<String>, effective: DateTime<Utc>) -> Self {
-        Self { title: title.into(), effective, recorded_at: None, steps: Vec::new() }
+        Self { title: title.into(), effective, recorded_at: None, steps: Vec::new(), holds: false }
     }
 
     /// Adds a step, which sees the records as the earlier steps leave them.
@@ -52,6 +54,14 @@ impl Plan {
     pub fn step(mut self, step: Step) -> Self {
         self.steps.push(step);
         self
+    }
+
+    /// Makes the plan set the date, whatever imports show. One that has its result early is held
+    /// until the instant. One that still has the old values afterwards is held until its source
+    /// first shows anything else for them.
+    #[must_use]
+    pub fn hold(self, holds: bool) -> Self {
+        Self { holds, ..self }
     }
 
     /// Records the plan as having been made earlier, for loading an archive.
@@ -74,50 +84,68 @@ impl Writer {
         }
         let effective = Micros::from(plan.effective);
         let mut pending = CommitBuilder::new(self, self.recorded_time(plan.recorded_at)?);
-        pending.first_effective = effective;
-        let searcher = Searcher::new(&self.index, effective, Micros::LATEST);
-
-        let mut stored = StoredPlan { commit: pending.commit(), effective, rules: Vec::new() };
-        let (mut keys, mut warnings) = (BTreeSet::new(), Vec::new());
-        if effective <= pending.recorded() {
-            warnings.push(Warning::AlreadyEffective);
-        }
+        let commit = pending.commit();
+        let mut compiler = Compiler::new(&self.index, &mut pending.head, effective, commit)?;
         let mut step_numbers = Vec::new();
         for (step, number) in plan.steps.into_iter().zip(1..) {
-            let rules =
-                step.into_rules(&mut pending.head, &searcher).map_err(|error| match error {
-                    Error::Invalid(cause) => Error::invalid(format!("step {number}: {cause}")),
-                    other => other,
-                })?;
-            for rule in rules {
-                let undecided = self.find_candidates(&searcher, &rule, &mut keys)?;
-                warnings.extend(undecided.iter().min().map(|example| Warning::Undecided {
-                    step: number,
-                    records: undecided.len() as u64,
-                    example: example.text().to_owned(),
-                }));
-                stored.rules.push(Arc::new(rule));
-                step_numbers.push(number);
-            }
+            compiler.push(step).map_err(|error| match error {
+                Error::Invalid(cause) => Error::invalid(format!("step {number}: {cause}")),
+                other => other,
+            })?;
+            step_numbers.resize(compiler.rules.len(), number);
+        }
+        let stored = StoredPlan { commit, effective, rules: compiler.rules, holds: plan.holds };
+        self.draft_plan(pending, (stored, &step_numbers), BTreeSet::new(), Cause::Plan, plan.title)
+    }
+
+    /// Drafts a new plan, or one with a new time. `step_numbers` gives the step that each rule came
+    /// from, and `keys` the records that it touched at its old time.
+    pub(super) fn draft_plan(
+        &mut self,
+        mut pending: CommitBuilder,
+        (plan, step_numbers): (StoredPlan, &[usize]),
+        mut keys: BTreeSet<(Kind, StoredKey)>,
+        cause: Cause,
+        title: String,
+    ) -> Result<Draft<'_>> {
+        let searcher = Searcher::new(&self.index, plan.effective, Micros::LATEST);
+        let is_due = plan.effective <= pending.recorded();
+        let mut warnings = Vec::from_iter(is_due.then_some(Warning::AlreadyEffective));
+        for (rule, &step) in plan.rules.iter().zip(step_numbers) {
+            let undecided = self.find_candidates(&searcher, rule, &mut keys)?;
+            warnings.extend(undecided.iter().min().map(|example| Warning::Undecided {
+                step,
+                records: undecided.len() as u64,
+                example: example.text().to_owned(),
+            }));
         }
 
-        let rule_index = RuleIndex::new(self.standing_plans().chain([&stored]));
-        let mut checks = Checks::new(&stored);
-        let note =
-            |key: &_, application: Application<'_>| checks::usage(stored.commit, key, application);
-        pending.replay(self, &keys, (&rule_index, &self.cancelled), note, |used, rewrite| {
-            checks.see(used, rewrite)
-        })?;
+        let others = self.standing_plans().filter(|other| other.commit != plan.commit);
+        let (rule_index, mut checks) = (RuleIndex::new(others.chain([&plan])), Checks::new(&plan));
+        pending.replay(
+            self,
+            &keys,
+            Revision {
+                rule_index: &rule_index,
+                withdrawn: &self.cancelled,
+                edits: &|_| Vec::new(),
+            },
+            |[_, operations]| checks::usages(plan.commit, operations),
+            |usages, rewrite| checks.see(usages, rewrite),
+        )?;
+        pending.first_effective = plan.effective;
 
-        let mut draft = Draft::new(self, pending, Cause::Plan, plan.title)?;
+        let mut draft = Draft::new(self, pending, cause, title)?;
         let indexes = [&draft.writer.index, &draft.index];
         let (objections, concerns) = consequences::review(draft.announcements(), indexes)?;
-        warnings.extend(checks.warnings(&draft.index)?);
-        draft.objections =
-            [checks.objections(&stored, &step_numbers, indexes)?, objections].concat();
-        warnings.extend(concerns);
+        // At a plan's old time its effects are undone, which is nothing to warn of.
+        if cause == Cause::Plan {
+            warnings.extend(checks.warnings(&draft.index)?.into_iter().chain(concerns));
+            draft.change.holds = plan.holds;
+        }
+        draft.objections = [checks.objections(&plan, step_numbers, indexes)?, objections].concat();
         draft.warnings.extend(warnings);
-        draft.plan = Some(stored);
+        draft.plan = Some(plan);
         Ok(draft)
     }
 
@@ -131,7 +159,9 @@ impl Writer {
     ) -> Read<Vec<StoredKey>> {
         if let Effect::Add(source, records) = effect {
             keys.extend(
-                records.iter().map(|(key, content)| (content.kind(), StoredKey::new(*source, key))),
+                records
+                    .iter()
+                    .map(|added| (added.content.kind(), StoredKey::new(*source, &added.key))),
             );
             return Ok(Vec::new());
         }
@@ -149,14 +179,17 @@ impl Writer {
         for kind in [Kind::Point, Kind::Range].into_iter().filter(|_| selector.keys.is_empty()) {
             // A rule takes a range to have no HNO, where a query takes it to have many.
             let tested = criteria.submitted() & kind.elements();
-            _ = searcher.each_row(kind, &criteria, tested, |row| {
-                match could_select(selector, kind, row)? {
-                    Some(true) => _ = keys.insert((kind, StoredKey(row.key()?))),
-                    Some(false) => {}
-                    None => undecided.push(StoredKey(row.key()?)),
-                }
-                NEXT
-            })?;
+            let other = criteria.with_other_county().filter(|_| selector.takes_either_county(kind));
+            for criteria in other.iter().chain([&criteria]) {
+                _ = searcher.each_row(kind, criteria, tested, |row| {
+                    match could_select(selector, kind, row)? {
+                        Some(true) => _ = keys.insert((kind, StoredKey(row.key()?))),
+                        Some(false) => {}
+                        None => undecided.push(StoredKey(row.key()?)),
+                    }
+                    NEXT
+                })?;
+            }
         }
         Ok(undecided)
     }

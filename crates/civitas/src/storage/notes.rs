@@ -1,0 +1,95 @@
+//! Reads records' notes, which ride on rows with their edits.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::index::{Index, KeyWalk, SegmentReader};
+use super::segment::Row;
+use crate::types::codec::Codec;
+use crate::types::error::Read;
+use crate::types::record::{Kind, Note, Notes, StoredKey};
+use crate::types::time::Micros;
+
+/// No list of edits starts with this, since none is empty.
+const NOTES_FOLLOW: u8 = 0;
+
+/// What a row carries: any notes, and then some encoded edits.
+pub(crate) fn encode(notes: &Vec<Note>, edits: Vec<u8>) -> Vec<u8> {
+    if notes.is_empty() { edits } else { [vec![NOTES_FOLLOW], notes.to_bytes(), edits].concat() }
+}
+
+impl SegmentReader {
+    /// A row's notes, and its edits still encoded.
+    pub(crate) fn notes_and_edits<'a>(&self, row: Row<'a>) -> Read<(Vec<Note>, &'a [u8])> {
+        let carried = row.attachment()?.edits;
+        let Some(mut rest) = carried.strip_prefix(&[NOTES_FOLLOW]) else {
+            return Ok((Vec::new(), carried));
+        };
+        let notes =
+            Vec::decode(&mut rest).ok_or_else(|| self.segment.damage("a note is malformed"));
+        Ok((notes?, rest))
+    }
+}
+
+impl Index {
+    pub(crate) fn notes(&self, kind: Kind, key: &StoredKey, known_at: Micros) -> Read<Notes> {
+        let mut notes = Vec::new();
+        for (reader, id) in KeyWalk::rows_of(self.readers(kind), key)? {
+            let row = reader.segment.row(id)?;
+            if row.periods()?.known.start <= known_at {
+                notes.extend(reader.notes_and_edits(row)?.0);
+            }
+        }
+        Ok(notes.into_iter().collect())
+    }
+
+    /// The records that have notes. It looks at every row that has an attachment.
+    pub(crate) fn all_notes(&self, known_at: Micros) -> Read<BTreeMap<(Kind, StoredKey), Notes>> {
+        let mut all = BTreeMap::<_, Vec<Note>>::new();
+        for (kind, reader) in
+            Kind::ALL.into_iter().flat_map(|kind| self.readers(kind).iter().map(move |r| (kind, r)))
+        {
+            let segment = &reader.segment;
+            for id in
+                segment.rows_with_periods(|p| p.has_attachment && p.known.start <= known_at)?
+            {
+                let row = segment.row(id)?;
+                let (notes, _) = reader.notes_and_edits(row)?;
+                if !notes.is_empty() {
+                    all.entry((kind, StoredKey(row.key()?))).or_default().extend(notes);
+                }
+            }
+        }
+        Ok(all.into_iter().map(|(key, notes)| (key, notes.into_iter().collect())).collect())
+    }
+
+    pub(crate) fn aliases(&self, known_at: Micros) -> Read<Aliases> {
+        let mut aliases = Aliases::default();
+        for ((_, stored), notes) in self.all_notes(known_at)? {
+            if let Some(alias) = notes.alias() {
+                let alias = StoredKey::new(stored.source(), alias);
+                aliases.stored.entry(alias).or_default().push(stored.clone());
+                aliases.rekeyed.insert(stored);
+            }
+        }
+        Ok(aliases)
+    }
+}
+
+/// From the keys that sources use now to those that their records are stored under.
+#[derive(Default)]
+pub(crate) struct Aliases {
+    stored: BTreeMap<StoredKey, Vec<StoredKey>>,
+    rekeyed: BTreeSet<StoredKey>,
+}
+
+impl Aliases {
+    /// Where the records with `key` may be stored. A record's first key finds it until another
+    /// record takes that key.
+    pub(crate) fn resolve(&self, key: StoredKey) -> Vec<StoredKey> {
+        let mut stored = self.stored.get(&key).cloned().unwrap_or_default();
+        if stored.is_empty() || !self.rekeyed.contains(&key) {
+            stored.push(key);
+        }
+        stored
+    }
+}
