@@ -26,6 +26,6 @@ mod transport;
 pub use client::{Client, Received};
 pub use discovery::{Endpoint, Purpose, zone_records};
 pub use error::{Error, Result};
-pub use follow::{Follower, Pass, Standing, WorkItem};
+pub use follow::{Follower, Pass, Reason, Standing, Withdrawal, WorkItem};
 pub use options::{AddressFilter, Options};
 pub use tls::{crypto_provider, read_certificates, read_key};

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::path::Path;
+use std::sync::Arc;
 
 use civitas::Element::{A3, Pcn, Unit};
 use civitas::{Address, Policy, View, parse};
@@ -24,6 +25,11 @@ pub struct ListRow {
     pub cells: Vec<String>,
     /// Its address, or why that cannot be read.
     pub address: Result<Address, String>,
+    /// Its line and its other columns, if the address had to be split and there was no view to split
+    /// it by. The line is empty where only the street is in one column.
+    pub unsplit: Option<(String, Address)>,
+    /// The places of the columns that hold neither its id nor its address.
+    pub other_columns: Arc<[usize]>,
 }
 
 /// Splits a one-line address into elements, the way that the database spells it: `VT Route 17` is
@@ -97,6 +103,14 @@ impl Written {
     }
 }
 
+fn is_in_address(batch: &Batch<'_>, column: usize) -> bool {
+    let roles = batch.mapping.roles.iter().filter(|(role, _)| {
+        matches!(role.field, Field::Element(_) | Field::Street | Field::Number | Field::Address)
+    });
+    let mut used = roles.flat_map(|(_, template)| template.columns());
+    used.any(|name| normalize_name(name) == normalize_name(&batch.columns[column]))
+}
+
 impl Reader {
     /// Gives `visit` the columns and some rows of a list, again and again until all are read, and
     /// returns notes for the user. Lines and columns are [read against](View::read_line) `view`, if
@@ -131,9 +145,17 @@ impl Reader {
             let is_lined = batch.mapping.has(Field::Address) && !self.profile.lists_columns();
             let later_lines = ["address2", "address3"]
                 .map(|line| names.iter().position(|name| is_lined && name == line));
+            let is_other = |at: &usize| {
+                id != Some(*at) && !later_lines.contains(&Some(*at)) && !is_in_address(&batch, *at)
+            };
+            let others: Arc<[usize]> = (0..batch.columns.len()).filter(is_other).collect();
             let rows = batch.rows.par_iter().map(|row| -> Result<ListRow> {
                 let key = || batch.converter.value(row, Field::Key, None).ok().map(Cow::into_owned);
-                let address = match Written::of(&batch, row, &later_lines) {
+                let written = Written::of(&batch, row, &later_lines);
+                let unsplit = (written.iter())
+                    .find(|row| view.is_none() && (row.has_whole_street || !row.line.is_empty()))
+                    .map(|row| (row.line.clone(), row.columns.clone()));
+                let address = match written {
                     Ok(written) => written.read(view)?,
                     Err(cause) => Err(cause),
                 };
@@ -148,6 +170,8 @@ impl Reader {
                         .map(|at| row.cells.get(at).unwrap_or("").to_owned())
                         .collect(),
                     address,
+                    unsplit,
+                    other_columns: Arc::clone(&others),
                 })
             });
             visit(batch.columns, rows.collect::<Result<_>>()?).map_err(|error| {

@@ -7,15 +7,18 @@
 mod civic;
 mod exception;
 mod geodetic;
+mod line;
 mod poll;
 mod query;
 mod request;
 mod responder;
 mod response;
 mod settings;
+mod trace;
 mod xml;
 
 pub use exception::{Exception, ExceptionKind};
+pub use line::Line;
 pub use poll::{JsonReply, Resource};
 pub use query::{Query, Whereabouts, location_invalidated};
 pub use request::{Request, RequestKind, is_server_name};

@@ -1,11 +1,12 @@
 //! A request, as a client writes it.
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Position, Service};
+use civitas::{Address, Anchor, Position, Service};
 
+use crate::line::Line;
 use crate::request::RequestKind;
 use crate::xml::{self, LOST, PLANNED_CHANGE, SIMILAR_LOCATION, Writer};
-use crate::{civic, geodetic};
+use crate::{civic, geodetic, trace};
 
 /// The location in a [`Query`].
 #[derive(Clone, Debug, PartialEq)]
@@ -43,6 +44,11 @@ pub struct Query {
     pub as_of: Option<DateTime<Utc>>,
     /// The servers already tried.
     pub path: Vec<String>,
+    /// The site that the location is meant for. A Civitas server says what has become of it, and
+    /// others ignore it.
+    pub anchor: Option<Anchor>,
+    /// The location as someone wrote it, for a Civitas server to read against its data.
+    pub line: Option<Line>,
 }
 
 impl Query {
@@ -59,6 +65,8 @@ impl Query {
             boundary_by_value: false,
             as_of: None,
             path: Vec::new(),
+            anchor: None,
+            line: None,
         }
     }
 
@@ -114,6 +122,12 @@ impl Query {
                 .attribute("xmlns", PLANNED_CHANGE)
                 .text(&xml::write_time(instant))
                 .close("asOf");
+        }
+        if let Some(anchor) = self.anchor.as_ref().filter(|_| is_find) {
+            trace::write_anchor(anchor, &mut out);
+        }
+        if let Some(line) = self.line.as_ref().filter(|_| is_find) {
+            line.write(&mut out);
         }
         out.close(root);
         out.finish_document()

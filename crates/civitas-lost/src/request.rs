@@ -84,6 +84,8 @@ pub(crate) struct Parts {
     /// With its text, which is echoed as it came.
     pub as_of: Option<(DateTime<Utc>, String)>,
     pub older_dialect: Option<OlderDialect>,
+    pub anchor: Option<civitas::Anchor>,
+    pub line: Option<crate::Line>,
     root: Range<usize>,
     /// What a `<via>` replaces in forwarding, and whether it needs a `<path>` around it.
     splice: (Range<usize>, bool),
@@ -229,6 +231,8 @@ impl Parts {
             wants_complete: matches!(additional, "complete" | "any"),
             as_of: None,
             older_dialect: None,
+            anchor: crate::trace::read_anchor(root)?,
+            line: crate::Line::read(root)?,
             root: root.range(),
             splice: match (vias.last(), own("path").next()) {
                 (Some(via), _) => (end(via), false),

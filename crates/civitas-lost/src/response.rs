@@ -1,12 +1,12 @@
 //! A response, as a client reads it. Reading is liberal, since even the RFC's examples have faults.
 
 use chrono::{DateTime, Utc};
-use civitas::{Address, Area, Region};
+use civitas::{Address, Area, Bookmark, Region, Trace};
 use roxmltree::Node;
 
 use crate::exception::{Exception, ExceptionKind};
 use crate::xml::{self, LOST};
-use crate::{civic, geodetic};
+use crate::{civic, geodetic, trace};
 
 /// What a server answered.
 #[derive(Clone, Debug, PartialEq)]
@@ -98,6 +98,14 @@ pub struct Verdict {
     pub similar: Vec<Address>,
     /// How many of the first of those a Civitas server marks as the same site under a new address.
     pub successors: usize,
+    /// Whether a Civitas server marks the first as the one site that fits.
+    pub is_first_likely: bool,
+    /// What has become of the site that the query's [`anchor`](crate::Query::anchor) names.
+    pub trace: Option<Trace>,
+    /// What the server knew in tracing it, for anchors that are set now.
+    pub bookmark: Option<Bookmark>,
+    /// The query's [`line`](crate::Query::line), split the way that the server's data is.
+    pub reading: Option<Address>,
 }
 
 impl Verdict {
@@ -178,6 +186,10 @@ fn verdict(node: Node<'_, '_>, root: Node<'_, '_>) -> Result<Verdict, Exception>
             xml::named(node, name).flat_map(|location| xml::named(location, "civicAddress"));
         containers.map(|container| civic::read(container).map(|civic| civic.address)).collect()
     };
+    let has_mark = |similar: Node<'_, '_>, name: &str| {
+        xml::elements(similar).any(|mark| mark.has_tag_name((xml::SUCCESSOR, name)))
+    };
+    let (trace, bookmark) = trace::read(node)?.unzip();
     Ok(Verdict {
         valid: names("valid"),
         invalid: names("invalid"),
@@ -188,10 +200,14 @@ fn verdict(node: Node<'_, '_>, root: Node<'_, '_>) -> Result<Verdict, Exception>
         complete: addresses("completeLocation")?.pop(),
         similar: addresses("similarLocation")?,
         successors: xml::named(node, "similarLocation")
-            .take_while(|similar| {
-                xml::elements(*similar).any(|mark| mark.has_tag_name((xml::SUCCESSOR, "successor")))
-            })
+            .take_while(|similar| has_mark(*similar, "successor"))
             .count(),
+        is_first_likely: xml::named(node, "similarLocation")
+            .next()
+            .is_some_and(|similar| has_mark(similar, "likely")),
+        trace,
+        bookmark,
+        reading: addresses("reading")?.pop(),
     })
 }
 

@@ -51,6 +51,7 @@ pub use lookup::{Policy, Validation};
 #[doc(hidden)]
 pub use matcher::line as parse;
 pub use model::Selector;
+pub use query::{Anchor, Bookmark, SiteStatus, Trace};
 pub use query::{
     Basis, BoundaryKey, Candidate, ChangeSet, CheckOptions, Confidence, Example, Location, Mapping,
     Matches, NoRoute, Poll, Revalidation, Route, RouteOptions, Status, Suggestions, Verdict,

@@ -1,6 +1,6 @@
 use anyhow::{Result, bail, ensure};
 use chrono::Utc;
-use civitas::Position;
+use civitas::{Anchor, Position, Trace};
 use civitas_import::Zone;
 use civitas_lost::{Answer, Exception, RequestKind, Response, Whereabouts};
 use serde_json::{Value, json};
@@ -87,6 +87,11 @@ impl Query {
             (self.service.clone().or(query.service), self.boundary.clone());
         (query.validate, query.suggest, query.recursive) = (validates, validates, self.recursive);
         query.as_of = arguments::remote_time(self.as_of.as_deref())?;
+        if let (true, Some(_), Some(Whereabouts::Civic(address))) =
+            (validates, query.as_of, &query.location)
+        {
+            query.anchor = Some(Anchor::new(address.clone(), Utc::now()));
+        }
         if query.as_of.is_some_and(|instant| instant < Utc::now())
             && self.as_of.as_deref() != Some("now")
         {
@@ -153,6 +158,11 @@ fn exceptions_json(exceptions: &[Exception]) -> Value {
     exceptions.iter().map(|e| json!({ "kind": e.kind.name(), "message": e.message })).collect()
 }
 
+/// What becomes of today's site, if its address has passed to another by the time asked about.
+fn reassignment(answer: &Answer) -> Option<&Trace> {
+    answer.validation.as_ref()?.trace.as_ref().filter(|trace| trace.is_reassigned)
+}
+
 fn to_json(answer: &Answer, errors: &[Exception]) -> Value {
     let (zone, verdict) = (Zone::default(), answer.validation.as_ref());
     let mappings = answer.mappings.iter().map(|mapping| {
@@ -176,6 +186,10 @@ fn to_json(answer: &Answer, errors: &[Exception]) -> Value {
         })),
         "suggestions": Vec::from_iter(similar.map(address_json)),
         "successors": verdict.map_or(0, |verdict| verdict.successors),
+        "reassigned": reassignment(answer).map(|trace| json!({
+            "since": time_json(&zone, trace.since),
+            "successor": trace.address.as_ref().map(address_json),
+        })),
         "complete": verdict.and_then(|verdict| verdict.complete.as_ref()).map(address_json),
         "revalidate_after": time_json(&zone, verdict.and_then(|verdict| verdict.revalidate_after)),
         "mappings": Vec::from_iter(mappings),
@@ -197,6 +211,10 @@ fn to_text(answer: &Answer) -> String {
         } else {
             format!("invalid: {}", verdict.invalid.join(" "))
         });
+        lines.extend(reassignment(answer).map(|trace| {
+            let own = trace.address.as_ref().map_or("retired".into(), ToString::to_string);
+            format!("  reassigned to another site; the one that has it today is then {own}")
+        }));
         lines.extend(verdict.complete.iter().map(|address| format!("  complete   {address}")));
         lines.extend(verdict.similar.iter().enumerate().map(|(place, address)| {
             format!(

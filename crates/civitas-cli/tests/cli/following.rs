@@ -114,20 +114,8 @@ fn proxy(
         if let Some(status) = first(&request) {
             return http::respond(&mut stream, status, "");
         }
-        // The head was read in lower case, and paths are not.
-        let path = request
-            .head
-            .split(' ')
-            .nth(1)
-            .unwrap()
-            .replace("lost", "LoST")
-            .replace("versions", "Versions");
-        let path = path
-            .replace("plannedchangepoll", "PlannedChangePoll")
-            .replace("getchangeset", "GetChangeSet")
-            .replace("changesetid", "changeSetId");
         let response = if request.body.is_empty() {
-            http::get(&url, &path)
+            http::get(&url, &request.target)
         } else {
             http::post(&url, &request.body)
         };

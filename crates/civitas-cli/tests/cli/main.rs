@@ -1,6 +1,7 @@
 //! The `civitas` binary, used as people use it. Every server is one that a test starts on loopback.
 
 mod capacity;
+mod carrier;
 mod discovery;
 mod federation;
 mod following;

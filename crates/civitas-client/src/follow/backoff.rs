@@ -8,21 +8,27 @@ const ATTEMPTS: u32 = 6;
 const FIRST_WAIT: Duration = Duration::from_millis(250);
 const MAX_WAIT: Duration = Duration::from_secs(60);
 
-/// Repeats a call that fails for the moment, waiting twice as long each time or as it is told to.
-pub(super) async fn with_backoff<T>(call: impl AsyncFn() -> Result<T>) -> Result<T> {
-    for attempt in 0..ATTEMPTS - 1 {
-        match call().await {
-            Err(error) if error.is_transient() => {
-                let told =
-                    if let Error::Status { retry_after, .. } = error { retry_after } else { None };
-                let wait = (FIRST_WAIT * (1 << attempt))
-                    .mul_f64(1.0 + fastrand::f64() / 2.0)
-                    .max(told.unwrap_or_default());
-                tracing::warn!("{error}; trying again in {:.1?}", wait.min(MAX_WAIT));
-                tokio::time::sleep(wait.min(MAX_WAIT)).await;
-            }
-            outcome => return outcome,
+/// The failures of one request.
+#[derive(Default)]
+pub(super) struct Backoff {
+    failures: u32,
+}
+
+impl Backoff {
+    /// Waits twice as long as last time, or as long as it is told to. Returns the error if it is
+    /// lasting, or has come too often.
+    pub(super) async fn wait_after(&mut self, error: Error) -> Result<()> {
+        self.failures += 1;
+        if !error.is_transient() || self.failures == ATTEMPTS {
+            return Err(error);
         }
+        let told = if let Error::Status { retry_after, .. } = error { retry_after } else { None };
+        let wait = (FIRST_WAIT * (1 << (self.failures - 1)))
+            .mul_f64(1.0 + fastrand::f64() / 2.0)
+            .max(told.unwrap_or_default())
+            .min(MAX_WAIT);
+        tracing::warn!("{error}; trying again in {wait:.1?}");
+        tokio::time::sleep(wait).await;
+        Ok(())
     }
-    call().await
 }

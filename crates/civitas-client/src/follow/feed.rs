@@ -1,102 +1,167 @@
-//! Reads a server's ChangeSets, in any of the shapes that the drafts and their testers allow.
+//! Reads a server's log of ChangeSets, from whichever of its URLs works.
+
+use std::collections::VecDeque;
 
 use chrono::{DateTime, Utc};
 use civitas::Address;
-use civitas::Element::{self, *};
 use serde_json::Value;
 
+use super::backoff::Backoff;
+use super::shapes;
 use crate::client::Client;
 use crate::discovery::{Purpose, origin};
 use crate::error::{Error, Result};
 
-/// The numbers of RFC 4776 and RFC 5139.
-const CA_TYPES: [(u64, Element); 30] = [
-    (1, A1),
-    (2, A2),
-    (3, A3),
-    (4, A4),
-    (5, A5),
-    (6, A6),
-    (16, Prd),
-    (17, Pod),
-    (18, Sts),
-    (19, Hno),
-    (20, Hns),
-    (21, Lmk),
-    (22, Loc),
-    (23, Nam),
-    (24, Pc),
-    (25, Bld),
-    (26, Unit),
-    (27, Flr),
-    (28, Room),
-    (29, Plc),
-    (30, Pcn),
-    (31, PoBox),
-    (32, AddCode),
-    (33, Seat),
-    (34, Rd),
-    (35, RdSec),
-    (36, RdBr),
-    (37, RdSubBr),
-    (38, Prm),
-    (39, Pom),
-];
-
-pub(super) struct Feed<'a> {
-    client: &'a Client,
-    /// What comes before `PlannedChangePoll`.
-    prefix: String,
+/// What has been read.
+#[derive(Default)]
+pub(super) struct Log {
+    pub cursor: Option<String>,
+    pub partials: Vec<(DateTime<Utc>, Address)>,
+    pub change_sets: usize,
+    /// The server did not know the cursor, so this is its whole log.
+    pub is_whole: bool,
 }
 
-impl<'a> Feed<'a> {
-    /// Finds the interface, and checks that it speaks version 1.
-    pub(super) async fn open(client: &'a Client, server: &str) -> Result<Self> {
+/// One URL of the poll interface.
+struct Feed<'a> {
+    client: &'a Client,
+    url: String,
+    /// What comes before `PlannedChangePoll`, once that is found.
+    prefix: Option<String>,
+    /// The ids that it listed after a cursor, which is given with them.
+    listed: Option<(Option<String>, VecDeque<String>)>,
+}
+
+/// Everything after `cursor`.
+pub(super) async fn read(client: &Client, server: &str, cursor: Option<String>) -> Result<Log> {
+    let (mut log, mut feeds) = (Log { cursor, ..Log::default() }, VecDeque::new());
+    let mut backoff = Backoff::default();
+    loop {
+        match step(client, server, &mut feeds, &mut log).await {
+            Ok(true) => return Ok(log),
+            Ok(false) => backoff = Backoff::default(),
+            Err(error) => backoff.wait_after(error).await?,
+        }
+    }
+}
+
+/// Takes one step at the first URL that can, and returns whether the log is at its end. A URL that
+/// fails goes to the back.
+async fn step<'a>(
+    client: &'a Client,
+    server: &str,
+    feeds: &mut VecDeque<Feed<'a>>,
+    log: &mut Log,
+) -> Result<bool> {
+    if feeds.is_empty() {
         let endpoints = match client.discover(server, Purpose::PlannedChange).await {
             Err(Error::NoRecords { .. }) => client.discover(server, Purpose::Validation).await?,
             found => found?,
         };
-        let mut failure = None;
-        for url in endpoints.iter().map(|endpoint| endpoint.url.trim_end_matches('/')) {
-            let origin = origin(url);
-            let mut layouts =
-                vec![(url, "/LoST", "/v1"), (origin, "/LoST", "/v1"), (origin, "", "")];
-            layouts.dedup();
-            for (base, service, version) in layouts {
-                let feed = Self { client, prefix: format!("{base}{service}{version}/") };
-                match feed.get(&format!("{base}{service}/Versions")).await {
-                    Ok(versions) if speaks_version_1(&versions) => return Ok(feed),
-                    Ok(versions) => {
-                        return Err(Error::Protocol(format!(
-                            "{base} does not offer version 1 of the poll interface: {versions}"
-                        )));
-                    }
-                    Err(error @ Error::Status { status: 400..429, .. }) => {
-                        _ = failure.get_or_insert(error)
-                    }
-                    Err(error) => {
-                        failure = Some(error);
-                        break;
-                    }
+        let feed = |url: &str| Feed { client, url: url.into(), prefix: None, listed: None };
+        feeds.extend(endpoints.iter().map(|endpoint| feed(endpoint.url.trim_end_matches('/'))));
+    }
+    let mut failure: Option<Error> = None;
+    for _ in 0..feeds.len() {
+        match feeds[0].step(log).await {
+            Err(bogus @ Error::Bogus(_)) => return Err(bogus),
+            // While any URL may recover, it is worth trying again.
+            Err(error) => failure = failure.filter(Error::is_transient).or(Some(error)),
+            done => return done,
+        }
+        feeds.rotate_left(1);
+    }
+    Err(failure.unwrap_or(Error::Discovery { name: server.into(), cause: "it has no URL".into() }))
+}
+
+impl Feed<'_> {
+    /// Reads one ChangeSet, after whatever that needs. Only that counts as progress, or a URL that
+    /// lists ids and serves none would be asked for ever.
+    async fn step(&mut self, log: &mut Log) -> Result<bool> {
+        if self.prefix.is_none() {
+            self.prefix = Some(self.find_prefix().await?);
+        }
+        if self.listed.as_ref().is_none_or(|(after, _)| *after != log.cursor) {
+            let ids = match self.poll(log.cursor.as_deref()).await? {
+                Some(ids) => ids,
+                None if log.is_whole => {
+                    return Err(Error::Unavailable(format!("{} forgets its own ids", self.url)));
                 }
+                None => {
+                    let ids = self.poll(None).await?.unwrap_or_default();
+                    *log = Log { is_whole: true, ..Log::default() };
+                    ids
+                }
+            };
+            self.listed = Some((log.cursor.clone(), ids.into()));
+        }
+        let Some(id) = self.listed.as_ref().and_then(|(_, ids)| ids.front().cloned()) else {
+            return Ok(true);
+        };
+        match self.get_with_id("GetChangeSet", Some(&id)).await? {
+            Some(body) => {
+                let (effective, partials) = shapes::change_set(&body)
+                    .ok_or_else(|| Error::Protocol(format!("ChangeSet {id:?} is malformed")))?;
+                log.partials.extend(partials.into_iter().map(|partial| (effective, partial)));
+                log.change_sets += 1;
+            }
+            // It may have expired since the poll, or the refusal may be a proxy's.
+            None if self
+                .poll(log.cursor.as_deref())
+                .await?
+                .is_some_and(|ids| !ids.contains(&id)) => {}
+            None => {
+                let url = &self.url;
+                return Err(Error::Unavailable(format!(
+                    "{url} lists ChangeSet {id:?} and refuses it"
+                )));
             }
         }
-        Err(failure.unwrap_or_else(|| Error::Discovery {
-            name: server.into(),
-            cause: "it has no URL".into(),
-        }))
+        log.cursor = Some(id);
+        if let Some((after, ids)) = &mut self.listed {
+            after.clone_from(&log.cursor);
+            ids.pop_front();
+        }
+        Ok(false)
+    }
+
+    /// Finds the interface, and checks that it speaks version 1.
+    async fn find_prefix(&self) -> Result<String> {
+        let (url, origin) = (self.url.as_str(), origin(&self.url));
+        let mut layouts = vec![(url, "/LoST", "/v1"), (origin, "/LoST", "/v1"), (origin, "", "")];
+        layouts.dedup();
+        let mut refusal = None;
+        for (base, service, version) in layouts {
+            match self.get(&format!("{base}{service}/Versions")).await {
+                Ok(versions) if shapes::speaks_version_1(&versions) => {
+                    return Ok(format!("{base}{service}{version}/"));
+                }
+                Ok(versions) => {
+                    return Err(Error::Protocol(format!(
+                        "{base} does not offer version 1 of the poll interface: {versions}"
+                    )));
+                }
+                Err(error @ Error::Status { status: 400.., .. }) if !error.is_transient() => {
+                    refusal.get_or_insert(error);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Err(refusal.unwrap_or(Error::Protocol(format!("{url} has no poll interface"))))
     }
 
     async fn get(&self, url: &str) -> Result<Value> {
         let body = self.client.transport(Purpose::PlannedChange).fetch(url, None).await?;
+        // Such as a proxy's page about maintenance.
         serde_json::from_slice(&body)
-            .map_err(|error| Error::Protocol(format!("{url} did not send JSON: {error}")))
+            .map_err(|error| Error::Unavailable(format!("{url} did not send JSON: {error}")))
     }
 
-    /// `None` if the server does not know the id.
+    /// `None` if the id is refused.
     async fn get_with_id(&self, resource: &str, id: Option<&str>) -> Result<Option<Value>> {
-        let mut url = reqwest::Url::parse(&format!("{}{resource}", self.prefix))
-            .map_err(|e| Error::Setting(e.to_string()))?;
+        let prefix = self.prefix.as_deref().unwrap_or_default();
+        let mut url = reqwest::Url::parse(&format!("{prefix}{resource}"))
+            .map_err(|error| Error::Setting(error.to_string()))?;
         if let Some(id) = id {
             url.query_pairs_mut().append_pair("changeSetId", id);
         }
@@ -107,106 +172,11 @@ impl<'a> Feed<'a> {
     }
 
     /// `None` if the server does not know the cursor.
-    pub(super) async fn poll(&self, cursor: Option<&str>) -> Result<Option<Vec<String>>> {
+    async fn poll(&self, cursor: Option<&str>) -> Result<Option<Vec<String>>> {
         let read = |body: Value| {
-            ids(&body).ok_or_else(|| Error::Protocol("a poll's answer is not a list of ids".into()))
+            let ids = shapes::ids(&body);
+            ids.ok_or_else(|| Error::Protocol("a poll's answer is not a list of ids".into()))
         };
         self.get_with_id("PlannedChangePoll", cursor).await?.map(read).transpose()
-    }
-
-    /// `None` if it has expired since the poll.
-    pub(super) async fn change_set(
-        &self,
-        id: &str,
-    ) -> Result<Option<(DateTime<Utc>, Vec<Address>)>> {
-        let read = |body: Value| {
-            change_set(&body)
-                .ok_or_else(|| Error::Protocol(format!("ChangeSet {id:?} is malformed")))
-        };
-        self.get_with_id("GetChangeSet", Some(id)).await?.map(read).transpose()
-    }
-}
-
-fn unwrapped<'v>(body: &'v Value, wrapper: &str) -> &'v Value {
-    body.get(wrapper).unwrap_or(body)
-}
-
-fn text(value: &Value) -> Option<String> {
-    value.as_str().map(str::to_owned).or(value.as_number().map(ToString::to_string))
-}
-
-fn speaks_version_1(body: &Value) -> bool {
-    let versions = unwrapped(unwrapped(body, "VersionsArray"), "versions").as_array();
-    versions.is_some_and(|versions| {
-        versions.iter().any(|version| text(&version["major"]).as_deref() == Some("1"))
-    })
-}
-
-fn ids(body: &Value) -> Option<Vec<String>> {
-    unwrapped(body, "PlannedChangeIdList").as_array()?.iter().map(text).collect()
-}
-
-fn change_set(body: &Value) -> Option<(DateTime<Utc>, Vec<Address>)> {
-    let body = unwrapped(body, "ChangeSet");
-    let effective =
-        DateTime::parse_from_rfc3339(body["changeSetEffective"].as_str()?).ok()?.to_utc();
-    let list = body["partialLocationList"].as_array()?;
-    let nested: Option<Vec<_>> = list.iter().map(Value::as_array).collect();
-    let partials = nested
-        .filter(|nested| !nested.is_empty())
-        .unwrap_or(vec![list])
-        .into_iter()
-        .map(|items| partial_location(items));
-    Some((effective, partials.collect::<Option<_>>()?))
-}
-
-/// An element that is unknown, or given twice, is left out. That can only widen the match.
-fn partial_location(items: &[Value]) -> Option<Address> {
-    let mut values = Vec::new();
-    for item in items {
-        let name = text(&item["caType"])?;
-        let by_number = || {
-            CA_TYPES
-                .into_iter()
-                .find(|(number, _)| name.parse() == Ok(*number))
-                .map(|(_, element)| element)
-        };
-        let element =
-            Element::from_name(if name == "HN" { "HNO" } else { &name }).or_else(by_number);
-        values.extend(element.zip(Some(text(&item["value"])?)));
-    }
-    let is_single = |(element, _): &&(Element, String)| {
-        values.iter().filter(|(other, _)| other == element).count() == 1
-    };
-    Some(values.iter().filter(is_single).cloned().collect())
-}
-
-#[cfg(test)]
-mod tests {
-    use serde_json::json;
-
-    use super::*;
-
-    #[test]
-    fn flat_nested_wrapped_and_numbered_change_sets_read_alike() {
-        let named = json!([{ "caType": "A3", "value": "Alder" }, { "caType": "HNO", "value": "12", "new": 1 }]);
-        let numbered = json!([{ "caType": 3, "value": "Alder" }, { "caType": "19", "value": 12 }, { "caType": 40, "value": "x" }]);
-        let body = |list| {
-            json!({
-                "changeSetEffective": "2031-03-01T00:00:00-05:00",
-                "partialLocationList": list,
-            })
-        };
-        let expected = (
-            "2031-03-01T05:00:00Z".parse().unwrap(),
-            vec![Address::from([(A3, "Alder"), (Hno, "12")])],
-        );
-        for body in
-            [body(named.clone()), body(json!([named])), json!({ "ChangeSet": body(numbered) })]
-        {
-            assert_eq!(change_set(&body), Some(expected.clone()));
-        }
-        assert_eq!(change_set(&body(json!([]))).unwrap().1, [Address::new()]);
-        assert_eq!(ids(&json!({ "PlannedChangeIdList": ["a", 7] })).unwrap(), ["a", "7"]);
     }
 }

@@ -1,35 +1,33 @@
 //! Follows a server's planned changes on behalf of a carrier's location database.
 
 mod backoff;
+mod edits;
 mod feed;
+mod item;
+mod pass;
 mod records;
 mod revalidate;
+mod shapes;
 mod state;
+mod validator;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use chrono::{DateTime, Utc};
 use civitas::Address;
+use civitas_lost::Line;
 
-pub use state::WorkItem;
+pub use item::{Reason, Withdrawal, WorkItem};
 
 use crate::client::Client;
-use crate::error::{Error, Result};
-use backoff::with_backoff;
-use feed::Feed;
+use crate::error::Result;
+use pass::{Requests, Run};
 use records::Records;
-use revalidate::Validator;
-use state::{JsonAddress, State, Store};
+use state::{State, Store};
+use validator::Validator;
 
-/// The directory of the records' index. It is deleted at each start, so the name must be one that
-/// no user would give to a directory of their own.
-const INDEX: &str = "civitas-follow-index";
-
-/// The instants at which each record, by id, needs to be looked at.
-type Schedule = BTreeMap<String, BTreeSet<DateTime<Utc>>>;
-
-/// Keeps a work list of the records that stop being valid, and what replaces them.
+/// Keeps a work list of the records whose addresses stop being right, and what replaces them.
 ///
 /// A [`pass`](Self::pass) is stored whole or not at all, so stopping at any point loses and repeats
 /// nothing.
@@ -39,9 +37,7 @@ pub struct Follower {
     store: Store,
     state: State,
     records: Records,
-    /// The records have not yet been compared with the ChangeSets that are pending.
-    has_new_records: bool,
-    checks_all: bool,
+    requests: Requests,
 }
 
 /// A record as it should stand at some time.
@@ -52,8 +48,10 @@ pub struct Standing<'a> {
     pub id: &'a str,
     /// Its address, with the replacements made that are due by then.
     pub address: &'a Address,
-    /// Whether that is invalid by then, and has no replacement.
+    /// Whether that is wrong by then, and has no replacement.
     pub needs_attention: bool,
+    /// The last of its entries that is due by then.
+    pub item: Option<&'a WorkItem>,
 }
 
 /// What one [`Follower::pass`] did.
@@ -68,7 +66,7 @@ pub struct Pass {
     pub resynchronized: bool,
     /// The items that are new in the work list.
     pub added: Vec<WorkItem>,
-    /// Those that have left it, because a change was cancelled or the record has been updated.
+    /// Those that have left it, each with its [`withdrawal`](WorkItem::withdrawal).
     pub withdrawn: Vec<WorkItem>,
     /// Other servers that were seen to answer for some records, as a parent's children do. Unless
     /// they serve the same database, their changes are not in the log that is being followed.
@@ -87,14 +85,28 @@ impl Follower {
         directory: &Path,
     ) -> Result<Self> {
         let (store, state) = Store::open(directory)?;
-        let records = Records::new(records, &directory.join(INDEX))?;
-        let server = server.into();
-        Ok(Self { client, server, store, state, records, has_new_records: true, checks_all: false })
+        let records = Records::new(records, &state, directory)?;
+        let requests = Requests { has_new_records: true, ..Requests::default() };
+        Ok(Self { client, server: server.into(), store, state, records, requests })
     }
 
     /// Has the next pass validate every record, and list those that were wrong all along too.
     pub fn check_all(&mut self) {
-        self.checks_all = true;
+        self.requests.checks_all = true;
+    }
+
+    /// Says when the first list was right, if that is before the first pass. A number that has
+    /// changed hands since then is otherwise taken to mean the house that has it now. Returns false,
+    /// and does nothing, if the first pass is past.
+    pub fn set_listed_at(&mut self, instant: DateTime<Utc>) -> bool {
+        self.requests.listed_at = Some(instant);
+        self.state.began.is_none()
+    }
+
+    /// Gives the lines that some of the records were split from, by id, for the server to split
+    /// against its data. They last until the records are replaced.
+    pub fn set_lines(&mut self, lines: BTreeMap<String, Line>) {
+        self.records.lines = lines;
     }
 
     /// Replaces the records, as when the carrier's list has been updated.
@@ -102,8 +114,8 @@ impl Follower {
     /// # Errors
     /// If they cannot be indexed.
     pub fn set_records(&mut self, records: BTreeMap<String, Address>) -> Result<()> {
-        self.records = Records::new(records, &self.store.directory().join(INDEX))?;
-        self.has_new_records = true;
+        self.records = Records::new(records, &self.state, self.store.directory())?;
+        self.requests.has_new_records = true;
         Ok(())
     }
 
@@ -121,6 +133,7 @@ impl Follower {
                 id,
                 address: last.map_or(listed, |item| item.replacement().unwrap_or(item.address())),
                 needs_attention: last.is_some_and(|item| item.replacement.is_none()),
+                item: last,
             }
         })
     }
@@ -130,146 +143,29 @@ impl Follower {
     /// # Errors
     /// If the server keeps failing, or the state cannot be written. Nothing has then changed.
     pub async fn pass(&mut self) -> Result<Pass> {
-        let (mut state, mut pass, now) = (self.state.clone(), Pass::default(), Utc::now());
-        let published = self.read_feed(&mut state, &mut pass).await?;
-        state.checked.retain(|id, _| self.records.addresses.contains_key(id));
-        let schedule = self.schedule(&state, &published, pass.resynchronized, now)?;
+        self.pass_at(Utc::now()).await
+    }
 
+    /// A [`pass`](Self::pass) for a caller with its own clock, which the server must share.
+    ///
+    /// # Errors
+    /// As for `pass`.
+    pub async fn pass_at(&mut self, now: DateTime<Utc>) -> Result<Pass> {
+        let log = feed::read(&self.client, &self.server, self.state.cursor.clone()).await?;
+        let (change_sets, resynchronized) = (log.change_sets, log.is_whole);
+        self.records.adopt_readings(&self.state)?;
         let validator = Validator::new(&self.client, &self.server, now);
-        state.pending.extend(
-            published.into_iter().map(|(effective, partial)| (effective, JsonAddress(partial))),
-        );
-        state.pending.retain(|(effective, _)| *effective > now);
-        pass.revalidated = schedule.len();
-        for (id, instants) in schedule {
-            let (listed, earlier) = (&self.records.addresses[&id], self.state.checked.get(&id));
-            let checked = validator
-                .check(&id, listed, earlier, self.checks_all, instants, &state.pending)
-                .await?;
-            state.checked.insert(id, checked);
-        }
-        // A parent's log has none of its children's changes, so it would seem that nothing changes.
-        // Validating one record shows whether another server answers for them.
-        if (self.state.cursor.is_none() && self.has_new_records || pass.resynchronized)
-            && let Some(first) = self.records.addresses.values().next()
-        {
-            validator.validate(first, now).await?;
-        }
-        pass.delegates = validator.into_delegates();
-
+        let (records, requests) = (&self.records, self.requests);
+        let mut run = Run { validator: &validator, records, requests, state: self.state.clone() };
+        let revalidated = run.apply(log).await?;
+        let state = run.state;
         if state != self.state {
             self.store.save(&state)?;
         }
-        let only_in = |a: &State, b: &State| {
-            let is_missing = |item: &&WorkItem| {
-                b.checked.get(&item.id).is_none_or(|checked| !checked.items.contains(item))
-            };
-            a.work_list().into_iter().filter(is_missing).cloned().collect()
-        };
-        (pass.added, pass.withdrawn) = (only_in(&state, &self.state), only_in(&self.state, &state));
-        (self.state, self.has_new_records, self.checks_all) = (state, false, false);
-        Ok(pass)
-    }
-
-    async fn read_feed(
-        &self,
-        state: &mut State,
-        pass: &mut Pass,
-    ) -> Result<Vec<(DateTime<Utc>, Address)>> {
-        let feed = with_backoff(async || Feed::open(&self.client, &self.server).await).await?;
-        let ids = loop {
-            match with_backoff(async || feed.poll(state.cursor.as_deref()).await).await? {
-                Some(ids) => break ids,
-                None if state.cursor.is_some() => {
-                    (state.cursor, state.pending, pass.resynchronized) = (None, Vec::new(), true)
-                }
-                None => {
-                    return Err(Error::Protocol(
-                        "the server refuses a poll without a cursor".into(),
-                    ));
-                }
-            }
-        };
-        let mut published = Vec::new();
-        for id in ids {
-            if let Some((effective, partials)) =
-                with_backoff(async || feed.change_set(&id).await).await?
-            {
-                published.extend(partials.into_iter().map(|partial| (effective, partial)));
-                pass.change_sets += 1;
-            }
-            state.cursor = Some(id);
-        }
-        Ok(published)
-    }
-
-    fn schedule(
-        &self,
-        state: &State,
-        published: &[(DateTime<Utc>, Address)],
-        is_resynchronized: bool,
-        now: DateTime<Utc>,
-    ) -> Result<Schedule> {
-        let pending: Vec<_> = state
-            .pending
-            .iter()
-            .map(|(effective, partial)| (*effective, partial.0.clone()))
-            .collect();
-        let is_current = |id: &String| {
-            state
-                .checked
-                .get(id)
-                .is_some_and(|checked| checked.address.0 == self.records.addresses[id])
-        };
-        let mut schedule = self.affected(state, published)?;
-        for (id, checked) in &state.checked {
-            if checked.revalidate_after.is_some_and(|due| due <= now) {
-                schedule.entry(id.clone()).or_default().insert(now);
-            } else if !is_current(id) || is_resynchronized && !checked.items.is_empty() {
-                schedule.entry(id.clone()).or_default();
-            }
-        }
-        for id in self.records.addresses.keys().filter(|_| self.checks_all) {
-            schedule.entry(id.clone()).or_default();
-        }
-        // A record is worked out afresh, so it needs all its instants again.
-        if self.has_new_records || !schedule.is_empty() {
-            for (id, instants) in self.affected(state, &pending)? {
-                if schedule.contains_key(&id) || !is_current(&id) {
-                    schedule.entry(id).or_default().extend(instants);
-                }
-            }
-        }
-        for (id, instants) in &mut schedule {
-            if let Some(checked) = state.checked.get(id) {
-                instants.extend(checked.items.iter().map(|item| item.effective));
-            }
-        }
-        Ok(schedule)
-    }
-
-    /// The records that could be in some partial locations, as listed or as they will be replaced.
-    fn affected(
-        &self,
-        state: &State,
-        change_sets: &[(DateTime<Utc>, Address)],
-    ) -> Result<Schedule> {
-        let partials: Vec<_> = change_sets.iter().map(|(_, partial)| partial.clone()).collect();
-        let mut schedule = Schedule::new();
-        for ((effective, _), ids) in change_sets.iter().zip(self.records.matching(&partials)?) {
-            for id in ids {
-                schedule.entry(id).or_default().insert(*effective);
-            }
-        }
-        for item in state.checked.values().flat_map(|checked| &checked.items) {
-            let Some(replacement) = item.replacement() else { continue };
-            for (effective, partial) in change_sets {
-                if replacement.is_within(partial) {
-                    schedule.entry(item.id.clone()).or_default().insert(*effective);
-                }
-            }
-        }
-        Ok(schedule)
+        let (added, withdrawn) = (state.items_not_in(&self.state), self.state.withdrawn_by(&state));
+        (self.state, self.requests) = (state, Requests::default());
+        let delegates = validator.into_delegates();
+        Ok(Pass { change_sets, revalidated, resynchronized, added, withdrawn, delegates })
     }
 }
 

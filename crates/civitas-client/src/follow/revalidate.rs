@@ -1,85 +1,186 @@
 //! Works out what becomes of one record, by asking the server.
 
 use std::collections::BTreeSet;
-use std::sync::{Mutex, PoisonError};
 
 use chrono::{DateTime, TimeDelta, Utc};
-use civitas::{Address, Element};
-use civitas_lost::{ExceptionKind, Query, Response, Verdict};
+use civitas::{Address, Element, SiteStatus, Trace};
 
-use super::backoff::with_backoff;
-use super::state::{Checked, JsonAddress, WorkItem};
-use crate::client::Client;
-use crate::error::{Error, Result};
+use super::item::{JsonAddress, Reason, WorkItem};
+use super::state::{Checked, Site};
+use super::validator::{Finding, Validator};
+use crate::error::Result;
 
-pub(super) struct Validator<'a> {
-    client: &'a Client,
-    server: &'a str,
-    now: DateTime<Utc>,
-    /// The other servers that have answered in its place.
-    delegates: Mutex<BTreeSet<String>>,
+/// A bound on the instants that a server can add to one record's check. The rest wait their turn.
+const MAX_STEPS: usize = 64;
+
+/// One record's check.
+pub(super) struct Revalidation<'a> {
+    pub validator: &'a Validator<'a>,
+    pub id: &'a str,
+    /// The entries of its last check.
+    pub earlier: &'a [WorkItem],
+    /// The ChangeSets still in the future.
+    pub pending: &'a [(DateTime<Utc>, JsonAddress)],
 }
 
-impl<'a> Validator<'a> {
-    pub(super) fn new(client: &'a Client, server: &'a str, now: DateTime<Utc>) -> Self {
-        Self { client, server, now, delegates: Mutex::default() }
+/// Why an address is not its site's, if the server's trace shows that.
+fn traced_reason(finding: &Finding) -> Option<Reason> {
+    let trace = finding.verdict.trace.as_ref()?;
+    let has_moved = trace.address.is_some() && trace.since.is_some();
+    if finding.is_valid() && !trace.is_reassigned && !has_moved {
+        return None;
+    }
+    match trace.status {
+        SiteStatus::Reverted => Some(Reason::Reverted),
+        SiteStatus::Premature => Some(Reason::Premature),
+        _ if trace.is_reassigned => Some(Reason::Reassigned),
+        SiteStatus::Changed => Some(Reason::Changed),
+        SiteStatus::Retired => Some(Reason::Retired),
+        SiteStatus::Split => Some(Reason::Ambiguous),
+        _ => None,
+    }
+}
+
+/// Whether the server blames an element that the address leaves out.
+fn is_too_vague(address: &Address, finding: &Finding) -> bool {
+    let mut blamed = finding.verdict.invalid.iter().filter_map(|name| Element::from_name(name));
+    blamed.any(|element| address.get(element).is_none())
+}
+
+fn known_site(finding: &Finding) -> Option<&Trace> {
+    finding.verdict.trace.as_ref().filter(|trace| trace.status != SiteStatus::Unknown)
+}
+
+impl Revalidation<'_> {
+    /// Follows a record from now on, through `instants` and those at which its site changes, and
+    /// fills in its entries. Returns false if the server finds no site for it.
+    pub(super) async fn run(
+        &self,
+        checked: &mut Checked,
+        mut instants: BTreeSet<DateTime<Utc>>,
+    ) -> Result<bool> {
+        let (now, vouched_from) = (self.validator.now, checked.vouched_from);
+        let (mut address, mut shown) = (checked.asked().clone(), checked.address.clone());
+        let mut site = checked.site.take().unwrap_or_else(|| Site::new(&address, now, None));
+        let start = checked.meant_from.unwrap_or(now);
+        // The server answers for the past as for now, so one of those instants stands for them all.
+        let past = instants.first().copied().filter(|first| *first <= now);
+        let past = past.or(vouched_from.filter(|from| *from <= now));
+        instants.extend(vouched_from);
+        instants.extend(checked.reading.iter().flat_map(|reading| self.instants_of(&reading.0)));
+        instants.retain(|at| *at > start);
+        instants.insert(start);
+
+        let (mut is_found, mut steps) = (false, 0);
+        while let Some(at) = instants.pop_first() {
+            let mut finding = self.ask(&address, at, &mut site).await?;
+            is_found |= finding.is_valid() || known_site(&finding).is_some();
+            let next = finding.verdict.trace.as_ref().and_then(|trace| trace.next_change);
+            let next = next.filter(|next| *next > at);
+            let is_vouched = vouched_from.is_some_and(|from| from <= at);
+            let reason = match traced_reason(&finding) {
+                // A first list may have new addresses in it already.
+                Some(Reason::Premature) if !is_vouched && checked.items.is_empty() => None,
+                None if finding.is_valid() || (at == now && past.is_none()) => None,
+                None => self.why_invalid(&address, &finding, at, is_vouched).await?,
+                reason => reason,
+            };
+            if let Some(reason) = reason {
+                let effective = if at > now { at } else { self.since(&shown, &finding, past) };
+                let replacement = self.replacement(&address, &finding, at).await?;
+                let new = replacement.as_ref().map(|(new, _)| new);
+                checked.items.push(self.item(shown, new, effective, reason, &finding));
+                checked.vouched_from = checked.vouched_from.into_iter().chain([effective]).min();
+                let Some(replacement) = replacement else {
+                    checked.revalidate_after =
+                        finding.verdict.revalidate_after.into_iter().chain(next).min();
+                    break;
+                };
+                (address, finding) = replacement;
+                shown = JsonAddress(address.clone());
+                instants.extend(self.instants_of(&address).filter(|later| *later > at));
+            }
+            steps += 1;
+            let due = finding.verdict.revalidate_after.into_iter().chain(checked.revalidate_after);
+            checked.revalidate_after = due.chain(next.filter(|_| steps >= MAX_STEPS)).min();
+            instants.extend(next.filter(|_| steps < MAX_STEPS));
+        }
+        // Two entries that have both come due are one edit, or none.
+        let second = checked.items.get(1).map(|item| item.effective);
+        checked.revalidate_after = checked.revalidate_after.into_iter().chain(second).min();
+        checked.site = Some(site);
+        Ok(is_found)
     }
 
-    pub(super) fn into_delegates(self) -> Vec<String> {
-        Vec::from_iter(self.delegates.into_inner().unwrap_or_else(PoisonError::into_inner))
+    fn instants_of(&self, address: &Address) -> impl Iterator<Item = DateTime<Utc>> {
+        self.pending
+            .iter()
+            .filter(|(_, partial)| address.could_be_in(&partial.0))
+            .map(|(at, _)| *at)
     }
 
-    pub(super) async fn validate(&self, address: &Address, at: DateTime<Utc>) -> Result<Verdict> {
-        let mut query = Query::validate(address.clone());
-        (query.suggest, query.as_of) = (true, Some(at).filter(|at| *at > self.now));
-        with_backoff(async || {
-            self.read(self.client.query(self.server, &query).await?.response, &query)
-        })
-        .await
+    /// Validates and traces, and gives `site` a bookmark of the server that answers.
+    async fn ask(&self, address: &Address, at: DateTime<Utc>, site: &mut Site) -> Result<Finding> {
+        let mut finding = self.validator.validate(address, at, Some(site)).await?;
+        if known_site(&finding).is_some_and(|trace| trace.status == SiteStatus::Foreign) {
+            *site = Site::new(address, at, None);
+            finding = self.validator.validate(address, at, Some(site)).await?;
+        }
+        if site.moment.bookmark.is_none() {
+            site.moment.bookmark = finding.verdict.bookmark.map(|bookmark| bookmark.to_string());
+        }
+        Ok(finding)
     }
 
-    fn read(&self, response: Response, query: &Query) -> Result<Verdict> {
-        let server = self.server;
-        match response {
-            // A margin, since the server's clock may be ahead of ours.
-            Response::Answer(answer)
-                if answer.as_of.is_none()
-                    && query.as_of > Some(Utc::now() + TimeDelta::minutes(5)) =>
-            {
-                Err(Error::Protocol(format!(
-                    "{server} ignores asOf, so it cannot say what will be valid"
-                )))
+    /// `None` if the address is good enough, or was wrong all along and nobody has vouched for it.
+    async fn why_invalid(
+        &self,
+        address: &Address,
+        finding: &Finding,
+        at: DateTime<Utc>,
+        is_vouched: bool,
+    ) -> Result<Option<Reason>> {
+        let is_vague = is_too_vague(address, finding);
+        let is_news = match at > self.validator.now {
+            _ if is_vouched => true,
+            true => self.validator.validate(address, just_before(at), None).await?.is_valid(),
+            // Of the past that cannot be asked, but a change seldom leaves an address too vague.
+            false => !is_vague,
+        };
+        if !is_news {
+            return Ok(None);
+        }
+        // A list cannot say that a suffix is blank, so its 14 stays right when 14A is built.
+        if let Some(own) = known_site(finding).and_then(|trace| trace.address.as_ref()) {
+            let blanks = own.iter().filter(|(_, value)| value.is_empty());
+            let exact: Address = blanks.chain(address).collect();
+            if exact != *address && self.validator.validate(&exact, at, None).await?.is_valid() {
+                return Ok(None);
             }
-            Response::Answer(answer) => {
-                if let [_, .., last] = &answer.path[..] {
-                    let mut delegates =
-                        self.delegates.lock().unwrap_or_else(PoisonError::into_inner);
-                    delegates.insert(last.clone());
-                }
-                answer.validation.ok_or_else(|| {
-                    let excuses = answer.warnings.iter().map(|warning| format!("; {warning}"));
-                    let excuses = String::from_iter(excuses);
-                    Error::Unavailable(format!("{server} did not validate{excuses}"))
-                })
-            }
-            Response::Errors { errors, .. } => {
-                use ExceptionKind::*;
-                let any_of =
-                    |kinds: &[ExceptionKind]| errors.iter().any(|e| kinds.contains(&e.kind));
-                // These are about the one address, which must not hold up all the others.
-                if any_of(&[NotFound, LocationInvalid, ServiceNotImplemented]) {
-                    let mut verdict = Verdict::default();
-                    verdict.invalid.push(Element::Country.name().into());
-                    return Ok(verdict);
-                }
-                let causes = Vec::from_iter(errors.iter().map(ToString::to_string)).join("; ");
-                let message = format!("{server} answered {causes}");
-                match any_of(&[BadRequest, Forbidden, Loop]) {
-                    true => Err(Error::Protocol(message)),
-                    false => Err(Error::Unavailable(message)),
-                }
-            }
-            _ => Err(Error::Protocol(format!("{server} gave no answer"))),
+        }
+        Ok(Some(match () {
+            () if !finding.is_served => Reason::NoService,
+            () if is_vague => Reason::Ambiguous,
+            () if finding.verdict.successors > 0 => Reason::Changed,
+            () => Reason::Invalid,
+        }))
+    }
+
+    /// The date for an entry that is due already. It stays the same from one check to the next.
+    fn since(
+        &self,
+        address: &JsonAddress,
+        finding: &Finding,
+        past: Option<DateTime<Utc>>,
+    ) -> DateTime<Utc> {
+        let (now, trace) = (self.validator.now, known_site(finding));
+        let kept = self.earlier.first().filter(|item| item.address == *address);
+        let kept = kept.map(|item| item.effective).filter(|effective| *effective <= now);
+        let since = trace.and_then(|trace| trace.since);
+        match trace.map(|trace| trace.status) {
+            // The server's clock may be ahead, but what it has taken back is wrong now.
+            Some(SiteStatus::Reverted) => kept.or(since).unwrap_or(now).min(now),
+            _ => since.or(kept).or(past).unwrap_or(now),
         }
     }
 
@@ -87,126 +188,66 @@ impl<'a> Validator<'a> {
     async fn replacement(
         &self,
         old: &Address,
-        earlier: &[WorkItem],
-        verdict: &Verdict,
+        finding: &Finding,
         at: DateTime<Utc>,
-    ) -> Result<Option<(Address, Verdict)>> {
-        let (1, Some(mut successor)) = (verdict.successors, verdict.similar.first().cloned())
-        else {
-            return Ok(None);
+    ) -> Result<Option<(Address, Finding)>> {
+        let (now, verdict) = (self.validator.now, &finding.verdict);
+        let successor = match known_site(finding) {
+            Some(trace) => trace.address.as_ref(),
+            None => verdict.similar.first().filter(|_| verdict.successors == 1),
         };
+        let Some(mut successor) = successor.cloned() else { return Ok(None) };
         // The carrier may know a floor or a unit that the server does not, and responders need it.
         let mut own = old.details();
         for (element, _) in &successor {
             own.remove(element);
         }
-        if !own.is_empty() && at > self.now {
+        if !own.is_empty() && at > now {
             // What the server confirms until then, and not after, the change itself removes.
-            let confirmed = self.validate(old, just_before(at)).await?.valid;
+            let confirmed =
+                self.validator.validate(old, just_before(at), None).await?.verdict.valid;
             confirmed
                 .iter()
                 .filter_map(|name| Element::from_name(name))
                 .for_each(|e| own.remove(e));
         }
         // That cannot be asked of the past, so an entry made in time is believed.
-        let made = earlier.iter().find(|item| item.address() == old && at <= self.now);
-        if let Some(made) = made.and_then(WorkItem::replacement) {
-            (own.elements() - made.elements()).iter().for_each(|element| own.remove(element));
+        if let Some(made) = self.earlier.first().filter(|_| at <= now)
+            && let Some(replacement) = made.replacement()
+        {
+            (made.address().elements() - replacement.elements()).iter().for_each(|e| own.remove(e));
         }
         successor.extend(&own);
-        let verdict = self.validate(&successor, at).await?;
-        Ok(verdict.is_valid().then_some((successor, verdict)))
+        let finding = self.validator.validate(&successor, at, None).await?;
+        Ok(finding.is_valid().then_some((successor, finding)))
     }
 
-    /// Whether an address that is invalid from `effective` on is so by a change, and not all along.
-    async fn was_valid(
+    fn item(
         &self,
-        address: &Address,
-        verdict: &Verdict,
+        address: JsonAddress,
+        replacement: Option<&Address>,
         effective: DateTime<Utc>,
-    ) -> Result<bool> {
-        if effective > self.now {
-            return Ok(self.validate(address, just_before(effective)).await?.is_valid());
+        reason: Reason,
+        finding: &Finding,
+    ) -> WorkItem {
+        let (verdict, trace) = (&finding.verdict, known_site(finding));
+        let own = trace.and_then(|trace| trace.address.as_ref());
+        let suggested = own.into_iter().chain(verdict.similar.iter().filter(|a| Some(*a) != own));
+        let suggestions = suggested.filter(|_| replacement.is_none()).cloned().map(JsonAddress);
+        let suggestions = Vec::from_iter(suggestions);
+        // Where the site is known to be gone, whatever fits its address best is another.
+        let is_likely = verdict.is_first_likely && trace.is_none();
+        WorkItem {
+            id: self.id.into(),
+            address,
+            replacement: replacement.cloned().map(JsonAddress),
+            effective,
+            reason,
+            likely: suggestions.first().filter(|_| is_likely).cloned(),
+            suggestions,
+            moved_from: None,
+            withdrawal: None,
         }
-        // Of the past that cannot be asked, but a change seldom leaves an address too vague.
-        let mut blamed = verdict.invalid.iter().filter_map(|name| Element::from_name(name));
-        Ok(blamed.all(|element| address.get(element).is_some()))
-    }
-
-    /// Follows a record through the instants at which it may change. A replacement is then followed
-    /// through those of the `pending` ChangeSets that match it. `earlier` is its last check.
-    pub(super) async fn check(
-        &self,
-        id: &str,
-        listed: &Address,
-        earlier: Option<&Checked>,
-        must_be_valid_now: bool,
-        mut instants: BTreeSet<DateTime<Utc>>,
-        pending: &[(DateTime<Utc>, JsonAddress)],
-    ) -> Result<Checked> {
-        let entries = earlier.map_or(&[][..], |earlier| &earlier.items);
-        let vouched_from = earlier.and_then(|earlier| earlier.vouched_from);
-        let vouched_from =
-            vouched_from.into_iter().chain(must_be_valid_now.then_some(self.now)).min();
-        let mut address = listed.clone();
-        let mut checked = Checked {
-            address: JsonAddress(listed.clone()),
-            revalidate_after: None,
-            vouched_from,
-            items: Vec::new(),
-        };
-        let has_past = instants.first().is_some_and(|first| *first <= self.now);
-        instants.extend(vouched_from.filter(|from| *from > self.now || !has_past));
-        // The server answers for the past as for now, so one of those instants stands for them all.
-        let first = instants.first().copied();
-        instants.retain(|at| *at > self.now || Some(*at) == first);
-        while let Some(effective) = instants.pop_first() {
-            let mut verdict = self.validate(&address, effective).await?;
-            if !verdict.is_valid() {
-                let is_vouched = vouched_from.is_some_and(|from| from <= effective.max(self.now));
-                if !is_vouched && !self.was_valid(&address, &verdict, effective).await? {
-                    continue;
-                }
-                let replacement = self.replacement(&address, entries, &verdict, effective).await?;
-                let suggestions = verdict
-                    .similar
-                    .iter()
-                    .filter(|_| replacement.is_none())
-                    .cloned()
-                    .map(JsonAddress)
-                    .collect();
-                let new = replacement.as_ref().map(|(new, _)| JsonAddress(new.clone()));
-                checked.items.push(WorkItem {
-                    id: id.into(),
-                    address: JsonAddress(address.clone()),
-                    replacement: new,
-                    effective,
-                    suggestions,
-                });
-                checked.vouched_from = checked.vouched_from.into_iter().chain([effective]).min();
-                match replacement {
-                    Some(replacement) => {
-                        (address, verdict) = replacement;
-                        let later = pending.iter().filter(|(at, partial)| {
-                            *at > effective && address.is_within(&partial.0)
-                        });
-                        instants.extend(later.map(|(at, _)| *at));
-                    }
-                    None => {
-                        checked.revalidate_after = verdict.revalidate_after;
-                        break;
-                    }
-                }
-            }
-            checked.revalidate_after =
-                checked.revalidate_after.into_iter().chain(verdict.revalidate_after).min();
-        }
-        // Its change was cancelled, so that date no longer means anything.
-        let is_unedited = earlier.is_some_and(|earlier| earlier.address == checked.address);
-        if is_unedited && !entries.is_empty() && checked.items.is_empty() {
-            checked.vouched_from = Some(self.now);
-        }
-        Ok(checked)
     }
 }
 

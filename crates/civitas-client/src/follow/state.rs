@@ -6,9 +6,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
-use civitas::Address;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use civitas::{Address, Anchor};
+use serde::{Deserialize, Serialize};
 
+use super::item::{JsonAddress, WorkItem};
 use crate::error::{Error, Result};
 
 const VERSION: u32 = 1;
@@ -16,73 +17,74 @@ const STATE_FILE: &str = "state.json";
 /// A copy of the work items, for other programs to read.
 const WORK_LIST_FILE: &str = "worklist.jsonl";
 
-/// An address as a JSON object from element to value.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct JsonAddress(pub Address);
-
-impl Serialize for JsonAddress {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(element, value)| (element.name(), value)))
-    }
-}
-
-impl<'de> Deserialize<'de> for JsonAddress {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let values = BTreeMap::<String, String>::deserialize(deserializer)?;
-        Address::from_names(values).map(Self).map_err(serde::de::Error::custom)
-    }
-}
-
-/// One thing for the carrier to do: a record stops being valid.
+/// A moment at which a listed address was right, which with the address makes an [`Anchor`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct WorkItem {
-    pub(super) id: String,
-    pub(super) address: JsonAddress,
-    pub(super) replacement: Option<JsonAddress>,
-    pub(super) effective: DateTime<Utc>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) suggestions: Vec<JsonAddress>,
+pub(super) struct Moment {
+    pub at: DateTime<Utc>,
+    /// `None` until a server has given one, which only Civitas does.
+    pub bookmark: Option<String>,
 }
 
-impl WorkItem {
-    /// The record's id.
-    pub fn id(&self) -> &str {
-        &self.id
+/// The site that a record stands for. It stays the same as the carrier applies entries, which is
+/// why a record moved from 12 to 14 is not then taken for the house that had 14.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Site {
+    pub address: JsonAddress,
+    #[serde(flatten)]
+    pub moment: Moment,
+}
+
+impl Site {
+    pub(super) fn new(address: &Address, at: DateTime<Utc>, bookmark: Option<String>) -> Self {
+        Self { address: JsonAddress(address.clone()), moment: Moment { at, bookmark } }
     }
 
-    /// The address that stops being valid.
-    pub fn address(&self) -> &Address {
-        &self.address.0
+    pub(super) fn anchor(&self) -> Anchor {
+        let mut anchor = Anchor::new(self.address.0.clone(), self.moment.at);
+        anchor.bookmark = self.moment.bookmark.as_ref().and_then(|text| text.parse().ok());
+        anchor
     }
+}
 
-    /// The same site's new address, validated as of the change. `None` means that it needs
-    /// attention.
-    pub fn replacement(&self) -> Option<&Address> {
-        self.replacement.as_ref().map(|replacement| &replacement.0)
-    }
-
-    /// When the change takes effect.
-    pub fn effective(&self) -> DateTime<Utc> {
-        self.effective
-    }
-
-    /// What the server suggests where there is no replacement. These may be other sites.
-    pub fn suggestions(&self) -> impl Iterator<Item = &Address> {
-        self.suggestions.iter().map(|suggestion| &suggestion.0)
-    }
+/// The replacement of an entry that has been withdrawn, which the carrier may have applied already.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Offer {
+    pub replacement: JsonAddress,
+    pub effective: DateTime<Utc>,
+    pub withdrawn: DateTime<Utc>,
+    pub site: Site,
 }
 
 /// What is known of a record that has been validated.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Checked {
     /// As the carrier's list had it when it was validated.
     pub address: JsonAddress,
+    /// As the server split it, if that is otherwise.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reading: Option<JsonAddress>,
+    /// `None` stands for its address when following [`began`](State::began).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site: Option<Site>,
+    /// The time that the address is meant from, if the carrier has applied an entry early.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub meant_from: Option<DateTime<Utc>>,
     pub revalidate_after: Option<DateTime<Utc>>,
     /// From this time on, the record gets a work item whenever it is invalid, even if it was never
     /// valid. It outlasts the items, so that a mistyped correction does not clear one.
     pub vouched_from: Option<DateTime<Utc>>,
     /// In order of time. Each starts from the replacement of the one before.
     pub items: Vec<WorkItem>,
+    /// The latest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub offers: Vec<Offer>,
+}
+
+impl Checked {
+    /// What the server is asked about.
+    pub(super) fn asked(&self) -> &Address {
+        &self.reading.as_ref().unwrap_or(&self.address).0
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -93,6 +95,17 @@ pub(super) struct State {
     pub pending: Vec<(DateTime<Utc>, JsonAddress)>,
     /// By record id.
     pub checked: BTreeMap<String, Checked>,
+    /// When the first list is taken to have been right.
+    #[serde(default)]
+    pub began: Option<Moment>,
+    /// The records of that list that have not been validated, each with enough of its address to
+    /// tell when it becomes another's.
+    #[serde(default)]
+    pub unchecked: BTreeMap<String, String>,
+    /// Records that left the list with entries outstanding, and when. An export may have been cut
+    /// short, and a record that returned as new would be taken for whichever house has its number.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub departed: BTreeMap<String, (DateTime<Utc>, Checked)>,
 }
 
 pub(super) struct Store {

@@ -1,11 +1,13 @@
 //! `findService`: `<locationValidation>`, with its planned-change and similar-location extensions.
 
 use chrono::{SubsecRound, TimeDelta};
-use civitas::{Address, CheckOptions, Element, Namespace, RouteOptions, Verdict};
+use civitas::{
+    Address, CheckOptions, Confidence, Element, Namespace, RouteOptions, Trace, Verdict,
+};
 
 use super::{Exchange, Stop};
-use crate::civic;
 use crate::xml::{self, PLANNED_CHANGE, SIMILAR_LOCATION, SUCCESSOR, Writer};
+use crate::{civic, trace};
 
 pub(super) struct Checked {
     pub verdict: Verdict,
@@ -13,6 +15,8 @@ pub(super) struct Checked {
     pub revalidate_after: String,
     /// The client wrote RD as A6, and is answered in its own terms.
     street_in_a6: bool,
+    trace: Option<Trace>,
+    reading: Option<Address>,
 }
 
 impl Exchange<'_> {
@@ -39,7 +43,12 @@ impl Exchange<'_> {
             xml::write_time(if is_routine { after.trunc_subsecs(0) } else { after })
         };
         let revalidate_after = verdict.revalidate_after.map_or("NO-EXPIRATION".into(), to_text);
-        Ok(Checked { verdict, revalidate_after, street_in_a6 })
+        // An operator who withholds suggestions does not want a site's address given out.
+        let anchor = parts.anchor.as_ref().filter(|_| settings.max_suggestions > 0);
+        let trace = anchor.map(|anchor| view.trace(anchor, address)).transpose()?;
+        let reading = parts.line.as_ref().map(|line| view.read_line(&line.text, &line.known));
+        let reading = reading.transpose()?.flatten();
+        Ok(Checked { verdict, revalidate_after, street_in_a6, trace, reading })
     }
 
     pub(super) fn write_validation(&self, checked: &Checked, out: &mut Writer) {
@@ -102,8 +111,21 @@ impl Exchange<'_> {
             );
             if place < similar.successors {
                 out.open("successor").attribute("xmlns", SUCCESSOR).close("successor");
+            } else if similar
+                .candidates
+                .get(place)
+                .is_some_and(|c| c.confidence == Confidence::Likely)
+            {
+                out.open("likely").attribute("xmlns", SUCCESSOR).close("likely");
             }
             out.close(name);
+        }
+        if let Some(reading) = &checked.reading {
+            civic::write(reading, out.open("reading").attribute("xmlns", SUCCESSOR));
+            out.close("reading");
+        }
+        if let Some(found) = &checked.trace {
+            trace::write(found, self.snapshot.bookmark(), out);
         }
         out.close("locationValidation");
     }

@@ -13,5 +13,6 @@ pub(crate) const PLANNED_CHANGE: &str = "urn:ietf:params:xml:ns:lostPlannedChang
 /// As the first drafts spelled it.
 pub(crate) const OLD_PLANNED_CHANGE: &str = "urn:ietf:params:xml:ns:lost-plannedChange1";
 pub(crate) const SIMILAR_LOCATION: &str = "urn:ietf:params:xml:ns:lost-rli1";
-/// Ours. The similar-location draft has no way to say that a suggestion is more than a guess.
+/// Ours. The drafts have no way to say that a suggestion is more than a guess, or that a valid
+/// address has passed to another site.
 pub(crate) const SUCCESSOR: &str = "urn:civitas:lost:successor1";

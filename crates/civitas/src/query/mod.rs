@@ -12,6 +12,7 @@ mod revalidate;
 mod route;
 mod sample;
 mod suggest;
+mod trace;
 mod validate;
 mod vote;
 mod window;
@@ -28,6 +29,7 @@ pub use poll::{ChangeSet, Poll};
 pub use revalidate::Revalidation;
 pub use route::{BoundaryKey, Location, Mapping, Route, RouteOptions};
 pub use suggest::{Candidate, Confidence, Suggestions};
+pub use trace::{Anchor, Bookmark, SiteStatus, Trace};
 
 use crate::lookup::Searcher;
 use crate::storage::snapshot::Snapshot;

@@ -66,7 +66,7 @@ pub struct Suggestions {
 
 impl Searcher<'_> {
     /// A stored address with the blanks that tell it from its neighbours, if that makes it valid.
-    fn with_blanks(&self, address: &Address, policy: Policy) -> Read<Option<Address>> {
+    pub(super) fn with_blanks(&self, address: &Address, policy: Policy) -> Read<Option<Address>> {
         let mut fuller = address.clone();
         loop {
             let validated = self.validate_fully(&policy.criteria(&fuller))?;

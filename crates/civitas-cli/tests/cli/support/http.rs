@@ -8,6 +8,8 @@ use std::time::Duration;
 pub(crate) struct Message {
     /// The first line and the headers, in lower case.
     pub head: String,
+    /// A request's path and query, as they came.
+    pub target: String,
     pub body: String,
 }
 
@@ -17,7 +19,8 @@ impl Message {
         while !head.ends_with("\r\n\r\n") {
             reader.read_line(&mut head).ok().filter(|len| *len > 0)?;
         }
-        let mut message = Self { head: head.to_lowercase(), body: String::new() };
+        let target = head.split(' ').nth(1).unwrap_or_default().to_owned();
+        let mut message = Self { head: head.to_lowercase(), target, body: String::new() };
         let len = message.header("content-length").map_or(0, |len| len.parse().unwrap());
         reader.take(len).read_to_string(&mut message.body).ok().map(|_| message)
     }

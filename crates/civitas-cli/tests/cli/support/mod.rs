@@ -1,5 +1,6 @@
 //! Runs the binary in a scratch directory.
 
+pub(crate) mod carrier;
 pub(crate) mod dns;
 pub(crate) mod http;
 pub(crate) mod tls;
