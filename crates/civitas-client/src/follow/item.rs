@@ -142,7 +142,7 @@ impl WorkItem {
         self.suggestions.iter().map(|suggestion| &suggestion.0)
     }
 
-    /// The first suggestion, if the server holds it [`Likely`](civitas::Confidence::Likely).
+    /// The first suggestion, if it is [`Likely`](civitas::Confidence::Likely) or better.
     pub fn likely(&self) -> Option<&Address> {
         self.likely.as_ref().map(|likely| &likely.0)
     }

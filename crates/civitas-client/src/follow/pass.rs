@@ -222,7 +222,7 @@ impl Run<'_> {
         &self,
         id: &str,
         reading: Option<Address>,
-        instants: BTreeSet<DateTime<Utc>>,
+        mut instants: BTreeSet<DateTime<Utc>>,
         began: &Moment,
     ) -> Result<(Checked, bool)> {
         let Self { validator, state, .. } = self;
@@ -233,7 +233,11 @@ impl Run<'_> {
         match earlier {
             Some(earlier) => checked.carry_on(earlier, began, now),
             None if state.unchecked.contains_key(id) => checked.site = Some(checked.site(began)),
-            None => checked.vouched_from = Some(now),
+            // It has joined the list, and no earlier change can have made it wrong while there.
+            None => {
+                checked.vouched_from = Some(now);
+                instants.retain(|at| *at > now);
+            }
         }
         if self.requests.checks_all {
             checked.meant_from = None;

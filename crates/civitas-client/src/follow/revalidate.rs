@@ -193,6 +193,8 @@ impl Revalidation<'_> {
     ) -> Result<Option<(Address, Finding)>> {
         let (now, verdict) = (self.validator.now, &finding.verdict);
         let successor = match known_site(finding) {
+            // The site has not moved, so it is for the carrier to say what the record lacks.
+            Some(trace) if trace.status == SiteStatus::Current => None,
             Some(trace) => trace.address.as_ref(),
             None => verdict.similar.first().filter(|_| verdict.successors == 1),
         };
@@ -236,7 +238,9 @@ impl Revalidation<'_> {
         let suggestions = suggested.filter(|_| replacement.is_none()).cloned().map(JsonAddress);
         let suggestions = Vec::from_iter(suggestions);
         // Where the site is known to be gone, whatever fits its address best is another.
-        let is_likely = verdict.is_first_likely && trace.is_none();
+        let is_likely = trace.map_or(verdict.is_first_likely, |trace| {
+            trace.status == SiteStatus::Current && own.is_some() && reason == Reason::Ambiguous
+        });
         WorkItem {
             id: self.id.into(),
             address,

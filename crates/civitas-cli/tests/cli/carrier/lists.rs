@@ -70,7 +70,7 @@ fn the_list_as_it_should_stand_keeps_its_other_columns() {
 
 #[test]
 fn lines_are_split_as_the_servers_data_is() {
-    let list = "id,address\narlo,\"7 Mt Arlo Rd, Ashby\"\nsorrel,\"5 Sorrel Ln, Fenwick\"\n";
+    let list = "id,address\narlo,\"7 Mount Arlo Rd, Ashby\"\nsorrel,\"5 Sorrel Lane, Fenwick\"\n";
     let (sandbox, server, follow) = served(list);
     assert_eq!(sandbox.ok(&format!("{follow} --check-all")), "");
     plan(&sandbox, &server, "2131-03-01", "keys = ['c', 'd']\nset = { RD = 'Heron' }");
@@ -87,7 +87,7 @@ fn a_record_that_joins_late_is_checked_and_gets_its_likely_match() {
     sandbox.write(
         "list.csv",
         format!(
-            "{list}slip,Ashby,Mount Arol,Rd,7\nsplit,Ashby,Sorrel,Ln,5\nwrong,Ashby,Oak,St,998\n"
+            "{list}slip,Ashby,Mount Arol,Rd,7\nsplit,Ashby,Sorrel,Lane,5\nwrong,Ashby,Oak,St,998\n"
         ),
     );
     let entries = sandbox.lines(&follow);

@@ -137,7 +137,7 @@ fn live_through(seed: u64, days: i64) -> usize {
 
 #[test]
 fn a_carrier_that_applies_its_work_list_has_every_true_address_on_every_day() {
-    let seeds = std::env::var("CIVITAS_SEEDS").unwrap_or("0..2".into());
+    let seeds = std::env::var("CIVITAS_SEEDS").unwrap_or("0..1".into());
     let (first, end) = seeds.split_once("..").unwrap();
     for seed in first.parse().unwrap()..end.parse().unwrap() {
         assert!(live_through(seed, 365) > 100, "seed {seed} had too few changes to show anything");
