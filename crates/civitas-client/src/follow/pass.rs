@@ -180,11 +180,16 @@ impl Run<'_> {
                 schedule.entry(id).or_default().insert(*effective);
             }
         }
-        for item in self.state.checked.values().flat_map(|checked| &checked.items) {
-            let Some(replacement) = item.replacement() else { continue };
-            for (effective, partial) in change_sets {
-                if replacement.is_within(partial) {
-                    schedule.entry(item.id.clone()).or_default().insert(*effective);
+        for (id, checked) in self.state.checked.iter().filter(|(_, c)| !c.items.is_empty()) {
+            // A site that a bad file has retired comes back under the address that it was to get.
+            let offered = checked.offers.iter().map(|offer| &offer.replacement.0);
+            for replacement in
+                checked.items.iter().filter_map(|item| item.replacement()).chain(offered)
+            {
+                let matching =
+                    change_sets.iter().filter(|(_, partial)| replacement.is_within(partial));
+                for (effective, _) in matching {
+                    schedule.entry(id.clone()).or_default().insert(*effective);
                 }
             }
         }

@@ -255,7 +255,7 @@ impl View<'_> {
         Ok(Mapping {
             service: boundary.service()?,
             source: self.source_name(reader, &key)?.to_owned(),
-            key: key.text().to_owned(),
+            key: self.key(Kind::Boundary, &key)?,
             last_updated: periods.known.start.max(periods.valid.start).to_finite_datetime(),
             boundary: BoundaryKey(boundary.digest()?),
             is_geodetic: boundary.area()?.is_some(),

@@ -93,7 +93,9 @@ impl AffectedLocations {
         for chunk in Vec::from_iter(candidates).chunks(CHUNK) {
             let changes = chunk.par_iter().map(|candidates| compare_all(candidates, indexes));
             for (at, address) in changes.collect::<Read<Vec<_>>>()?.into_iter().flatten() {
-                self.note(at, &address);
+                if !self.has_subdivision(at, &address) {
+                    self.note(at, &address);
+                }
             }
         }
         Ok(())

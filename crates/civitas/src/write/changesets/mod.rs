@@ -85,12 +85,20 @@ fn transitions_differ<T>(
     !neither_changes && !change_alike
 }
 
-fn differ_only_in_subdivision(states: &[Option<&Content>]) -> bool {
-    let is_subdivision =
-        |part: &Part| matches!(part, Part::Element(e) if SUBDIVISIONS.contains(*e));
-    states.windows(2).all(|pair| {
-        pair[0].zip(pair[1]).is_some_and(|(a, b)| a.differing(b).iter().all(is_subdivision))
-    })
+/// The subdivisions in which some states differ, if they differ in nothing else.
+fn changed_subdivisions(states: &[Option<&Content>]) -> Option<ElementSet> {
+    let mut changed = ElementSet::default();
+    for pair in states.windows(2) {
+        for part in pair[0]?.differing(pair[1]?) {
+            match part {
+                Part::Element(element) if SUBDIVISIONS.contains(element) => {
+                    changed = changed.with(element)
+                }
+                _ => return None,
+            }
+        }
+    }
+    Some(changed)
 }
 
 impl AffectedLocations {
@@ -122,11 +130,8 @@ impl AffectedLocations {
             let (old, new) = ([before.before(at), before.at(at)], [after.before(at), after.at(at)]);
             if transitions_differ(old.each_ref(), new.each_ref(), same) {
                 let states = [old, new].concat();
-                let named = if differ_only_in_subdivision(&states) {
-                    PUBLISHED
-                } else {
-                    PUBLISHED - SUBDIVISIONS
-                };
+                let named =
+                    (PUBLISHED - SUBDIVISIONS) | changed_subdivisions(&states).unwrap_or_default();
                 for state in states.into_iter().flatten().filter(|state| state.region().is_none()) {
                     self.note_partial(at, &state.address.only(named));
                 }
@@ -136,6 +141,16 @@ impl AffectedLocations {
 
     fn note(&mut self, at: Micros, address: &Address) {
         self.note_partial(at, &address.only(PUBLISHED - SUBDIVISIONS));
+    }
+
+    /// Whether the address is noted already for a change of its own subdivision.
+    fn has_subdivision(&self, at: Micros, address: &Address) -> bool {
+        let named = [PUBLISHED, PUBLISHED.without(Element::A4), PUBLISHED.without(Element::A5)];
+        let is_noted = |noted: &Partials| {
+            named.iter().any(|named| noted.spelled.contains_key(&address.only(*named).folded()))
+        };
+        !(address.elements() & SUBDIVISIONS).is_empty()
+            && self.by_instant.get(&at).is_some_and(is_noted)
     }
 
     fn note_partial(&mut self, at: Micros, partial: &Address) {

@@ -121,9 +121,7 @@ impl<'r> Reader<'_, 'r> {
 
     /// Whether a plan has taken effect, and waits for the source to show it.
     fn awaits(&self, transition: &Transition) -> bool {
-        transition.holds
-            && transition.effective <= self.import.as_of
-            && !matches!(self.noted(transition.plan), Fact::CaughtUp | Fact::Anticipated(..))
+        transition.effective <= self.import.as_of && self.history.awaits(transition)
     }
 
     /// Whether a plan is in the state that a claim is compared with.
@@ -189,6 +187,7 @@ impl<'r> Reader<'_, 'r> {
         }
         for ((_, plan), own) in plans.into_iter().filter(|((at, _), _)| *at < period.end) {
             let is_late = match own {
+                Some(own) if !self.history.is_new && self.history.overrides(own) => continue,
                 // A row that has ended is a late file's account of the past, whatever came since.
                 Some(own) if self.awaits(own) || period.end <= as_of => own.redo(state),
                 Some(_) => continue,
@@ -237,7 +236,8 @@ impl<'r> Reader<'_, 'r> {
                 Fact::Anticipated(None, added.clone())
             }
             (Some(shown), Some(before), Some(after)) => {
-                let Progress { old, mut new, other } = plan.progress(shown);
+                let Progress { old, mut new, mut other } = plan.progress(shown);
+                other.extend(new.extract_if(.., |part| self.skips_a_plan(plan, *part, shown)));
                 // What the record has now is not early, though a plan may bring it round again.
                 let present = self.history.timeline.at(self.import.as_of);
                 new.retain(|part| present.is_none_or(|now| !now.is_equal_in(after, *part)));
@@ -261,6 +261,16 @@ impl<'r> Reader<'_, 'r> {
         if plan.effective > self.import.as_of {
             self.note(plan.plan, fact);
         }
+    }
+
+    /// Whether an earlier pending plan alters a part too, and the row shows that plan as not done.
+    /// Then the row has the later plan's value there only by chance.
+    fn skips_a_plan(&self, later: &Transition, part: Part, shown: &Content) -> bool {
+        let earlier = self.transitions.iter().take_while(|earlier| earlier.plan != later.plan);
+        earlier.filter(|earlier| earlier.effective > self.import.as_of).any(|earlier| {
+            let Progress { old, other, .. } = earlier.progress(shown);
+            other.contains(&part) && !old.is_empty()
+        })
     }
 
     /// A house that first appears on a street which the file has renumbered early has its new

@@ -5,6 +5,7 @@ mod identity;
 mod join;
 mod losses;
 mod reconcile;
+mod recovery;
 mod rows;
 mod source;
 

@@ -61,9 +61,14 @@ impl Reconciler<'_> {
             return Reconciled { rewrite: None, row_issues, bearings, shows, presence };
         }
 
-        let transitions = history.operations(self.rule_index).transitions();
-        let (claims, shows) =
-            (self.claims(&history, &transitions, &rows), self.shows(&transitions, &rows));
+        let transitions = self.transitions(&history, &rows);
+        let claims = self.claims(&history, &transitions, &rows);
+        let mut shows = self.shows(&transitions, &rows);
+        // Old values that a later change has brought back are no sign of a late file.
+        for (plan, is_after) in &mut shows {
+            let is_over = |t: &Transition| t.effective <= self.as_of && !history.awaits(t);
+            *is_after |= transitions.iter().any(|t| t.plan == *plan && is_over(t));
+        }
         let mut bearings = BTreeSet::new();
         for (plan, fact) in claims.facts {
             let is_news = fact != *history.notes.on(plan);

@@ -58,7 +58,7 @@ impl Linker {
     ) {
         let mut grid = Grid(HashMap::default());
         for &site in sites {
-            if let Some(at) = self.sites[site].content.as_ref().and_then(|c| c.position_of(None)) {
+            if let Some(at) = self.last_seen(site).and_then(|c| c.position_of(None)) {
                 grid.0.entry(Grid::cell(at)).or_default().push((site, at));
             }
         }
@@ -69,7 +69,7 @@ impl Linker {
             let fits = |site: &usize| {
                 let side = |content: &Content| content.span().map(|span| span.side);
                 self.is_free(*site, sighting)
-                    && self.sites[*site].content.as_ref().is_some_and(|stored| {
+                    && self.last_seen(*site).is_some_and(|stored| {
                         side(stored) == side(seen)
                             && unit(stored) == unit(seen)
                             && test(stored, seen)
@@ -94,9 +94,13 @@ impl Linker {
 
     /// A point that has not moved at all is the same site, even if a neighbour has its old number.
     pub(super) fn link_by_spot(&mut self) {
-        let sites = Vec::from_iter(0..self.sites.len());
-        self.link_only_neighbours(&sites, SAME_SPOT_METRES, |old, new| number(old) == number(new));
-        self.link_only_neighbours(&sites, SAME_SPOT_METRES, |_, _| true);
+        let (open, ended): (Vec<_>, _) =
+            (0..self.sites.len()).partition(|site| self.sites[*site].is_open());
+        for sites in [open, ended] {
+            let keeps_number = |old: &Content, new: &Content| number(old) == number(new);
+            self.link_only_neighbours(&sites, SAME_SPOT_METRES, keeps_number);
+            self.link_only_neighbours(&sites, SAME_SPOT_METRES, |_, _| true);
+        }
     }
 
     pub(super) fn link_by_nearness(&mut self) {

@@ -35,7 +35,8 @@ pub(super) fn is_loose(
     let has_plans = || !site::open_transitions(import, history).is_empty();
     let Some(row) = rows.nearest(import.as_of) else {
         let has_ended = history.timeline.0.last().is_none_or(|(p, _)| p.end <= import.as_of);
-        return !trusts_keys && !rows.is_kept && (!has_ended || has_plans());
+        let may_return = site::lately_ended(&history.timeline, import.as_of).is_some();
+        return !trusts_keys && !rows.is_kept && (!has_ended || may_return || has_plans());
     };
     let key = history.key.text();
     let is_as_stored = |stored: &Content| {
@@ -91,7 +92,7 @@ impl Loose {
             // A row that has ended is the history of the record that had its address.
             !sighting.is_keyed_by_address || sighting.period.end <= import.as_of && !site.is_open()
         });
-        if !trusts_keys && linker.sites.iter().any(Site::is_open) {
+        if !trusts_keys && !linker.sites.is_empty() {
             let are_keys_stable = linker.are_keys_stable(settled);
             let may_link = |site: &Site| !are_keys_stable || !site.transitions.is_empty();
             linker.link_by_address_and_spot(may_link);
@@ -135,6 +136,12 @@ impl Linker {
         (0..self.sites.len())
             .filter(|at| self.seen[*at].is_empty() && self.sites[*at].is_open())
             .collect()
+    }
+
+    /// The state by which a site is looked for on the ground.
+    fn last_seen(&self, site: usize) -> Option<&Content> {
+        let site = &self.sites[site];
+        site.content.as_ref().or_else(|| site::lately_ended(&site.timeline, self.as_of))
     }
 
     /// A site may have several rows, for different periods.
@@ -181,7 +188,8 @@ impl Linker {
         let kept = settled as usize + self.seen.iter().filter(|seen| !seen.is_empty()).count();
         let has_made_keys = added.clone().any(|one| one.is_keyed_by_address)
             || missing.iter().any(|site| site.is_keyed_by_address());
-        !has_made_keys && missing.len() <= kept && back.count() * 2 < missing.len()
+        let most = missing.len().max(1);
+        !has_made_keys && most <= kept && back.count() * 2 < most
     }
 
     /// Gives each row that is left a new record, unless it carries on from another row.

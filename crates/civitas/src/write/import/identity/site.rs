@@ -15,6 +15,8 @@ use crate::write::record_history::RecordHistory;
 pub(super) const SAME_SPOT_METRES: f64 = 1.0;
 /// About a house's width.
 pub(super) const NEAR_METRES: f64 = 12.0;
+/// A site that comes back to its spot within this time was left out by mistake. It is a month.
+const MAX_ABSENCE_MICROS: i64 = 31 * 86_400 * 1_000_000;
 /// Each plan doubles the ways in which a file may show a site.
 const MAX_OPEN_PLANS: usize = 6;
 
@@ -69,9 +71,17 @@ pub(super) fn open_transitions(
     all.retain(|transition| match history.notes.on(transition.plan) {
         _ if transition.effective > import.as_of => true,
         Fact::CaughtUp | Fact::Anticipated(..) => false,
-        _ => transition.holds || Some(transition.effective) > last_edit,
+        _ => history.awaits(transition) || Some(transition.effective) > last_edit,
     });
     all
+}
+
+/// The last state of a record that has ended, but may yet come back.
+pub(super) fn lately_ended(timeline: &Timeline, as_of: Micros) -> Option<&Content> {
+    let (period, content) = timeline.0.last()?;
+    (as_of.0.saturating_sub(MAX_ABSENCE_MICROS)..=as_of.0)
+        .contains(&period.end.0)
+        .then_some(content)
 }
 
 pub(in crate::write::import) struct Site {

@@ -1,0 +1,61 @@
+//! Recognises a plan in a row whose record a recent bad file has spoiled or retired.
+//!
+//! Say a held plan renumbers 2 as 4, and the file has 4 early. One night's file leaves the house
+//! out, and the next has it again. No plan acts on a retired record, so the 4 would be stored as it
+//! is, and the plan would later make it 6.
+
+use super::reconcile::Reconciler;
+use super::rows::SnapshotRow;
+use crate::model::{Operations, Progress, Transition};
+use crate::types::record::{Content, Notes};
+use crate::write::record_history::RecordHistory;
+
+/// How many of a record's last edits may be the bad ones.
+const MAX_BAD_EDITS: usize = 4;
+
+impl Reconciler<'_> {
+    /// What each plan does to a record, in order. Where the row in force shows a pending plan's
+    /// result only for an earlier state of the record, it is what the plan does to that.
+    pub(super) fn transitions(
+        &self,
+        history: &RecordHistory,
+        rows: &[SnapshotRow],
+    ) -> Vec<Transition> {
+        let operations = history.operations(self.rule_index);
+        let mut transitions = operations.transitions();
+        let Some(row) = rows.iter().find(|row| row.period.contains(self.as_of)) else {
+            return transitions;
+        };
+        let is_pending = self.rule_index.rules.last().is_some_and(|r| r.effective > self.as_of);
+        if !is_pending || history.timeline.at(self.as_of) == Some(&row.content) {
+            return transitions;
+        }
+        let notes = &Notes::default();
+        for length in (1..history.edits.len()).rev().take(MAX_BAD_EDITS) {
+            let (edits, later) = history.edits.split_at(length);
+            for earlier in (Operations { edits, notes, ..operations }).transitions() {
+                let is_explained = transitions.iter().any(|own| {
+                    own.plan == earlier.plan && own.progress(&row.content).other.is_empty()
+                });
+                if earlier.effective > self.as_of
+                    && earlier.plan < later[0].commit
+                    && !is_explained
+                    && let Some(recovered) = recovered(operations, &earlier, &row.content)
+                {
+                    transitions.retain(|own| own.plan != recovered.plan);
+                    transitions.push(recovered);
+                }
+            }
+        }
+        transitions.sort_by_key(|transition| (transition.effective, transition.plan));
+        transitions
+    }
+}
+
+/// What a plan would do to a row that shows its work, if that were first taken out.
+fn recovered(record: Operations<'_>, plan: &Transition, shown: &Content) -> Option<Transition> {
+    let Progress { new, other, .. } = plan.progress(shown);
+    let mut before = (!new.is_empty() && other.is_empty()).then(|| shown.clone())?;
+    before.take(plan.before.as_ref()?, &new);
+    record.transition_from(plan.plan, &before)
+}
