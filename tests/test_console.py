@@ -218,3 +218,28 @@ def test_it_only_reads_and_only_under_its_own_name(console):
     ]:
         with pytest.raises(urllib.error.HTTPError, match=str(status)):
             direct.open(urllib.request.Request(console + path, **options), timeout=30)
+
+
+def test_a_match_says_how_sure_it_is_and_a_route_what_it_rests_on(page, console):
+    page.goto(f"{console}/#q=12+Mapel+St,+Alder+05901")
+    expect(page.locator("#verdict")).to_contain_text("likely; changes RD")
+    expect(page.locator("#verdict")).to_contain_text("By matched site")
+    picture(page, "likely")
+
+
+def test_it_shows_what_is_held_moved_and_reverted(page, tmp_path):
+    database, points, plan = tmp_path / "db", tmp_path / "points.csv", tmp_path / "plan.toml"
+    step = "where = { RD = 'Ash' }\nset = { RD = 'Yew' }"
+    plan.write_text(f"title = 'Works'\neffective = 2131-01-01\nhold = true\n[[step]]\n{step}")
+    for street, then in [("Ash", ["plan", plan]), ("Oops", ["revert", "3"]), ("Yew", None)]:
+        points.write_text(f"key,A3,RD,HNO\na,Norton,{street},1\n")
+        cli("import", database, points)
+        if then:
+            cli(then[0], database, then[1])
+    cli("reschedule", database, "2", "2131-06-01")
+    with serving(database) as url:
+        page.goto(f"{url}/#record=a")
+        for words in ["reverted", "moved from 2131-01-01", "holds early and late", "1 held"]:
+            expect(page.locator("#changes")).to_contain_text(words)
+        expect(page.locator("#history")).to_contain_text("held by Works")
+        picture(page, "held")

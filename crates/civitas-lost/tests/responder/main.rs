@@ -6,6 +6,7 @@ mod client;
 mod errors;
 mod examples;
 mod federation;
+mod guesses;
 mod mapping;
 mod planned_changes;
 mod schema;

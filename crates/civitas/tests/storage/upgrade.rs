@@ -6,7 +6,8 @@ use std::os::unix::fs::PermissionsExt;
 use civitas::Element::*;
 use civitas::replication::{Checkpoint, Manifest};
 use civitas::{
-    Address, Error, FORMAT_VERSION, Import, Kind, Plan, Selector, Snapshot, Step, Writer,
+    Address, Cause, Change, CheckOptions, Error, FORMAT_VERSION, Import, Kind, Plan, Selector,
+    Snapshot, Step, Writer,
 };
 
 use super::{contents, copy_of, files_in, golden, replicate, time};
@@ -103,6 +104,53 @@ fn the_first_commit_upgrades_and_later_ones_go_on_from_it() {
     let found = contents(copy.path()).unwrap();
     let is_new = |line: &&str| line.contains("New code") || line.contains("2132-12-01");
     assert!(found.lines().filter(|line| !is_new(line)).eq(listing().lines()), "{found}");
+}
+
+/// Every answer about each record, at each pair of a commit's recorded time and a year.
+fn beliefs(snapshot: &Snapshot, recorded: &[chrono::DateTime<chrono::Utc>]) -> Vec<String> {
+    let mut answers = Vec::new();
+    for (known_at, year) in recorded.iter().flat_map(|at| [2020, 2130, 2131].map(|y| (*at, y))) {
+        let view = snapshot.as_of(time(year)).known_at(known_at);
+        for version in [Kind::Point, Kind::Range, Kind::Boundary]
+            .into_iter()
+            .flat_map(|kind| view.matches(kind, []).unwrap())
+        {
+            let version = version.unwrap();
+            let (record, everything) = (version.record(), CheckOptions::default().suggestions(3));
+            let mut misspelt = record.address().clone();
+            misspelt.set(Rd, &format!("{}x", misspelt.get(Rd).unwrap_or_default()));
+            let options = everything.matched(true).next_change(true).route(Default::default());
+            let mut verdicts =
+                [record.address(), &misspelt].map(|a| view.check(a, &options).unwrap());
+            // This is early if the matcher passed a row that ends, which depends on how rows are stored.
+            verdicts[1].route.as_mut().unwrap().stable_until = None;
+            answers.push(format!("{known_at} {year} {record:?} {verdicts:?}"));
+        }
+    }
+    answers.sort();
+    answers
+}
+
+#[test]
+fn what_version_1_believed_at_each_commit_outlasts_upgrading_holding_moving_and_reverting() {
+    let copy = copy_of(1);
+    let released = Snapshot::open(golden(1)).unwrap();
+    let recorded = Vec::from_iter(released.changes().unwrap().iter().map(Change::recorded));
+    let expected = beliefs(&released, &recorded);
+    assert!(expected.len() > 1000);
+
+    let mut writer = Writer::open(&copy).unwrap();
+    writer.plan(new_postal_code().hold(true)).unwrap().commit().unwrap();
+    writer.reschedule(2, time(2133), None).unwrap().force().unwrap();
+    for change in released.changes().unwrap().iter().rev().filter(|c| c.cause() == Cause::Import) {
+        writer.revert(change.id(), None).unwrap().force().unwrap();
+    }
+    for _ in 0..2 {
+        let found = beliefs(&writer.snapshot().unwrap(), &recorded);
+        assert_eq!(found.len(), expected.len());
+        found.iter().zip(&expected).for_each(|(found, expected)| assert_eq!(found, expected));
+        writer.compact().unwrap();
+    }
 }
 
 #[test]

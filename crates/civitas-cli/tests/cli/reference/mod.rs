@@ -2,6 +2,7 @@
 //! `.ci/run` installs, so they are ignored unless asked for.
 
 mod files;
+mod keyless;
 mod lines;
 mod peers;
 mod vermont;

@@ -13,12 +13,16 @@ use crate::support::{Process, Ran, Sandbox};
 
 const CIVITAS: &str = env!("CARGO_BIN_EXE_civitas");
 /// Each runs on what the one before left. The cancellation's commit also merges segments.
-const COMMANDS: [&str; 6] = [
+const COMMANDS: [&str; 10] = [
     "import DB larch/data --time-zone America/New_York",
     "plan DB larch/changes/rename.toml",
     "plan DB larch/changes/annex.toml",
     "cancel DB 2",
     "import DB later.csv --effective 2130-01-01",
+    "plan DB held.toml",
+    "import DB early.csv",
+    "reschedule DB 6 2132-01-01",
+    "revert DB 5",
     "compact DB",
 ];
 
@@ -38,6 +42,10 @@ fn each_trial(mut run: impl FnMut(&Trial<'_>)) {
     let sandbox = &Sandbox::new();
     sandbox
         .write("later.csv", sandbox.read("larch/data/addresses.csv").replace(",05901,", ",05909,"));
+    let renaming = sandbox.read("larch/changes/rename.toml").replace("STS = \"Lane\"", "");
+    sandbox.write("held.toml", format!("hold = true\n{}", renaming.replace(",  }", " }")));
+    sandbox
+        .write("early.csv", sandbox.read("larch/data/addresses.csv").replace("Maple", "Sugarbush"));
     for (place, command) in COMMANDS.into_iter().chain(UPGRADES).enumerate() {
         let is_upgrade = place >= COMMANDS.len();
         if is_upgrade {
