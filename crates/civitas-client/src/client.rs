@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::time::Duration;
 
-use civitas_lost::{ExceptionKind, Query, Response};
+use civitas_lost::{ExceptionKind, Query, Response, Verdict};
 
 use crate::discovery::{self, Endpoint, Purpose};
 use crate::error::{Error, Result};
+use crate::failover::{Attempt, Failures, race};
 use crate::options::Options;
 use crate::transport::Transport;
 
@@ -17,6 +20,10 @@ pub struct Client {
     plain: Transport,
     validating: Option<Transport>,
     urls: BTreeMap<String, String>,
+    /// By URL.
+    failures: Failures<String>,
+    timeout: Duration,
+    patience: Duration,
 }
 
 /// A response, and where it came from.
@@ -38,7 +45,14 @@ impl Client {
     /// [`Error::Setting`] if a file that the options name is unusable.
     pub fn new(options: &Options) -> Result<Self> {
         let validating = options.dnssec.then(|| Transport::new(options, true)).transpose()?;
-        Ok(Self { plain: Transport::new(options, false)?, validating, urls: BTreeMap::new() })
+        Ok(Self {
+            plain: Transport::new(options, false)?,
+            validating,
+            urls: BTreeMap::new(),
+            failures: Failures::default(),
+            timeout: options.timeout,
+            patience: options.patience(),
+        })
     }
 
     /// Gives a server's URL, so that its name needs no discovery.
@@ -68,7 +82,8 @@ impl Client {
         }
     }
 
-    /// Sends a request to each of a server's URLs until one gives a usable response.
+    /// Sends a request to each of a server's URLs until one gives a usable response. One that is slow
+    /// is raced by the next, and one that has failed lately is tried last.
     ///
     /// # Errors
     /// The last failure, if none does.
@@ -78,27 +93,50 @@ impl Client {
         purpose: Purpose,
         request: &[u8],
     ) -> Result<Received> {
-        let mut outcome =
-            Err(Error::Discovery { name: server.into(), cause: "it has no URL".into() });
-        for Endpoint { url, .. } in self.discover(server, purpose).await? {
-            let received = self
-                .transport(purpose)
-                .fetch(&url, Some(request.to_vec()))
-                .await
-                .and_then(|body| {
-                    let response = Response::parse(&body)
-                        .map_err(|error| Error::Protocol(format!("{url}: {}", error.message)))?;
-                    Ok(Received { response, body, url })
-                });
-            match received {
-                Ok(received) if is_final(&received.response, purpose) => return Ok(received),
-                Err(bogus @ Error::Bogus(_)) => return Err(bogus),
-                // A poor answer is still better than none.
-                Err(_) if outcome.is_ok() => {}
-                other => outcome = other,
+        let mut urls =
+            Vec::from_iter(self.discover(server, purpose).await?.into_iter().map(|e| e.url));
+        urls.sort_by_cached_key(|url| self.failures.contains(url));
+        let is_secure = |url: &str| url.get(..6).is_some_and(|s| s.eq_ignore_ascii_case("https:"));
+        let mut tries = Vec::new();
+        for (place, url) in urls.iter().enumerate() {
+            // Only a call gives up TLS for the sake of time.
+            let is_downgrade = !is_secure(url) && place > 0 && is_secure(&urls[place - 1]);
+            let waits = is_downgrade && purpose != Purpose::Mapping;
+            let delay = if waits { self.timeout } else { self.patience };
+            tries.push((delay, self.try_url(url, purpose, request)));
+        }
+        match race(tries).await {
+            Break(outcome) => outcome,
+            // A poor answer is still better than none.
+            Continue(outcomes) => {
+                outcomes.into_iter().max_by_key(Result::is_ok).unwrap_or_else(|| {
+                    Err(Error::Discovery { name: server.into(), cause: "it has no URL".into() })
+                })
             }
         }
-        outcome
+    }
+
+    /// Breaks if no other URL is to be tried.
+    async fn try_url(
+        &self,
+        url: &String,
+        purpose: Purpose,
+        request: &[u8],
+    ) -> ControlFlow<Result<Received>, Result<Received>> {
+        let attempt =
+            Attempt::start(self.patience, |has_failed| self.failures.note(url, has_failed));
+        let received = self.transport(purpose).fetch(url, Some(request)).await.and_then(|body| {
+            let response = Response::parse_for(request, &body)
+                .map_err(|error| Error::Protocol(format!("{url}: {}", error.message)))?;
+            Ok(Received { response, body, url: url.clone() })
+        });
+        // A forgery must be met again, and not passed over for the next URL.
+        attempt.finish(received.as_ref().is_err_and(|error| !matches!(error, Error::Bogus(_))));
+        match &received {
+            Ok(Received { response, .. }) if is_final(response, purpose) => Break(received),
+            Err(Error::Bogus(_)) => Break(received),
+            _ => Continue(received),
+        }
     }
 
     /// Asks a server, and follows its redirects. LoST errors are a [`Response`], not an `Err`.
@@ -136,17 +174,22 @@ impl Client {
     /// # Errors
     /// If it is not delivered with a 2xx status.
     pub async fn notify(&self, url: &str, body: Vec<u8>) -> Result<()> {
-        self.transport(Purpose::Validation).send(url, Some(body)).await.map(drop)
+        self.transport(Purpose::Validation).notify(url, &body).await
     }
 }
 
 /// Whether another of the server's URLs could do no better.
 fn is_final(response: &Response, purpose: Purpose) -> bool {
     match response {
-        Response::Errors { errors, .. } => !errors
-            .iter()
-            .any(|e| matches!(e.kind, ExceptionKind::InternalError | ExceptionKind::Forbidden)),
-        Response::Answer(answer) => purpose != Purpose::Validation || answer.validation.is_some(),
+        Response::Errors { errors, .. } => {
+            use ExceptionKind::{Forbidden, InternalError, Unrecognized};
+            !errors.iter().any(|error| matches!(error.kind, InternalError | Forbidden))
+                && errors.iter().any(|error| error.kind != Unrecognized)
+        }
+        Response::Answer(answer) => {
+            purpose != Purpose::Validation
+                || answer.validation.as_ref().is_some_and(Verdict::is_conclusive)
+        }
         _ => true,
     }
 }

@@ -1,6 +1,9 @@
 //! U-NAPTR (RFC 4848 and RFC 3958), with the service tags of RFC 5222, RFC 8917 and the
 //! planned-changes draft.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use futures_util::future::{BoxFuture, join_all};
 use hickory_resolver::proto::rr::rdata::NAPTR;
 use hickory_resolver::proto::rr::{RData, RecordType};
 
@@ -74,29 +77,59 @@ pub(crate) fn origin(url: &str) -> &str {
     url.match_indices('/').nth(2).map_or(url, |(end, _)| &url[..end])
 }
 
+/// The search for one tag and protocol. Its branches are looked up side by side.
 struct Walk<'a> {
     dns: &'a Dns,
     tag: &'static str,
     protocol: &'static str,
-    lookups: usize,
-    found: &'a mut Vec<Endpoint>,
+    lookups: AtomicUsize,
+    /// Whether to leave out the branches whose lookups have failed lately.
+    skips_failed: bool,
 }
+
+/// Where each branch ended: at a URL, or with a lookup that failed.
+type Ends = Vec<Result<Endpoint>>;
 
 /// Every URL for a purpose, best first. A client tries them in order, which is the backtracking
 /// that RFC 3958 asks for.
 pub(crate) async fn discover(dns: &Dns, name: &str, purpose: Purpose) -> Result<Vec<Endpoint>> {
-    let mut found = Vec::new();
-    for tag in purpose.tags() {
-        for protocol in ["https", "http"] {
-            Walk { dns, tag, protocol, lookups: 0, found: &mut found }
-                .visit(&mut vec![name.trim_end_matches('.').to_lowercase()])
-                .await?;
+    let root = name.trim_end_matches('.').to_lowercase();
+    let answers = dns.records(&root, RecordType::NAPTR).await?;
+    let mut failure = None;
+    for skips_failed in [true, false] {
+        let mut walks = Vec::new();
+        for tag in purpose.tags() {
+            let lookups = AtomicUsize::default;
+            let walk = |protocol| Walk { dns, tag, protocol, lookups: lookups(), skips_failed };
+            walks.extend(["https", "http"].map(walk));
+        }
+        let trail = [root.clone()];
+        let mut branches = Vec::new();
+        for walk in &walks {
+            branches.push(walk.follow_all(&answers, &trail));
+        }
+        let mut found = Vec::<Endpoint>::new();
+        for end in join_all(branches).await.into_iter().flatten() {
+            match end {
+                Ok(endpoint) if found.iter().any(|known| known.url == endpoint.url) => {}
+                Ok(endpoint) => found.push(endpoint),
+                // A dead end is left for the next record. A forgery is not.
+                Err(bogus @ Error::Bogus(_)) => return Err(bogus),
+                Err(error) => failure = Some(error),
+            }
+        }
+        if !found.is_empty() {
+            return Ok(found);
+        }
+        if failure.is_some() {
+            break;
         }
     }
-    if found.is_empty() {
-        return Err(Error::NoRecords { name: name.to_owned(), tags: purpose.tags().join(" or ") });
-    }
-    Ok(found)
+    // Records that could not be looked up are not records that do not exist.
+    Err(failure.unwrap_or_else(|| Error::NoRecords {
+        name: name.to_owned(),
+        tags: purpose.tags().join(" or "),
+    }))
 }
 
 impl Walk<'_> {
@@ -106,74 +139,65 @@ impl Walk<'_> {
             && tags.any(|protocol| protocol.eq_ignore_ascii_case(self.protocol.as_bytes()))
     }
 
-    /// `trail` is the names that led here, ending with the one to look up.
-    async fn visit(&mut self, trail: &mut Vec<String>) -> Result<()> {
-        self.lookups += 1;
-        let answers = self.dns.records(&trail[trail.len() - 1], RecordType::NAPTR).await?;
+    /// `trail` is the names that led here, ending with the one that has these `answers`.
+    fn follow_all<'a>(&'a self, answers: &'a [RData], trail: &'a [String]) -> BoxFuture<'a, Ends> {
         let records = answers
             .iter()
             .filter_map(|data| if let RData::NAPTR(record) = data { Some(record) } else { None });
         let mut records: Vec<_> = records.filter(|record| self.offers(record)).collect();
         records.sort_by_key(|record| (record.order, record.preference));
-        for record in records {
-            let next = record.replacement.to_ascii().trim_end_matches('.').to_lowercase();
-            let may_go_on =
-                !next.is_empty() && trail.len() < MAX_DEPTH && self.lookups < MAX_LOOKUPS;
-            let outcome = match &record.flags.to_ascii_lowercase()[..] {
-                b"u" => {
-                    if let Some(url) = url_of(record) {
-                        self.add(url);
-                    }
-                    Ok(())
-                }
-                b"a" if may_go_on => {
-                    self.add(format!("{}://{next}/", self.protocol));
-                    Ok(())
-                }
-                b"s" if may_go_on => self.visit_services(&next).await,
-                b"" if may_go_on && !trail.contains(&next) => {
-                    trail.push(next);
-                    let outcome = Box::pin(self.visit(trail)).await;
-                    trail.pop();
-                    outcome
-                }
-                _ => Ok(()),
-            };
-            // A dead end is left for the next record. A forgery is not.
-            if let Err(bogus @ Error::Bogus(_)) = outcome {
-                return Err(bogus);
-            }
-        }
-        Ok(())
+        let branches = join_all(records.into_iter().map(|record| self.follow(record, trail)));
+        Box::pin(async { branches.await.into_iter().flatten().collect() })
     }
 
-    async fn visit_services(&mut self, name: &str) -> Result<()> {
-        self.lookups += 1;
-        let answers = self.dns.records(name, RecordType::SRV).await?;
+    async fn follow(&self, record: &NAPTR, trail: &[String]) -> Ends {
+        let next = record.replacement.to_ascii().trim_end_matches('.').to_lowercase();
+        let may_go_on = !next.is_empty() && trail.len() < MAX_DEPTH;
+        let kind = match &record.flags.to_ascii_lowercase()[..] {
+            b"u" => return self.ends_at(url_of(record)),
+            b"a" if may_go_on => return self.ends_at([format!("{}://{next}/", self.protocol)]),
+            b"s" if may_go_on => RecordType::SRV,
+            b"" if may_go_on && !trail.contains(&next) => RecordType::NAPTR,
+            _ => return Vec::new(),
+        };
+        if self.skips_failed && self.dns.failures.contains(&next)
+            || self.lookups.fetch_add(1, Relaxed) >= MAX_LOOKUPS
+        {
+            return Vec::new();
+        }
+        let answers = self.dns.records(&next, kind).await;
+        self.dns.failures.note(&next, matches!(answers, Err(Error::Discovery { .. })));
+        match answers {
+            Err(error) => vec![Err(error)],
+            Ok(answers) if kind == RecordType::SRV => self.ends_at(self.service_urls(&answers)),
+            Ok(answers) => self.follow_all(&answers, &[trail, &[next]].concat()).await,
+        }
+    }
+
+    fn service_urls(&self, answers: &[RData]) -> Vec<String> {
         let mut services: Vec<_> = answers
             .iter()
             .filter_map(|data| if let RData::SRV(srv) = data { Some(srv) } else { None })
+            .filter(|service| !service.target.is_root())
             .collect();
         services.sort_by_key(|service| (service.priority, std::cmp::Reverse(service.weight)));
-        for service in services.into_iter().filter(|service| !service.target.is_root()) {
-            self.add(format!(
-                "{}://{}:{}/",
-                self.protocol,
-                service.target.to_ascii().trim_end_matches('.'),
-                service.port
-            ));
-        }
-        Ok(())
+        let urls = services.into_iter().map(|service| {
+            let host = service.target.to_ascii();
+            format!("{}://{}:{}/", self.protocol, host.trim_end_matches('.'), service.port)
+        });
+        urls.collect()
     }
 
     /// A record that promises https cannot hand out http.
-    fn add(&mut self, url: String) {
-        let has_protocol = url
-            .split_once("://")
-            .is_some_and(|(scheme, _)| scheme.eq_ignore_ascii_case(self.protocol));
-        if has_protocol && self.found.iter().all(|known| known.url != url) {
-            self.found.push(Endpoint { url, tag: self.tag });
-        }
+    fn ends_at(&self, urls: impl IntoIterator<Item = String>) -> Ends {
+        let has_protocol = |url: &String| {
+            url.split_once("://")
+                .is_some_and(|(scheme, _)| scheme.eq_ignore_ascii_case(self.protocol))
+        };
+        urls.into_iter()
+            .filter(has_protocol)
+            .map(|url| Ok(Endpoint { url, tag: self.tag }))
+            .collect()
     }
 }
 

@@ -80,7 +80,7 @@ impl Error {
     /// Whether the same request may succeed later.
     pub fn is_transient(&self) -> bool {
         match self {
-            Self::Status { status, .. } => *status == 429 || *status >= 500,
+            Self::Status { status, .. } => matches!(status, 408 | 425 | 429 | 500..),
             other => matches!(
                 other,
                 Self::Discovery { .. }

@@ -18,6 +18,7 @@ mod client;
 mod discovery;
 mod dns;
 mod error;
+mod failover;
 mod follow;
 mod options;
 mod tls;
@@ -29,3 +30,10 @@ pub use error::{Error, Result};
 pub use follow::{Follower, Pass, Reason, Standing, Withdrawal, WorkItem};
 pub use options::{AddressFilter, Options};
 pub use tls::{crypto_provider, read_certificates, read_key};
+
+// Embedders spawn these on runtimes with several threads.
+const _: fn(&Client, &mut Follower, &civitas_lost::Query) = |client, follower, query| {
+    fn is_sendable(_: impl Send) {}
+    is_sendable(client.query("", query));
+    is_sendable(follower.pass());
+};

@@ -25,7 +25,8 @@ pub struct Options {
     pub ca: Option<PathBuf>,
     /// PEM files of the client's own certificate and key.
     pub identity: Option<(PathBuf, PathBuf)>,
-    /// The time allowed for one HTTP exchange. The default is 10 seconds.
+    /// The time allowed for one HTTP exchange. The default is 10 seconds. After a tenth of it, a
+    /// server's next address or URL is tried as well.
     pub timeout: Duration,
     /// The largest response accepted. The default is 16 MiB.
     pub max_response_bytes: usize,
@@ -34,6 +35,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// How long one target has to itself.
+    pub(crate) fn patience(&self) -> Duration {
+        self.timeout / 10
+    }
+
     /// Reads a DNS server's address, for [`resolver`](Self::resolver). The port is 53 if left out.
     ///
     /// # Errors

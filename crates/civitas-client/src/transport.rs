@@ -1,108 +1,189 @@
 //! HTTP, bounded in time and size. It follows no HTTP redirect and uses no proxy.
 
+use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
-use std::time::Duration;
+use std::ops::ControlFlow::{Break, Continue};
+use std::sync::Mutex;
+use std::time::{Duration, SystemTime};
 
+use reqwest::Url;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
-use reqwest::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER};
-use reqwest::{Method, Url};
+use reqwest::header::{CACHE_CONTROL, CONTENT_TYPE, DATE, HeaderMap, RETRY_AFTER};
 
 use crate::dns::Dns;
 use crate::error::{Error, Result, describe};
-use crate::options::{AddressFilter, Options};
+use crate::failover::{Attempt, Failures, lock, race};
+use crate::options::Options;
+
+/// Bounds on the addresses tried for one host, and on those that connections are kept to.
+const MAX_ADDRESSES: usize = 8;
+const MAX_POOLS: usize = 256;
+/// An HTTP/2 connection that is silent for this long is pinged, so that a dead one is found before
+/// a call needs it.
+const PING_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(crate) struct Transport {
-    pub dns: Arc<Dns>,
-    http: reqwest::Client,
-    filter: Option<AddressFilter>,
-    max_response_bytes: usize,
+    pub dns: Dns,
+    options: Options,
+    tls: rustls::ClientConfig,
+    /// A client's pool is by host name, so each address has a client of its own.
+    pools: Mutex<HashMap<SocketAddr, reqwest::Client>>,
+    failures: Failures<SocketAddr>,
 }
 
-/// The connection goes to the very addresses that were tested, so DNS cannot answer twice.
-struct Resolver(Arc<Dns>, Option<AddressFilter>);
+#[derive(Clone, Copy)]
+enum Message<'a> {
+    Get,
+    Post(&'a [u8]),
+    /// A `POST` that is not sent twice at once, and whose response has only its status read.
+    Notification(&'a [u8]),
+}
 
-impl Resolve for Resolver {
-    fn resolve(&self, name: Name) -> Resolving {
-        let (dns, filter) = (Arc::clone(&self.0), self.1.clone());
-        Box::pin(async move {
-            let mut addresses = dns.addresses(name.as_str()).await?;
-            addresses.retain(|address| filter.as_ref().is_none_or(|allows| allows(*address)));
-            if addresses.is_empty() {
-                return Err(
-                    format!("{} has no address that may be connected to", name.as_str()).into()
-                );
-            }
-            Ok(Box::new(addresses.into_iter().map(|address| SocketAddr::new(address, 0))) as Addrs)
-        })
+/// The connection goes to the very address that was tested, so DNS cannot answer twice.
+struct Pinned(SocketAddr);
+
+impl Resolve for Pinned {
+    fn resolve(&self, _: Name) -> Resolving {
+        Box::pin(std::future::ready(Ok(Box::new(std::iter::once(self.0)) as Addrs)))
     }
 }
 
 impl Transport {
     pub(crate) fn new(options: &Options, validates_dns: bool) -> Result<Self> {
-        let dns = Arc::new(Dns::new(options, validates_dns)?);
-        let http = reqwest::Client::builder()
-            .tls_backend_preconfigured(options.tls()?)
-            .dns_resolver(Resolver(Arc::clone(&dns), options.address_filter.clone()))
-            .redirect(reqwest::redirect::Policy::none())
-            .no_proxy()
-            .timeout(options.timeout)
-            .pool_idle_timeout(Duration::from_secs(30))
-            .user_agent(concat!("civitas/", env!("CARGO_PKG_VERSION")))
-            .build()
-            .map_err(|error| Error::Setting(describe(&error)))?;
         Ok(Self {
-            dns,
-            http,
-            filter: options.address_filter.clone(),
-            max_response_bytes: options.max_response_bytes,
+            dns: Dns::new(options, validates_dns)?,
+            options: options.clone(),
+            tls: options.tls()?,
+            pools: Mutex::default(),
+            failures: Failures::default(),
         })
     }
 
     /// A `POST` of LoST if there is a body, and otherwise a `GET`. Succeeds only with a 2xx status.
-    pub(crate) async fn send(&self, url: &str, body: Option<Vec<u8>>) -> Result<reqwest::Response> {
+    pub(crate) async fn fetch(&self, url: &str, body: Option<&[u8]>) -> Result<Vec<u8>> {
+        self.send(url, body.map_or(Message::Get, Message::Post)).await
+    }
+
+    pub(crate) async fn notify(&self, url: &str, body: &[u8]) -> Result<()> {
+        self.send(url, Message::Notification(body)).await.map(drop)
+    }
+
+    async fn send(&self, url: &str, message: Message<'_>) -> Result<Vec<u8>> {
         let parsed = Url::parse(url)
             .map_err(|error| Error::Setting(format!("{url:?} is not a URL: {error}")))?;
-        let literal =
-            parsed.host_str().and_then(|host| host.trim_matches(['[', ']']).parse::<IpAddr>().ok());
-        if literal.zip(self.filter.as_ref()).is_some_and(|(address, allows)| !allows(address)) {
-            return Err(Error::Connection {
-                url: url.into(),
-                cause: "that address may not be connected to".into(),
-            });
+        let (timeout, patience) = (self.options.timeout, self.options.patience());
+        let delay = if matches!(message, Message::Notification(_)) { timeout } else { patience };
+        let try_one = |address: SocketAddr| {
+            let parsed = parsed.clone();
+            async move {
+                let attempt = Attempt::start(patience, |has_failed| self.note(address, has_failed));
+                let outcome = self.send_to(address, url, parsed, message).await;
+                attempt
+                    .finish(matches!(outcome, Err(Error::Connection { .. } | Error::Timeout(_))));
+                match outcome {
+                    Err(error) if error.is_transient() => Continue(error),
+                    outcome => Break(outcome),
+                }
+            }
+        };
+        let try_all = async {
+            let addresses = self.addresses(url, &parsed).await?.into_iter();
+            match race(addresses.map(|address| (delay, try_one(address))).collect()).await {
+                Break(outcome) => outcome,
+                // What a server said is more telling than that another could not be reached.
+                Continue(errors) => Err(errors
+                    .into_iter()
+                    .max_by_key(|error| matches!(error, Error::Status { .. }))
+                    .unwrap_or_else(|| {
+                        unreachable(url, "it has no address that may be connected to")
+                    })),
+            }
+        };
+        tokio::time::timeout(timeout, try_all).await.map_err(|_| Error::Timeout(url.into()))?
+    }
+
+    /// Those that may be connected to, with any that have failed lately last.
+    async fn addresses(&self, url: &str, parsed: &Url) -> Result<Vec<SocketAddr>> {
+        let (Some(host), Some(port)) = (parsed.host_str(), parsed.port_or_known_default()) else {
+            return Err(Error::Setting(format!("{url:?} is not an http or https URL")));
+        };
+        let is_allowed = |ip: &IpAddr| self.options.address_filter.as_ref().is_none_or(|f| f(*ip));
+        let found = match host.trim_matches(['[', ']']).parse() {
+            Ok(literal) if is_allowed(&literal) => vec![literal],
+            Ok(_) => return Err(unreachable(url, "that address may not be connected to")),
+            Err(_) => self.dns.addresses(host).await.map_err(|error| match error {
+                Error::Bogus(_) => error,
+                error => unreachable(url, &error.to_string()),
+            })?,
+        };
+        let allowed = found.into_iter().filter(is_allowed).map(|ip| SocketAddr::new(ip, port));
+        let mut addresses = Vec::from_iter(allowed);
+        addresses.sort_by_cached_key(|address| self.failures.contains(address));
+        addresses.truncate(MAX_ADDRESSES);
+        Ok(addresses)
+    }
+
+    fn note(&self, address: SocketAddr, has_failed: bool) {
+        self.failures.note(&address, has_failed);
+        if has_failed {
+            // Its connections may be dead with no sign of it, as after a firewall forgets them.
+            lock(&self.pools).remove(&address);
         }
-        let request = match body {
-            Some(body) => self
-                .http
+    }
+
+    fn pool(&self, address: SocketAddr) -> Result<reqwest::Client> {
+        let mut pools = lock(&self.pools);
+        if let Some(pool) = pools.get(&address) {
+            return Ok(pool.clone());
+        }
+        let pool = reqwest::Client::builder()
+            .tls_backend_preconfigured(self.tls.clone())
+            .dns_resolver(Pinned(address))
+            .redirect(reqwest::redirect::Policy::none())
+            .no_proxy()
+            .connect_timeout(self.options.timeout / 3 * 2)
+            .http2_keep_alive_interval(PING_INTERVAL.min(self.options.timeout))
+            .http2_keep_alive_timeout(self.options.timeout)
+            .http2_keep_alive_while_idle(true)
+            .pool_idle_timeout(Duration::from_secs(30))
+            .user_agent(concat!("civitas/", env!("CARGO_PKG_VERSION")))
+            .build()
+            .map_err(|error| Error::Setting(describe(&error)))?;
+        if pools.len() >= MAX_POOLS {
+            pools.clear();
+        }
+        pools.insert(address, pool.clone());
+        Ok(pool)
+    }
+
+    async fn send_to(
+        &self,
+        address: SocketAddr,
+        url: &str,
+        parsed: Url,
+        message: Message<'_>,
+    ) -> Result<Vec<u8>> {
+        let pool = self.pool(address)?;
+        let request = match message {
+            Message::Get => pool.get(parsed),
+            Message::Post(body) | Message::Notification(body) => pool
                 .post(parsed)
                 .header(CONTENT_TYPE, civitas_lost::MEDIA_TYPE)
                 .header(CACHE_CONTROL, "no-cache")
-                .body(body),
-            None => self.http.request(Method::GET, parsed),
+                .body(body.to_vec()),
         };
-        let response = request.send().await.map_err(|error| failure(url, error))?;
-        if response.status().is_success() {
-            return Ok(response);
+        let mut response = request.send().await.map_err(|error| failure(url, error))?;
+        if !response.status().is_success() {
+            let (status, retry_after) =
+                (response.status().as_u16(), retry_after(response.headers()));
+            return Err(Error::Status { url: url.into(), status, retry_after });
         }
-        let wait = response
-            .headers()
-            .get(RETRY_AFTER)
-            .and_then(|value| value.to_str().ok()?.trim().parse().ok());
-        Err(Error::Status {
-            url: url.into(),
-            status: response.status().as_u16(),
-            retry_after: wait.map(Duration::from_secs),
-        })
-    }
-
-    pub(crate) async fn fetch(&self, url: &str, body: Option<Vec<u8>>) -> Result<Vec<u8>> {
-        let (mut response, mut bytes) = (self.send(url, body).await?, Vec::new());
-        while let Some(chunk) = response.chunk().await.map_err(|error| failure(url, error))? {
-            if bytes.len() + chunk.len() > self.max_response_bytes {
-                return Err(Error::Protocol(format!(
-                    "{url} sent more than {} bytes",
-                    self.max_response_bytes
-                )));
+        let (mut bytes, limit) = (Vec::new(), self.options.max_response_bytes);
+        while !matches!(message, Message::Notification(_))
+            && let Some(chunk) = response.chunk().await.map_err(|error| failure(url, error))?
+        {
+            if bytes.len() + chunk.len() > limit {
+                return Err(Error::Protocol(format!("{url} sent more than {limit} bytes")));
             }
             bytes.extend_from_slice(&chunk);
         }
@@ -110,12 +191,23 @@ impl Transport {
     }
 }
 
+/// In seconds or as a date, which is by the server's clock if it gives that.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| Some(headers.get(name)?.to_str().ok()?.trim());
+    let date = |name| httpdate::parse_http_date(text(name)?).ok();
+    match text(RETRY_AFTER)?.parse() {
+        Ok(seconds) => Some(Duration::from_secs(seconds)),
+        Err(_) => date(RETRY_AFTER)?.duration_since(date(DATE).unwrap_or(SystemTime::now())).ok(),
+    }
+}
+
+fn unreachable(url: &str, cause: &str) -> Error {
+    Error::Connection { url: url.into(), cause: cause.into() }
+}
+
 fn failure(url: &str, error: reqwest::Error) -> Error {
-    let mut causes =
-        std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-    match causes.find_map(|cause| cause.downcast_ref::<Error>()) {
-        Some(Error::Bogus(name)) => Error::Bogus(name.clone()),
-        _ if error.is_timeout() => Error::Timeout(url.into()),
-        _ => Error::Connection { url: url.into(), cause: describe(&error.without_url()) },
+    match error.is_timeout() {
+        true => Error::Timeout(url.into()),
+        false => unreachable(url, &describe(&error.without_url())),
     }
 }

@@ -40,6 +40,7 @@ kinds! {
     ServiceSubstitution "serviceSubstitution" "A broader service answers in place of the one asked for.",
     DefaultMappingReturned "defaultMappingReturned" "The mapping does not rest on the location.",
     UriNotStored "uriNotStored" "The client will not be notified of changes.",
+    Unrecognized "unrecognized" "Another server's own, whose name starts the message. It is only read, never sent.",
 }
 
 /// An error or a warning.

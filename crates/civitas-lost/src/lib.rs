@@ -8,6 +8,7 @@ mod civic;
 mod exception;
 mod geodetic;
 mod line;
+mod pairing;
 mod poll;
 mod query;
 mod request;

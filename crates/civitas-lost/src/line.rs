@@ -29,7 +29,9 @@ impl Line {
 
     pub(crate) fn write(&self, out: &mut Writer) {
         out.open("line").attribute("xmlns", SUCCESSOR).attribute("text", &self.text);
-        civic::write(&self.known, out);
+        if !self.known.is_empty() {
+            civic::write(&self.known, out);
+        }
         out.close("line");
     }
 

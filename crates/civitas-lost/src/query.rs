@@ -28,6 +28,8 @@ pub struct Query {
     pub kind: RequestKind,
     /// The location.
     pub location: Option<Whereabouts>,
+    /// Its id, which the response repeats. The default is `1`.
+    pub location_id: String,
     /// The service URN.
     pub service: Option<String>,
     /// The key of the boundary to fetch.
@@ -57,6 +59,7 @@ impl Query {
         Self {
             kind,
             location: None,
+            location_id: "1".into(),
             service: None,
             key: None,
             validate: false,
@@ -109,7 +112,7 @@ impl Query {
         {
             // The RFC gives two different defaults, so it is always stated.
             out.attribute("recursive", if self.recursive { "true" } else { "false" });
-            write_location(location, &mut out);
+            write_location(location, &self.location_id, &mut out);
         }
         if let Some(service) = &self.service {
             out.leaf("service", service);
@@ -134,9 +137,9 @@ impl Query {
     }
 }
 
-fn write_location(location: &Whereabouts, out: &mut Writer) {
+fn write_location(location: &Whereabouts, id: &str, out: &mut Writer) {
     let profile = if matches!(location, Whereabouts::Civic(_)) { "civic" } else { "geodetic-2d" };
-    out.open("location").attribute("id", "1").attribute("profile", profile);
+    out.open("location").attribute("id", id).attribute("profile", profile);
     match location {
         Whereabouts::Civic(address) => civic::write(address, out),
         Whereabouts::Point(position) => geodetic::write_point(*position, None, out),

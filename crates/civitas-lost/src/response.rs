@@ -109,9 +109,14 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    /// Whether nothing is invalid.
+    /// Whether something is valid, and nothing is invalid.
     pub fn is_valid(&self) -> bool {
-        self.invalid.is_empty()
+        self.invalid.is_empty() && !self.valid.is_empty()
+    }
+
+    /// Whether any element was checked. If none was, the address is neither valid nor invalid.
+    pub fn is_conclusive(&self) -> bool {
+        !self.valid.is_empty() || !self.invalid.is_empty()
     }
 }
 
@@ -136,8 +141,13 @@ fn words(parent: Node<'_, '_>, name: &'static str) -> Vec<String> {
 }
 
 fn exceptions(container: Node<'_, '_>) -> impl Iterator<Item = Exception> {
-    xml::elements(container).filter_map(|node| {
-        Some(ExceptionKind::from_name(node.tag_name().name())?.because(attribute(node, "message")))
+    xml::elements(container).map(|node| {
+        let (name, message) = (node.tag_name().name(), attribute(node, "message"));
+        match ExceptionKind::from_name(name) {
+            Some(kind) => kind.because(message),
+            None if message.is_empty() => ExceptionKind::Unrecognized.because(name),
+            None => ExceptionKind::Unrecognized.because(format!("{name}: {message}")),
+        }
     })
 }
 
@@ -217,7 +227,20 @@ impl Response {
     /// # Errors
     /// A `serverError` that says what is wrong with it.
     pub fn parse(bytes: &[u8]) -> Result<Self, Exception> {
-        let read = || Self::read(xml::parse(&xml::decode(bytes)?)?.root_element());
+        Self::parse_with(bytes, |_| Ok(()))
+    }
+
+    /// `check` is given the root of a response that could be read.
+    pub(crate) fn parse_with(
+        bytes: &[u8],
+        check: impl Fn(Node<'_, '_>) -> Result<(), Exception>,
+    ) -> Result<Self, Exception> {
+        let read = || {
+            let text = xml::decode(bytes)?;
+            let document = xml::parse(&text)?;
+            let response = Self::read(document.root_element())?;
+            check(document.root_element()).map(|()| response)
+        };
         read().map_err(|error| {
             ExceptionKind::ServerError
                 .because(format!("the response is unusable: {}", error.message))

@@ -2,7 +2,7 @@ use anyhow::{Result, bail, ensure};
 use chrono::Utc;
 use civitas::{Anchor, Position, Trace};
 use civitas_import::Zone;
-use civitas_lost::{Answer, Exception, RequestKind, Response, Whereabouts};
+use civitas_lost::{Answer, Exception, RequestKind, Response, Verdict, Whereabouts};
 use serde_json::{Value, json};
 
 use crate::arguments;
@@ -144,7 +144,7 @@ impl Query {
         if !self.xml {
             out.json_or_text(|| to_json(&answer, &[]), || to_text(&answer))?;
         }
-        if request.validate && answer.validation.is_none() {
+        if request.validate && !answer.validation.as_ref().is_some_and(Verdict::is_conclusive) {
             bail!(
                 "{} did not validate the address; --no-validate asks for the mapping alone",
                 received.url
@@ -178,7 +178,7 @@ fn to_json(answer: &Answer, errors: &[Exception]) -> Value {
     });
     let similar = verdict.iter().flat_map(|verdict| &verdict.similar);
     json!({
-        "valid": verdict.map(|verdict| verdict.is_valid()),
+        "valid": verdict.filter(|verdict| verdict.is_conclusive()).map(Verdict::is_valid),
         "elements": verdict.map(|verdict| json!({
             "valid": verdict.valid,
             "invalid": verdict.invalid,
@@ -208,6 +208,8 @@ fn to_text(answer: &Answer) -> String {
     if let Some(verdict) = &answer.validation {
         lines.push(if verdict.is_valid() {
             "valid".into()
+        } else if !verdict.is_conclusive() {
+            "not checked".into()
         } else {
             format!("invalid: {}", verdict.invalid.join(" "))
         });

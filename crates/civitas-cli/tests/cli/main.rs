@@ -3,6 +3,7 @@
 mod capacity;
 mod carrier;
 mod discovery;
+mod faults;
 mod federation;
 mod following;
 mod importing;

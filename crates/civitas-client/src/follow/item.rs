@@ -42,6 +42,8 @@ pub enum Reason {
     Ambiguous,
     /// The server has no emergency service there.
     NoService,
+    /// The server checked none of the address. It is asked again at each pass.
+    Unchecked,
     /// The address is invalid, and no more is known.
     #[default]
     Invalid,
@@ -57,6 +59,7 @@ impl fmt::Display for Reason {
             Self::Retired => "the site is retired",
             Self::Ambiguous => "the address fits several sites",
             Self::NoService => "there is no service there",
+            Self::Unchecked => "the server did not check it",
             Self::Invalid => "the address is invalid",
         })
     }

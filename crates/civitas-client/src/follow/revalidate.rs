@@ -79,6 +79,7 @@ impl Revalidation<'_> {
             let next = next.filter(|next| *next > at);
             let is_vouched = vouched_from.is_some_and(|from| from <= at);
             let reason = match traced_reason(&finding) {
+                _ if finding.is_unchecked() => Some(Reason::Unchecked),
                 // A first list may have new addresses in it already.
                 Some(Reason::Premature) if !is_vouched && checked.items.is_empty() => None,
                 None if finding.is_valid() || (at == now && past.is_none()) => None,
@@ -92,8 +93,9 @@ impl Revalidation<'_> {
                 checked.items.push(self.item(shown, new, effective, reason, &finding));
                 checked.vouched_from = checked.vouched_from.into_iter().chain([effective]).min();
                 let Some(replacement) = replacement else {
+                    let due = finding.verdict.revalidate_after.into_iter().chain(next);
                     checked.revalidate_after =
-                        finding.verdict.revalidate_after.into_iter().chain(next).min();
+                        due.chain(finding.is_unchecked().then_some(now)).min();
                     break;
                 };
                 (address, finding) = replacement;

@@ -37,7 +37,12 @@ pub(super) struct Finding {
 
 impl Finding {
     pub(super) fn is_valid(&self) -> bool {
-        self.is_served && self.verdict.is_valid()
+        self.verdict.is_valid()
+    }
+
+    /// Whether the server answered, and checked none of it.
+    pub(super) fn is_unchecked(&self) -> bool {
+        self.is_served && !self.verdict.is_conclusive()
     }
 }
 
@@ -62,17 +67,20 @@ impl<'a> Validator<'a> {
         // Civitas is told even the present, so that a change is not missed where its clock is behind.
         let is_civitas = site.is_some_and(|site| site.moment.bookmark.is_some());
         query.as_of = Some(at).filter(|at| *at > self.now || is_civitas);
-        self.ask(&query).await
+        self.ask(query).await
     }
 
     /// The address split the way that the server's data is, if that is not as `listed`.
     pub(super) async fn reading(&self, listed: &Address, line: Line) -> Result<Option<Address>> {
         let mut query = Query::validate(listed.clone());
         query.line = Some(line).filter(|line| line.text.len() <= Line::MAX_LEN);
-        Ok(self.ask(&query).await?.verdict.reading.filter(|reading| reading != listed))
+        Ok(self.ask(query).await?.verdict.reading.filter(|reading| reading != listed))
     }
 
-    async fn ask(&self, query: &Query) -> Result<Finding> {
+    async fn ask(&self, mut query: Query) -> Result<Finding> {
+        // So that an answer which a cache or a proxy has mixed up is not taken for this one's.
+        query.location_id = format!("{:x}", fastrand::u64(..));
+        let query = &query;
         let mut backoff = Backoff::default();
         loop {
             let outcome = match self.client.query(self.server, query).await {
@@ -104,7 +112,8 @@ impl<'a> Validator<'a> {
                         self.delegates.lock().unwrap_or_else(PoisonError::into_inner);
                     delegates.insert(last.clone());
                 }
-                let verdict = answer.validation.ok_or_else(|| {
+                let is_empty = |v: &Verdict| !v.is_conclusive() && v.unchecked.is_empty();
+                let verdict = answer.validation.filter(|v| !is_empty(v)).ok_or_else(|| {
                     let excuses = answer.warnings.iter().map(|warning| format!("; {warning}"));
                     let excuses = String::from_iter(excuses);
                     Error::Unavailable(format!("{server} did not validate{excuses}"))

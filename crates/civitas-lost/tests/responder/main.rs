@@ -9,6 +9,7 @@ mod federation;
 mod mapping;
 mod planned_changes;
 mod schema;
+mod tracing;
 mod validation;
 
 use std::path::Path;

@@ -1,6 +1,9 @@
 //! Programs that others wrote: Kamailio, curl, NSD and an OpenAPI validator.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use super::{addison, sandbox};
+use crate::faults::relay::{self, Dns};
 use crate::support::http::{self, find};
 use crate::support::{MAPLE, Process, Ran, Sandbox, eventually, tls};
 
@@ -133,6 +136,15 @@ fn a_bogus_dnssec_answer_fails_validation_and_not_routing() {
         query("forged", &format!("{dnssec} --no-validate")),
         query("forged", ""),
     ];
+    // Keys that cannot be fetched are an outage, and no forgery. One that passes is not even that.
+    let [lasting, passing] = [usize::MAX, 1].map(|failures| {
+        let (asked, dnskey) = (AtomicUsize::new(0), 48);
+        let relay = relay::dns(&resolver, move |_, kind| {
+            let fails = kind == dnskey && asked.fetch_add(1, Relaxed) < failures;
+            if fails { Dns::Fail } else { Dns::Pass }
+        });
+        sandbox.run(&format!("query good.example {MAPLE} --resolver {relay} {dnssec}"))
+    });
     // NSD stops its workers only if it is asked politely.
     sandbox.tool("sh", &format!("-c 'kill -TERM {}'", nsd.0.id()));
     eventually("NSD stopped", || std::net::TcpStream::connect(&resolver).is_err());
@@ -141,4 +153,6 @@ fn a_bogus_dnssec_answer_fails_validation_and_not_routing() {
             && outcomes[1].stderr.contains("fails DNSSEC"),
         "{outcomes:?}"
     );
+    assert!(lasting.status == 2 && lasting.stderr.contains("cannot be fetched"), "{lasting:?}");
+    assert_eq!(passing.status, 0, "{passing:?}");
 }

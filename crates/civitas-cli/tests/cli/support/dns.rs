@@ -51,7 +51,11 @@ pub(crate) fn srv(owner: &str, port: u16, target: &str) -> Record {
 }
 
 pub(crate) fn loopback(owner: &str) -> Record {
-    Record { name: owner.into(), kind: 1, data: vec![127, 0, 0, 1] }
+    nth_loopback(owner, 1)
+}
+
+pub(crate) fn nth_loopback(owner: &str, last: u8) -> Record {
+    Record { name: owner.into(), kind: 1, data: vec![127, 0, 0, last] }
 }
 
 /// Returns its address. It stops after a minute without a question.

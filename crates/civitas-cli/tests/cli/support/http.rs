@@ -22,7 +22,10 @@ impl Message {
         let target = head.split(' ').nth(1).unwrap_or_default().to_owned();
         let mut message = Self { head: head.to_lowercase(), target, body: String::new() };
         let len = message.header("content-length").map_or(0, |len| len.parse().unwrap());
-        reader.take(len).read_to_string(&mut message.body).ok().map(|_| message)
+        let mut body = Vec::new();
+        reader.take(len).read_to_end(&mut body).ok()?;
+        message.body = String::from_utf8_lossy(&body).into();
+        Some(message)
     }
 
     pub(crate) fn status(&self) -> u16 {

@@ -49,6 +49,12 @@ fn address_of(house: House<'_>, request: &Address) -> Read<Address> {
 }
 
 impl Searcher<'_> {
+    fn as_known(&self, as_of: Micros, known_at: Micros) -> Self {
+        let mut searcher = self.at(as_of);
+        searcher.known_at = known_at;
+        searcher
+    }
+
     /// The site that an address names at this searcher's times.
     pub(super) fn site_called(&self, address: &Address) -> Read<Option<Site>> {
         let criteria = Criteria::new(address, true);
@@ -81,7 +87,7 @@ impl Searcher<'_> {
         as_of: Micros,
         known_at: Micros,
     ) -> Read<Option<Site>> {
-        let then = Searcher::new(self.index, as_of, known_at);
+        let then = self.as_known(as_of, known_at);
         let (believed_then, believed_now) =
             (then.site_called(address)?, self.at(as_of).site_called(address)?);
         let site = match (believed_then, believed_now) {
@@ -152,7 +158,7 @@ impl Searcher<'_> {
             for (Reverse(known_at), .., at) in
                 BTreeSet::from_iter(probes).into_iter().take(MAX_PROBES)
             {
-                if let Some(site) = Searcher::new(self.index, at, known_at).site_called(address)? {
+                if let Some(site) = self.as_known(at, known_at).site_called(address)? {
                     return Ok(Some(site));
                 }
             }
