@@ -1,6 +1,7 @@
 //! Keeps a replica's directory up with its store. The server then sees each commit as it would a
 //! local one.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU32, Ordering::Relaxed};
@@ -100,7 +101,10 @@ impl Updater {
     fn run(mut self, interval: Duration, stopped: &Receiver<()>, report: &Sender<Result<()>>) {
         let mut wait = 1;
         loop {
-            let outcome = self.catch_up();
+            // The S3 library panics on some input, such as odd credentials from a role. The server
+            // would stay ready with nobody following, and an update is whole or not at all.
+            let outcome = catch_unwind(AssertUnwindSafe(|| self.catch_up()))
+                .unwrap_or_else(|_| Err(self.store.failure("reading it caused a panic")));
             match &outcome {
                 Ok(()) if wait > 1 => tracing::info!("following the store again"),
                 Err(error) if wait < MAX_BACKOFF => tracing::error!(%error, "cannot catch up"),

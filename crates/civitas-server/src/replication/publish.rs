@@ -5,7 +5,7 @@ use civitas::Snapshot;
 use civitas::replication::Checkpoint;
 use civitas::replication::Manifest;
 
-use super::store::{MANIFESTS, PARTS, Store, manifest_number};
+use super::store::{MANIFESTS, Object, PARTS, Store, manifest_number};
 use crate::error::Result;
 
 /// A younger object may belong to another publisher's upload that is still going on.
@@ -23,6 +23,10 @@ pub struct Published {
     pub parts: u64,
     /// Their size.
     pub bytes: u64,
+}
+
+fn has(stored: &[Object], name: &str, bytes: &[u8]) -> bool {
+    stored.iter().any(|object| object.name == name && object.size == bytes.len() as u64)
 }
 
 impl Store {
@@ -69,14 +73,17 @@ impl Store {
         let (stored, mut published) = (self.list(PARTS)?, Published::default());
         let listed = previous.as_ref().map(Manifest::parts).unwrap_or_default();
         for (name, bytes) in checkpoint.parts() {
-            let is_there = stored
-                .iter()
-                .any(|object| object.name == name && object.size == bytes.len() as u64);
-            if is_forced || !is_there || !listed.contains(&name) {
+            if is_forced || !has(&stored, &name, bytes) || !listed.contains(&name) {
                 self.upload(&name, bytes)?;
                 (published.parts, published.bytes) =
                     (published.parts + 1, published.bytes + bytes.len() as u64);
             }
+        }
+        // A manifest must never name a part that replicas cannot get.
+        let stored = if published.parts > 0 { self.list(PARTS)? } else { stored };
+        if let Some((name, _)) = checkpoint.parts().find(|(name, bytes)| !has(&stored, name, bytes))
+        {
+            return Err(self.not_kept(&name));
         }
         if previous.as_ref() == Some(checkpoint.manifest()) {
             return Ok(published);

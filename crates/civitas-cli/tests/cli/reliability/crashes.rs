@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use civitas::{FORMAT_VERSION, Snapshot, Writer};
 
-use super::power_cut::{CALLS, Call, Disk};
+use super::power_cut::{CALLS, Call, cut_after_each};
 use super::{contents, names_in};
 use crate::support::{Process, Ran, Sandbox};
 
@@ -94,38 +94,10 @@ impl Trial<'_> {
 
     /// Cuts the power after each call. Returns how many outcomes were tried.
     fn cut_power<'c>(&self, calls: impl Iterator<Item = &'c Call>) -> Result<u32, String> {
-        let (directory, left) = (self.sandbox.path("db"), self.sandbox.path("left"));
-        let mut disk = Disk::holding(&self.sandbox.path("before"));
-        let (mut rng, mut was_reported, mut tried) = (fastrand::Rng::with_seed(8), false, 0);
-        for (place, call) in calls.enumerate() {
-            was_reported |= call.is_report();
-            if !disk.apply(call, &directory) && !call.is_report() {
-                continue;
-            }
-            let mut outcomes =
-                Vec::from([0.0, 0.3, 0.6, 0.9, 1.0].map(|chance| disk.after_cut(chance, &mut rng)));
-            outcomes.dedup();
-            for files in outcomes {
-                _ = std::fs::remove_dir_all(&left);
-                std::fs::create_dir(&left).unwrap();
-                files
-                    .iter()
-                    .for_each(|(name, bytes)| std::fs::write(left.join(name), bytes).unwrap());
-                self.judge(&left, was_reported).map_err(|fault| {
-                    format!("{}, cut after call {place} ({}): {fault}", self.command, call.name)
-                })?;
-                tried += 1;
-            }
-        }
-        // The model has seen every write if it ends with the files that the process left.
-        let modelled = disk.after_cut(1.0, &mut rng);
-        assert_eq!(modelled.len(), names_in(&directory).len());
-        assert!(
-            modelled
-                .iter()
-                .all(|(name, bytes)| std::fs::read(directory.join(name)).unwrap() == *bytes)
-        );
-        Ok(tried)
+        cut_after_each(self.sandbox, "db", calls, |left, was_reported| {
+            self.judge(left, was_reported)
+        })
+        .map_err(|fault| format!("{}, {fault}", self.command))
     }
 }
 

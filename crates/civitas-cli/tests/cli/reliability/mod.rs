@@ -2,11 +2,13 @@
 
 mod copies;
 mod crashes;
+mod cut_copies;
 mod limits;
 mod load;
 mod power_cut;
 mod replicas;
 mod soak;
+mod transfers;
 mod upgrades;
 
 use std::fmt::Write;

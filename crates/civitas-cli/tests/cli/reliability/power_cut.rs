@@ -1,10 +1,12 @@
 //! A model disk. It replays a real process's system calls, as strace recorded them, and gives the
 //! directories that a power cut could leave: whatever was not synced may be lost, in any part.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use fastrand::Rng;
+
+use crate::support::Sandbox;
 
 /// The calls that can change a file or a directory.
 pub(super) const CALLS: &str = "openat,mkdir,write,writev,pwrite64,pwritev,ftruncate,fallocate,\
@@ -97,8 +99,10 @@ impl File {
 type Naming = Vec<(String, Option<usize>)>;
 
 #[derive(Default)]
-pub(super) struct Disk {
+struct Disk {
+    /// A folder is a name too, of a file that has no content.
     files: Vec<File>,
+    folders: HashSet<String>,
     names: HashMap<String, usize>,
     synced_names: HashMap<String, usize>,
     pending_names: Vec<Naming>,
@@ -114,16 +118,32 @@ fn rename(names: &mut HashMap<String, usize>, naming: &Naming) {
     }
 }
 
+fn folder_of(name: &str) -> &str {
+    name.rsplit_once('/').map_or("", |(folder, _)| folder)
+}
+
 impl Disk {
-    pub(super) fn holding(directory: &Path) -> Self {
+    fn holding(directory: &Path) -> Self {
         let mut disk = Self { is_directory_synced: directory.exists(), ..Self::default() };
-        for name in super::names_in(directory) {
-            let synced = std::fs::read(directory.join(&name)).unwrap();
+        let mut names = super::names_in(directory);
+        while let Some(name) = names.pop() {
+            let (path, mut file) = (directory.join(&name), File::default());
+            if path.is_dir() {
+                names.extend(super::names_in(&path).iter().map(|inner| format!("{name}/{inner}")));
+                disk.folders.insert(name.clone());
+            } else {
+                file.synced = std::fs::read(path).unwrap();
+            }
             disk.names.insert(name, disk.files.len());
-            disk.files.push(File { synced, ..File::default() });
+            disk.files.push(file);
         }
         disk.synced_names = disk.names.clone();
         disk
+    }
+
+    fn create(&mut self, name: String) {
+        self.files.push(File::default());
+        self.name(vec![(name, Some(self.files.len() - 1))]);
     }
 
     fn name(&mut self, naming: Naming) {
@@ -132,7 +152,7 @@ impl Disk {
     }
 
     /// Returns whether the call changed anything.
-    pub(super) fn apply(&mut self, call: &Call, directory: &Path) -> bool {
+    fn apply(&mut self, call: &Call, directory: &Path) -> bool {
         let Some(len) = call.result else { return false };
         let Some(name) = call.name_in(directory, 0) else {
             let syncs_parent = call.name == "fsync"
@@ -142,9 +162,10 @@ impl Disk {
         };
         let id = self.names.get(&name).copied();
         match (call.name.as_str(), id.map(|id| &mut self.files[id])) {
-            ("openat", None) if call.arguments.contains("O_CREAT") => {
-                self.files.push(File::default());
-                self.name(vec![(name, Some(self.files.len() - 1))]);
+            ("openat", None) if call.arguments.contains("O_CREAT") => self.create(name),
+            ("mkdir", None) if !name.is_empty() => {
+                self.folders.insert(name.clone());
+                self.create(name);
             }
             ("openat" | "mkdir", _) if !call.arguments.contains("O_TRUNC") => return false,
             ("write", Some(file)) => {
@@ -153,12 +174,16 @@ impl Disk {
             }
             ("pwrite64", Some(file)) => file.write(call.last_number(), &call.texts[1][..len]),
             ("ftruncate", Some(file)) => file.pending.push(Write::Length(call.last_number())),
+            ("fsync", _) if name.is_empty() || self.folders.contains(&name) => {
+                let is_here = |naming: &mut Naming| folder_of(&naming[0].0) == name;
+                for naming in self.pending_names.extract_if(.., is_here) {
+                    rename(&mut self.synced_names, &naming);
+                }
+            }
             ("fsync" | "fdatasync", Some(file)) => {
                 (file.synced, file.pending) = (file.after_cut(&mut || true), Vec::new());
             }
-            ("fsync", None) if name.is_empty() => {
-                (self.synced_names, self.pending_names) = (self.names.clone(), Vec::new());
-            }
+            ("linkat", _) => self.name(vec![(call.name_in(directory, 1).unwrap(), id)]),
             ("rename", _) => {
                 self.name(vec![(name, None), (call.name_in(directory, 1).unwrap(), id)])
             }
@@ -169,14 +194,60 @@ impl Disk {
     }
 
     /// The files left if each unsynced sector and naming survives with this chance.
-    pub(super) fn after_cut(&self, chance: f64, rng: &mut Rng) -> BTreeMap<String, Vec<u8>> {
+    fn after_cut(&self, chance: f64, rng: &mut Rng) -> BTreeMap<String, Vec<u8>> {
         let mut survives = || rng.f64() < chance;
         if !self.is_directory_synced && !survives() {
             return BTreeMap::new();
         }
         let mut names = self.synced_names.clone();
         self.pending_names.iter().filter(|_| survives()).for_each(|n| rename(&mut names, n));
-        let names = BTreeMap::from_iter(names).into_iter();
-        names.map(|(name, id)| (name, self.files[id].after_cut(&mut survives))).collect()
+        let is_file = |(name, _): &(&String, &usize)| {
+            let folder = folder_of(name);
+            !self.folders.contains(*name) && (folder.is_empty() || names.contains_key(folder))
+        };
+        let files = BTreeMap::from_iter(names.iter().filter(is_file)).into_iter();
+        files.map(|(name, id)| (name.clone(), self.files[*id].after_cut(&mut survives))).collect()
     }
+}
+
+/// Cuts the power after each call that changes the directory `target`, which started as `before`.
+/// `judge` gets what is left, and whether the work was over or reported. Returns how many outcomes
+/// were tried.
+pub(super) fn cut_after_each<'c>(
+    sandbox: &Sandbox,
+    target: &str,
+    calls: impl Iterator<Item = &'c Call>,
+    judge: impl Fn(&Path, bool) -> Result<(), String>,
+) -> Result<u32, String> {
+    let (directory, left) = (sandbox.path(target), sandbox.path("left"));
+    let mut disk = Disk::holding(&sandbox.path("before"));
+    let (mut rng, mut was_reported, mut tried) = (Rng::with_seed(8), false, 0);
+    let mut try_cuts = |disk: &Disk, is_done: bool| {
+        let mut outcomes =
+            Vec::from([0.0, 0.3, 0.6, 0.9, 1.0].map(|chance| disk.after_cut(chance, &mut rng)));
+        outcomes.dedup();
+        outcomes.iter().try_for_each(|files| {
+            _ = std::fs::remove_dir_all(&left);
+            std::fs::create_dir(&left).unwrap();
+            for (name, bytes) in files {
+                std::fs::create_dir_all(left.join(folder_of(name))).unwrap();
+                std::fs::write(left.join(name), bytes).unwrap();
+            }
+            tried += 1;
+            judge(&left, is_done)
+        })
+    };
+    for (place, call) in calls.enumerate() {
+        was_reported |= call.is_report();
+        if disk.apply(call, &directory) || call.is_report() {
+            try_cuts(&disk, was_reported)
+                .map_err(|fault| format!("cut after call {place} ({}): {fault}", call.name))?;
+        }
+    }
+    if !was_reported {
+        try_cuts(&disk, true).map_err(|fault| format!("cut at the end: {fault}"))?;
+    }
+    // The model has seen every write if it ends with the files that the process left.
+    assert!(disk.after_cut(1.0, &mut rng) == Disk::holding(&directory).after_cut(1.0, &mut rng));
+    Ok(tried)
 }

@@ -12,15 +12,15 @@ use crate::support::{Process, Ran, Sandbox, Served, eventually};
 
 const POLL: &str = "/LoST/v1/PlannedChangePoll";
 
-struct Cluster {
-    sandbox: Sandbox,
-    url: &'static str,
+pub(super) struct Cluster {
+    pub sandbox: Sandbox,
+    pub url: &'static str,
     /// Of the S3 server, which tests always name so that nothing else is looked for.
-    endpoint: String,
+    pub endpoint: String,
 }
 
 impl Cluster {
-    fn new(url: &'static str) -> Self {
+    pub(super) fn new(url: &'static str) -> Self {
         let sandbox = Sandbox::larch();
         sandbox.write(
             "fast.toml",
@@ -29,25 +29,25 @@ impl Cluster {
         Self { sandbox, url, endpoint: format!("http://{}", free_address()) }
     }
 
-    fn command(&self, arguments: &str) -> Command {
+    pub(super) fn command(&self, arguments: &str) -> Command {
         let mut command = self.sandbox.command(&arguments.replace("URL", self.url));
         command.env_clear().env("AWS_ENDPOINT", &self.endpoint).env("AWS_ALLOW_HTTP", "true");
         command.env("AWS_ACCESS_KEY_ID", "test").env("AWS_SECRET_ACCESS_KEY", "test");
         command
     }
 
-    fn run(&self, arguments: &str) -> Ran {
+    pub(super) fn run(&self, arguments: &str) -> Ran {
         Ran::from(&mut self.command(arguments))
     }
 
     /// Returns how many parts were sent.
-    fn publish(&self, arguments: &str) -> u64 {
+    pub(super) fn publish(&self, arguments: &str) -> u64 {
         let ran = self.run(&format!("publish {arguments} URL --json"));
         let json: serde_json::Value = serde_json::from_str(&ran.stdout).expect(&ran.stderr);
         json["parts"].as_u64().unwrap()
     }
 
-    fn replica(&self, name: &str) -> Served {
+    pub(super) fn replica(&self, name: &str) -> Served {
         let arguments =
             format!("serve {name} --replica-of URL --config fast.toml --listen 127.0.0.1:0");
         self.sandbox.start_command(self.command(&arguments))
@@ -59,7 +59,7 @@ impl Cluster {
     }
 
     /// It forgets everything when it stops.
-    fn start_s3(&self) -> Process {
+    pub(super) fn start_s3(&self) -> Process {
         let port = self.endpoint.rsplit(':').next().unwrap();
         let mut command = self.sandbox.program("moto_server", &format!("-H 127.0.0.1 -p {port}"));
         let moto = Process(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());

@@ -39,7 +39,7 @@ trait Backend: Send + Sync {
     fn get(&self, folder: &str, name: &str, out: &mut dyn Write) -> io::Result<()>;
     /// Replaces any object of that name.
     fn put(&self, folder: &str, name: &str, bytes: &[u8]) -> io::Result<()>;
-    /// False, with nothing written, if the name has been taken.
+    /// False if the name has been taken, which may be by an earlier try of this very call.
     fn create(&self, folder: &str, name: &str, bytes: &[u8]) -> io::Result<bool>;
     fn delete(&self, folder: &str, name: &str) -> io::Result<()>;
 }
@@ -60,7 +60,7 @@ impl Store {
     /// provider, unless there is one already.
     ///
     /// # Errors
-    /// If the URL is unusable or has no credentials, or is for S3 in a build without the `s3`
+    /// If the URL or one of those variables is unusable, if it has no credentials, or is for S3 in a build without the `s3`
     /// feature. The store is not contacted yet.
     pub fn new(url: &str) -> Result<Self> {
         let directory = match Url::parse(url) {
@@ -123,10 +123,23 @@ impl Store {
         Ok(Manifest::parse(&bytes, &format!("manifest {number} of {}", self.url))?)
     }
 
-    /// False if that number has been taken.
+    /// False if another manifest has that number. Only reading it back tells: a write that is tried
+    /// again finds its own name taken, and an endpoint that is no store may accept anything.
     pub(super) fn create_manifest(&self, number: u64, manifest: &Manifest) -> Result<bool> {
-        let created = self.backend.create(MANIFESTS, &manifest_name(number), &manifest.to_vec());
-        created.map_err(|cause| self.failure(cause))
+        let (name, bytes, mut stored) = (manifest_name(number), manifest.to_vec(), Vec::new());
+        let is_new = self.backend.create(MANIFESTS, &name, &bytes).map_err(|e| self.failure(e))?;
+        match self.backend.get(MANIFESTS, &name, &mut stored) {
+            Ok(()) if stored == bytes => Ok(true),
+            Ok(()) if !is_new => Ok(false),
+            Ok(()) => Err(self.not_kept("the manifest")),
+            Err(cause) => Err(self.failure(format!(
+                "the manifest cannot be read back, so it may not be published: {cause}"
+            ))),
+        }
+    }
+
+    pub(super) fn not_kept(&self, what: &str) -> Error {
+        self.failure(format!("it accepted {what} and does not have it; check that it is a store"))
     }
 
     pub(super) fn upload(&self, name: &str, bytes: &[u8]) -> Result<()> {

@@ -48,10 +48,16 @@ impl Replica {
             TryLockError::WouldBlock => Error::Busy(directory.to_owned()),
             TryLockError::Error(cause) => Error::Io { path, cause },
         })?;
-        let verified = Journal::open_for_reading(directory)
-            .and_then(|journal| verify_journal(&journal, &journal.head()?));
-        if let Err(Error::Damaged { path, .. }) = verified {
-            disk::remove(&path)?;
+        let verified = Journal::open_for_reading(directory).and_then(|journal| {
+            let head = journal.head()?;
+            verify_journal(&journal, &head).map(|()| head)
+        });
+        match verified {
+            Ok(head) => {
+                head.segments.iter().try_for_each(|segment| put_back(directory, *segment))?
+            }
+            Err(Error::Damaged { path, .. }) => disk::remove(&path)?,
+            Err(_) => {}
         }
         Ok(Self { directory: directory.to_owned(), _marker: marker, verified: Vec::new() })
     }
@@ -94,6 +100,12 @@ impl Replica {
             arrived.push((download, path));
         }
         self.verified.clear();
+        for own in held.iter().flat_map(|held| &held.head.segments) {
+            let path = self.directory.join(SegmentRef::file_name(own.id));
+            if arrived.iter().any(|(_, taken)| *taken == path) && verify(&path, *own).is_ok() {
+                disk::rename(&path, &displaced(&self.directory, *own))?;
+            }
+        }
         arrived.iter().try_for_each(|(download, path)| disk::rename(download, path))?;
         self.commit(held, &manifest.head, entries)?;
         self.verified.clone_from(&manifest.head.segments);
@@ -143,6 +155,21 @@ struct Held {
     journal: Journal,
     head: Head,
     entries: HashSet<Entry>,
+}
+
+/// Where a segment is kept from when another history's takes its id until the journal says so too.
+fn displaced(directory: &Path, segment: SegmentRef) -> PathBuf {
+    let (id, crc) = (segment.id, segment.file_checksum.crc);
+    directory.join(format!("displaced-{id:x}-{crc:08x}.{}", SegmentRef::EXTENSION))
+}
+
+/// Undoes that, after an update that was cut short.
+fn put_back(directory: &Path, segment: SegmentRef) -> Result<()> {
+    let kept = displaced(directory, segment);
+    match verify(&kept, segment) {
+        Ok(()) => disk::rename(&kept, &directory.join(SegmentRef::file_name(segment.id))),
+        Err(_) => Ok(()),
+    }
 }
 
 fn verify(path: &Path, segment: SegmentRef) -> Result<()> {
