@@ -8,6 +8,8 @@ use crate::exception::{Exception, ExceptionKind::LocationInvalid};
 use crate::xml::{self, Writer};
 
 const MAX_ELEMENTS: usize = 100;
+/// That of an unknown element is echoed, and one declaration can serve them all.
+const MAX_NAMESPACE_LEN: usize = 512;
 /// The order that RFC 5139's schema requires. Extensions follow.
 const SCHEMA_ORDER: [Element; 31] = [
     Country, A1, A2, A3, A4, A5, A6, Prm, Prd, Rd, Sts, Pod, Pom, RdSec, RdBr, RdSubBr, Hno, Hns,
@@ -38,6 +40,10 @@ pub(crate) fn read(container: Node<'_, '_>) -> Result<Civic, Exception> {
         };
         match Element::from_xml(meant.unwrap_or_default(), name) {
             Some(element) => values.push((element, xml::text(child))),
+            None if namespace.is_some_and(|uri| uri.len() > MAX_NAMESPACE_LEN) => {
+                let problem = format!("has a namespace of more than {MAX_NAMESPACE_LEN} bytes");
+                return Err(LocationInvalid.because(format!("an element {problem}")));
+            }
             None => civic.unknown.push((namespace.unwrap_or_default().into(), name.into())),
         }
     }

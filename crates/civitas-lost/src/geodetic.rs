@@ -10,11 +10,13 @@ use crate::xml::{self, Writer};
 const GML: &str = "http://www.opengis.net/gml";
 const PIDFLO: &str = "http://www.opengis.net/pidflo/1.0";
 const WGS_84: &str = "urn:ogc:def:crs:EPSG::4326";
+const WGS_84_3D: &str = "urn:ogc:def:crs:EPSG::4979";
 const METRES: &str = "urn:ogc:def:uom:EPSG::9001";
 /// In a caller's polygon. RFC 5491 suggests 16, and RFC 5222 lifts that limit.
 const MAX_VERTICES: usize = 2000;
 
-pub(crate) const SHAPES: [&str; 5] = ["Point", "Polygon", "Circle", "Ellipse", "ArcBand"];
+pub(crate) const SHAPES: [&str; 8] =
+    ["Point", "Polygon", "Circle", "Ellipse", "ArcBand", "Sphere", "Ellipsoid", "Prism"];
 
 fn invalid(cause: impl ToString) -> Exception {
     LocationInvalid.because(cause.to_string())
@@ -46,7 +48,10 @@ fn position(node: Node<'_, '_>) -> Result<Position, Exception> {
 
 /// How many numbers each position has.
 fn dimensions(shape: Node<'_, '_>) -> Result<usize, Exception> {
-    let name = shape.attribute("srsName").unwrap_or(WGS_84).trim();
+    // A prism's base takes the prism's system, which has heights unless it says otherwise.
+    let prism = shape.ancestors().find(|outer| outer.tag_name().name() == "Prism");
+    let inherited = prism.map(|prism| prism.attribute("srsName").unwrap_or(WGS_84_3D));
+    let name = shape.attribute("srsName").or(inherited).unwrap_or(WGS_84).trim();
     match name.rsplit([':', '/', '#']).next() {
         Some("4326") => Ok(2),
         Some("4979") => Ok(3),
@@ -94,14 +99,16 @@ pub(crate) fn read_polygon(polygon: Node<'_, '_>) -> Result<Vec<Vec<Position>>, 
         .collect()
 }
 
+/// A solid is read as its footprint.
 pub(crate) fn read(shape: Node<'_, '_>) -> Result<Shape, Exception> {
     dimensions(shape)?;
     let centre = || position(child(shape, "pos")?);
     let (length, angle) = (|name| measure(shape, name, false), |name| measure(shape, name, true));
     let built = match shape.tag_name().name() {
         "Point" => Ok(centre()?.into()),
-        "Circle" => Shape::circle(centre()?, length("radius")?),
-        "Ellipse" => Shape::ellipse(
+        "Prism" => return read(child(child(shape, "base")?, "Polygon")?),
+        "Circle" | "Sphere" => Shape::circle(centre()?, length("radius")?),
+        "Ellipse" | "Ellipsoid" => Shape::ellipse(
             centre()?,
             length("semiMajorAxis")?,
             length("semiMinorAxis")?,

@@ -161,8 +161,7 @@ fn used_location(root: Node<'_, '_>) -> Result<UsedLocation, Exception> {
                 (geodetic::read(shape)?.into(), Vec::new())
             }
             (Some("geodetic-2d"), ..) => {
-                let shape = find(&geodetic::SHAPES).filter(|_| find(&["Prism"]).is_none());
-                let Some(shape) = shape.or(xml::elements(node).next()) else {
+                let Some(shape) = find(&geodetic::SHAPES).or(xml::elements(node).next()) else {
                     return Err(LocationInvalid.because("a geodetic location has no shape"));
                 };
                 (geodetic::read(shape)?.into(), Vec::new())
@@ -306,6 +305,11 @@ impl<'a> Request<'a> {
         let text = xml::decode(bytes)?;
         let parts = Parts::read(xml::parse(&text)?.root_element())?;
         Ok(Self { text, parts })
+    }
+
+    /// The same, free of the bytes that it was read from.
+    pub fn into_owned(self) -> Request<'static> {
+        Request { text: self.text.into_owned().into(), parts: self.parts }
     }
 
     /// Which request it is.

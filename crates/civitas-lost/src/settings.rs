@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use civitas::{Policy, Region, Revalidation, Service};
+use civitas::{Policy, Region, Revalidation, RouteOptions, Service};
 
 use crate::request::is_server_name;
 
@@ -59,6 +59,13 @@ pub struct Settings {
     pub language: String,
     /// Who answers when the location does not say.
     pub default_mapping: Option<Service>,
+    /// The services, each with those below it, that get a mapping for every boundary over the
+    /// location.
+    pub stacked: Vec<String>,
+    /// See [`RouteOptions::sliver_metres`].
+    pub sliver_metres: f64,
+    /// The steps of a [`Budget`](civitas::Budget) that one attempt at an answer may take.
+    pub work: u64,
     /// How long a ChangeSet is offered once it has been published and taken effect.
     pub retention: Duration,
     /// The database may be behind another copy, so a cursor from further on is told to retry.
@@ -77,6 +84,9 @@ pub struct Settings {
 pub struct SettingsError(String);
 
 impl Settings {
+    /// The default for [`work`](Self::work).
+    pub const WORK: u64 = 4_000_000;
+
     /// The defaults, for a server with this name.
     pub fn new(name: impl Into<String>) -> Self {
         Self {
@@ -89,12 +99,23 @@ impl Settings {
             mapping_lifetime: Duration::from_secs(3600),
             language: "en".into(),
             default_mapping: None,
+            stacked: Vec::new(),
+            sliver_metres: RouteOptions::SLIVER_METRES,
+            work: Self::WORK,
             retention: Duration::from_secs(366 * 86_400),
             is_replica: false,
             parent: None,
             coverage: Vec::new(),
             children: Vec::new(),
         }
+    }
+
+    pub(crate) fn route_options<'a>(
+        &'a self,
+        service: Option<&'a str>,
+    ) -> civitas::Result<RouteOptions<'a>> {
+        let options = service.map_or(Ok(RouteOptions::default()), RouteOptions::new)?;
+        options.stacked(&self.stacked).sliver_metres(self.sliver_metres)
     }
 
     pub(crate) fn check(&self) -> Result<(), SettingsError> {
@@ -124,6 +145,11 @@ impl Settings {
             format!("{:?} is not a language tag, such as en or fr-CA", self.language)
         } else if let Some(Err(error)) = self.default_mapping.as_ref().map(Service::check) {
             format!("in the default mapping, {error}")
+        } else if let Some(error) = self.stacked.iter().find_map(|urn| RouteOptions::new(urn).err())
+        {
+            format!("in stacked, {error}")
+        } else if let Err(error) = self.route_options(None) {
+            format!("in sliver_metres, {error}")
         } else {
             return Ok(());
         };

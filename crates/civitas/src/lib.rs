@@ -64,6 +64,7 @@ pub use storage::replication;
 pub use storage::shared_snapshot::SharedSnapshot;
 pub use storage::snapshot::{Snapshot, Storage};
 pub use types::address::{Address, AddressIter, Element, ElementSet, NamedValues, Namespace};
+pub use types::budget::Budget;
 pub use types::error::{Error, Result};
 pub use types::geometry::{Area, Position, Shape};
 pub use types::objection::Objection;

@@ -1,5 +1,5 @@
 use anyhow::{Context, Result};
-use civitas::{Location, NoRoute, Position, RouteOptions, Service, Shape};
+use civitas::{Location, Mapping, NoRoute, Position, RouteOptions, Service, Shape};
 use serde_json::json;
 
 use crate::arguments::{self, Database, When};
@@ -27,16 +27,30 @@ pub(crate) struct Route {
     /// The service wanted
     #[arg(long, value_name = "URN", default_value = Service::SOS)]
     service: String,
+    /// Give every boundary of the service that covers it, the smallest first
+    #[arg(long)]
+    stacked: bool,
+    /// How far from each side a position in a sliver between boundaries may be
+    #[arg(long, value_name = "METRES", default_value_t = RouteOptions::SLIVER_METRES)]
+    sliver_metres: f64,
     #[command(flatten)]
     when: When,
+}
+
+fn line(Mapping { service, key, .. }: &Mapping) -> String {
+    format!("{}  {}", service.uris.join(" "), service.display_name.as_ref().unwrap_or(key))
 }
 
 impl Route {
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         let (snapshot, zone) = self.database.read()?;
         let view = self.when.view(&snapshot, &zone)?;
+        let stacked = Vec::from_iter(self.stacked.then(|| self.service.clone()));
         let options = RouteOptions::new(&self.service)
-            .context("--service takes a URN such as urn:service:sos.fire")?;
+            .context("--service takes a URN such as urn:service:sos.fire")?
+            .stacked(&stacked)
+            .sliver_metres(self.sliver_metres)
+            .context("--sliver-metres")?;
         let location: Location = match self.point {
             Some(centre) => Shape::circle(centre, self.radius.unwrap_or(0.0))?.into(),
             None => arguments::address(&self.address, Some(&view))?.into_known()?.into(),
@@ -58,7 +72,7 @@ impl Route {
         if route.is_guess {
             diagnostic("warning: this is a guess; the caller may be where another service answers");
         }
-        let mappings = found.map(|mapping| {
+        let mappings = route.mappings().map(|mapping| {
             merged(
                 service_json(&mapping.service),
                 json!({ "source": mapping.source, "key": mapping.key }),
@@ -76,11 +90,7 @@ impl Route {
                 })
             },
             || match found {
-                Some(mapping) => format!(
-                    "{}  {}",
-                    mapping.service.uris.join(" "),
-                    mapping.service.display_name.as_ref().unwrap_or(&mapping.key)
-                ),
+                Some(_) => Vec::from_iter(route.mappings().map(line)).join("\n"),
                 None => match route.failure {
                     None => format!("{} does not exist there", self.service),
                     Some(NoRoute::Uncovered) => {

@@ -4,15 +4,27 @@ use std::collections::BTreeSet;
 
 use civitas::Location;
 
+use super::effort::{Effort, TOO_COSTLY};
 use super::{Exchange, Reply, Stop};
-use crate::exception::ExceptionKind::NotFound;
+use crate::exception::ExceptionKind::{DefaultMappingReturned, NotFound};
 use crate::xml::{LOST, Writer};
+
+/// A sub-service of `sos` has both an IETF and a NENA name, and is listed under the one asked for.
+fn other_name(urn: &str) -> Option<String> {
+    let (ietf, nena) = ("urn:service:sos.", "urn:emergency:service:sos.");
+    match (urn.strip_prefix(ietf), urn.strip_prefix(nena)) {
+        // NENA's `sos.psap` is `sos` itself.
+        (Some("psap"), _) | (_, Some("psap")) | (None, None) => None,
+        (Some(rest), _) => Some([nena, rest].concat()),
+        (_, Some(rest)) => Some([ietf, rest].concat()),
+    }
+}
 
 impl Exchange<'_> {
     pub(super) fn list_services(&self, location: Option<&Location>) -> Result<Reply, Stop> {
-        let mut urns = self.view.services(location)?;
+        let mut urns = self.view.services_with(location, &self.routing)?;
         if let Some(location) = location.filter(|_| urns.is_empty()) {
-            if self.is_covered(location).is_none() {
+            if self.is_covered(location)?.is_none() {
                 self.refer_to_parent()?;
             }
             if self.settings.default_mapping.is_none() {
@@ -22,6 +34,7 @@ impl Exchange<'_> {
         urns.extend(
             self.settings.default_mapping.iter().map(|service| service.urn.to_ascii_lowercase()),
         );
+        urns.extend(Vec::from_iter(urns.iter().filter_map(|urn| other_name(urn))));
         // Only the next label: the top-level services, or the children of the one named.
         let prefix =
             self.parts.service.as_ref().map(|urn| format!("{}.", urn.to_ascii_lowercase()));
@@ -39,7 +52,9 @@ impl Exchange<'_> {
         };
         let mut out = Writer::document();
         out.open(root).attribute("xmlns", LOST).leaf("serviceList", &listed);
-        self.write_path(&[], &mut out);
+        let warning = (self.effort == Effort::Approximate)
+            .then(|| DefaultMappingReturned.because(TOO_COSTLY));
+        self.write_path(warning.as_slice(), &mut out);
         Ok(self.finish(root, "ok", out))
     }
 }

@@ -3,6 +3,7 @@
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use civitas::{Element, Location, Mapping, NoRoute, Route, Service};
 
+use super::effort::{Effort, TOO_COSTLY};
 use super::validation::Checked;
 use super::{Exchange, Stop, write_region};
 use crate::exception::Exception;
@@ -32,7 +33,14 @@ impl Exchange<'_> {
         let not_implemented =
             || Err(ServiceNotImplemented.because(format!("{asked} does not exist here")).into());
         if let Some(mapping) = route.implemented() {
-            if route.is_guess {
+            if self.effort == Effort::Approximate {
+                let part = match location {
+                    Location::Civic(_) => "its town and postal code",
+                    _ => "a sample of its points",
+                };
+                let cause = format!("{TOO_COSTLY}, so the location was routed by {part}");
+                warnings.push(DefaultMappingReturned.because(cause));
+            } else if route.is_guess {
                 // A guess about a place that is not ours is worse than asking whose it is.
                 self.refer_if_unknown(location)?;
                 warnings.push(DefaultMappingReturned.because(GUESS));
@@ -43,17 +51,22 @@ impl Exchange<'_> {
             return not_implemented();
         }
         let has_boundaries = self.view.has_boundaries()?;
-        let has_other_services = has_boundaries && !self.view.services(Some(location))?.is_empty();
+        let has_other_services =
+            has_boundaries && !self.view.services_with(Some(location), &self.routing)?.is_empty();
         // A guess may find other services for an address in a town that is not ours.
         if !has_other_services || matches!(location, Location::Civic(_)) {
             self.refer_if_unknown(location)?;
         }
         let cause = route.failure.unwrap_or(NoRoute::Uncovered);
+        let reason = || match self.effort {
+            Effort::Approximate => TOO_COSTLY.into(),
+            _ => cause.to_string(),
+        };
         let default = self.settings.default_mapping.as_ref();
         if let Some((service, urn)) =
             default.and_then(|service| Some((service, service.answers(asked)?)))
         {
-            warnings.push(DefaultMappingReturned.because(cause.to_string()));
+            warnings.push(DefaultMappingReturned.because(reason()));
             return Ok((Found::Default(service), urn));
         }
         let is_unknown = || -> Result<bool, Stop> {
@@ -81,7 +94,7 @@ impl Exchange<'_> {
             None if is_unknown()? || has_other_services && !is_vague && cause != NoRoute::Split => {
                 not_implemented()
             }
-            None => Err(NotFound.because(cause.to_string()).into()),
+            None => Err(NotFound.because(reason()).into()),
         }
     }
 
@@ -131,12 +144,14 @@ impl Exchange<'_> {
             .close("displayName");
         out.leaf("service", urn);
 
-        // A boundary can be given only in the request's profile.
+        // A boundary can be given only in the request's profile. A client caches the mapping for
+        // every place in it.
         if let Found::Boundary(mapping) = found
+            && mapping.is_exclusive
             && mapping.is_geodetic == matches!(location, Location::Geodetic(_))
         {
             if self.parts.boundary_by_value {
-                if let Some(region) = self.view.boundary(mapping.boundary)? {
+                if let Some(region) = self.region(mapping.boundary)? {
                     write_region(&region, out);
                 }
             } else {

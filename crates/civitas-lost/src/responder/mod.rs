@@ -1,5 +1,6 @@
 //! Answers requests from a snapshot. It has no network and reads no clock.
 
+mod effort;
 mod find_service;
 mod list_services;
 mod mapping;
@@ -7,7 +8,7 @@ mod referral;
 mod validation;
 
 use chrono::{DateTime, Utc};
-use civitas::{Region, Snapshot, View};
+use civitas::{BoundaryKey, Budget, Location, Region, RouteOptions, Snapshot, View};
 
 use crate::exception::Exception;
 use crate::exception::ExceptionKind::{self, *};
@@ -16,6 +17,7 @@ use crate::request::{Parts, Request, RequestKind};
 use crate::settings::{Settings, SettingsError};
 use crate::xml::{LOST, Writer};
 use crate::{civic, geodetic};
+use effort::Effort;
 
 /// What the server around a responder can do, and has done, for one request.
 #[derive(Clone, Debug, Default)]
@@ -28,6 +30,10 @@ pub struct Circumstances {
     /// Whether it has stored the request's [`notification_uri`](Request::notification_uri), or why
     /// not. `None` if it does not store URIs.
     pub uri_stored: Option<Result<(), String>>,
+    /// The steps that it can spare just now, if fewer than [`Settings::work`].
+    pub work: Option<u64>,
+    /// It has no time for service boundaries, so a mapping comes without its own.
+    pub omits_boundaries: bool,
 }
 
 /// What to do about a request.
@@ -56,6 +62,14 @@ pub struct Reply {
     pub result: &'static str,
     /// For the operator: why the engine failed. The client is told only that it did.
     pub failure: Option<String>,
+    /// Whether it says less than was asked, for want of [work](Settings::work).
+    pub is_cut_short: bool,
+}
+
+impl Reply {
+    fn new(out: Writer, result: &'static str) -> Self {
+        Self { body: out.finish_document(), result, failure: None, is_cut_short: false }
+    }
 }
 
 /// Why a request gets no answer of its own here.
@@ -100,6 +114,10 @@ struct Exchange<'a> {
     parts: &'a Parts,
     snapshot: &'a Snapshot,
     view: View<'a>,
+    /// What `view` is within.
+    budget: &'a Budget,
+    effort: Effort,
+    routing: RouteOptions<'a>,
     now: DateTime<Utc>,
     /// The text of `asOf`, if the answer is for the future.
     as_of: Option<&'a str>,
@@ -132,62 +150,20 @@ impl Responder {
         }
     }
 
-    /// Answers a request, or says where to forward it.
-    pub fn answer(
-        &self,
-        request: &Request<'_>,
-        snapshot: &Snapshot,
-        now: DateTime<Utc>,
-        circumstances: &Circumstances,
-    ) -> Outcome {
-        let (settings, parts) = (&self.settings, &request.parts);
-        let future = parts.as_of.as_ref().filter(|(instant, _)| *instant > now);
-        let view = snapshot.as_of(future.map_or(now, |(instant, _)| *instant));
-        let as_of = future.map(|(_, text)| text.as_str());
-        let has_visited =
-            |server: &str| parts.path.iter().any(|via| via.eq_ignore_ascii_case(server));
-        let looped = |server: &str| {
-            self.refuse(&Loop.because(format!("the request has already been to {server}")))
-        };
-
-        if has_visited(&settings.name) {
-            return Outcome::Reply(looped(&settings.name));
-        }
-        let exchange =
-            Exchange { settings, request, parts, snapshot, view, now, as_of, circumstances };
-        Outcome::Reply(match exchange.answer() {
-            Ok(reply) => reply,
-            Err(Stop::Refuse(exception)) => self.refuse(&exception),
-            Err(Stop::Refer(server))
-                if has_visited(&server) || server.eq_ignore_ascii_case(&settings.name) =>
-            {
-                looped(&server)
-            }
-            Err(Stop::Refer(server)) if parts.recursive && circumstances.can_recurse => {
-                return Outcome::Forward { server, request: request.forwarded_by(&settings.name) };
-            }
-            Err(Stop::Refer(server)) => self.redirect(&server),
-            Err(Stop::Fail(error)) => Reply {
-                failure: Some(error.to_string()),
-                ..self.refuse(&InternalError.because("the database cannot be read"))
-            },
-        })
-    }
-
     /// An `<errors>` response.
     pub fn refuse(&self, exception: &Exception) -> Reply {
         let mut out = Writer::document();
         out.open("errors").attribute("xmlns", LOST).attribute("source", &self.settings.name);
         write_exception(exception, None, &mut out);
         out.close("errors");
-        Reply { body: out.finish_document(), result: exception.kind.name(), failure: None }
+        Reply::new(out, exception.kind.name())
     }
 
     fn redirect(&self, target: &str) -> Reply {
         let mut out = Writer::document();
         out.open("redirect").attribute("xmlns", LOST).attribute("target", target);
         out.attribute("source", &self.settings.name).close("redirect");
-        Reply { body: out.finish_document(), result: "redirect", failure: None }
+        Reply::new(out, "redirect")
     }
 }
 
@@ -223,20 +199,25 @@ fn write_region(region: &Region, out: &mut Writer) {
 }
 
 impl Exchange<'_> {
-    fn answer(&self) -> Result<Reply, Stop> {
-        if let Some(location) = self.request.location() {
+    fn answer(&self, location: Option<&Location>) -> Result<Reply, Stop> {
+        if let Some(location) = location {
             self.refer_if_elsewhere(location)?;
         }
-        match (self.parts.kind, self.request.location()) {
+        match (self.parts.kind, location) {
             (RequestKind::FindService, Some(location)) => self.find_service(location),
             (RequestKind::GetServiceBoundary, _) => self.get_service_boundary(),
             (_, location) => self.list_services(location),
         }
     }
 
+    /// However large a boundary is, a server that is in no hurry gives it.
+    fn region(&self, key: BoundaryKey) -> civitas::Result<Option<Region>> {
+        let is_hurried = self.circumstances.work.is_some();
+        if is_hurried { self.view } else { self.snapshot.as_of(self.now) }.boundary(key)
+    }
+
     fn get_service_boundary(&self) -> Result<Reply, Stop> {
-        let region =
-            self.parts.key.parse().ok().map(|key| self.view.boundary(key)).transpose()?.flatten();
+        let region = self.parts.key.parse().ok().map(|key| self.region(key)).transpose()?.flatten();
         let region = region.ok_or_else(|| NotFound.because("no boundary has that key"))?;
         let mut out = Writer::document();
         write_region(&region, out.open("getServiceBoundaryResponse").attribute("xmlns", LOST));
@@ -272,6 +253,6 @@ impl Exchange<'_> {
             out.open("locationUsed").attribute("id", id).close("locationUsed");
         }
         out.close(root);
-        Reply { body: out.finish_document(), result, failure: None }
+        Reply::new(out, result)
     }
 }

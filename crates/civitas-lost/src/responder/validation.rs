@@ -23,17 +23,15 @@ impl Exchange<'_> {
     pub(super) fn check(
         &self,
         address: &Address,
-        service: &str,
+        routing: RouteOptions<'_>,
         street_in_a6: bool,
     ) -> Result<Checked, Stop> {
         let Self { view, settings, parts, .. } = self;
-        let mut options = CheckOptions::new(settings.policy)
+        let options = CheckOptions::new(settings.policy)
             .suggestions(if parts.wants_similar { settings.max_suggestions } else { 0 })
             .complete(parts.wants_complete)
-            .revalidation(settings.revalidation);
-        if let Ok(route) = RouteOptions::new(service) {
-            options = options.route(route);
-        }
+            .revalidation(settings.revalidation)
+            .route(routing);
         let verdict = view.check(address, &options)?;
         // Whole seconds, unless that would bring it before the change.
         let to_text = |after: chrono::DateTime<chrono::Utc>| {

@@ -1,5 +1,6 @@
 //! Reading and writing XML, and the namespaces of LoST.
 
+mod limits;
 mod read;
 mod time;
 mod write;

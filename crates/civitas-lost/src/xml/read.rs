@@ -4,12 +4,12 @@ use std::borrow::Cow;
 
 use roxmltree::{Document, Node, ParsingOptions};
 
+use super::limits::{self, MAX_DEPTH};
 use crate::exception::{Exception, ExceptionKind::BadRequest};
 
 const MAX_NODES: u32 = 200_000;
-const MAX_DEPTH: usize = 32;
-/// Checking attributes for duplicates takes time in the square of their number.
-const MAX_ATTRIBUTES: usize = 64;
+/// A message of no more bytes is cheap to parse, whatever it holds.
+const SMALL: usize = 4096;
 
 /// RFC 5222 section 16: UTF-8 or UTF-16, which here need not have its byte-order mark.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Exception> {
@@ -31,13 +31,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Exception> {
 }
 
 pub(crate) fn parse(text: &str) -> Result<Document<'_>, Exception> {
-    let has_crowded_tag = || {
-        text.split('<').any(|tag| tag.bytes().filter(|byte| *byte == b'=').count() > MAX_ATTRIBUTES)
-    };
-    if text.len() > 4096 && has_crowded_tag() {
-        return Err(
-            BadRequest.because(format!("an element has more than {MAX_ATTRIBUTES} attributes"))
-        );
+    if text.len() > SMALL {
+        limits::check(text)?;
     }
     let options = ParsingOptions { nodes_limit: MAX_NODES, ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options).map_err(|error| match error {
@@ -45,12 +40,12 @@ pub(crate) fn parse(text: &str) -> Result<Document<'_>, Exception> {
         roxmltree::Error::NodesLimitReached => {
             BadRequest.because(format!("the message has more than {MAX_NODES} nodes"))
         }
-        error => BadRequest.because(format!("the XML is malformed: {error}")),
+        error => limits::malformed(error),
     })?;
     let is_too_deep =
         |node: Node<'_, '_>| !node.has_children() && node.ancestors().nth(MAX_DEPTH + 1).is_some();
     if document.descendants().any(is_too_deep) {
-        return Err(BadRequest.because(format!("elements are nested more than {MAX_DEPTH} deep")));
+        return Err(limits::too_deep());
     }
     Ok(document)
 }

@@ -72,7 +72,8 @@ fn each_fault_gets_its_error_and_its_cause() {
             LocationInvalid,
             "2000 vertices",
         ),
-        (find("", &geodetic("gs:Sphere", ""), ""), LocationInvalid, "Sphere"),
+        (find("", &geodetic("gs:Cube", ""), ""), LocationInvalid, "Cube is not one of"),
+        (find("", &geodetic("gs:Prism", ""), ""), LocationInvalid, "Prism has no base"),
         (find("", &civic("RD=Elm RD=Oak"), ""), LocationInvalid, "RD has two"),
         (
             find("", &wrap_civic(&many(101, |n| format!("<x{n}/>"))), ""),

@@ -3,10 +3,12 @@
 //! With `CIVITAS_REFERENCE` set, every response in these tests is also checked against the schemas.
 
 mod client;
+mod effort;
 mod errors;
 mod examples;
 mod federation;
 mod mapping;
+mod overlaps;
 mod planned_changes;
 mod schema;
 mod tracing;

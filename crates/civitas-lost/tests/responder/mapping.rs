@@ -5,13 +5,13 @@ use civitas_lost::ExceptionKind::*;
 
 use crate::*;
 
-fn service(urn: &str, uri: &str) -> Service {
+pub(crate) fn service(urn: &str, uri: &str) -> Service {
     let mut service = Service::new(urn);
     service.uris.push(uri.into());
     service
 }
 
-fn square(key: &str, urn: &str, [west, south, east, north]: [f64; 4]) -> Record {
+pub(crate) fn square(key: &str, urn: &str, [west, south, east, north]: [f64; 4]) -> Record {
     let ring = [(south, west), (south, east), (north, east), (north, west)]
         .map(|(y, x)| Position::new(y, x).unwrap());
     Record::boundary(
@@ -21,7 +21,7 @@ fn square(key: &str, urn: &str, [west, south, east, north]: [f64; 4]) -> Record 
     )
 }
 
-fn for_service(location: &str, urn: &str) -> String {
+pub(crate) fn for_service(location: &str, urn: &str) -> String {
     find("", location, "").replace("urn:service:sos", urn)
 }
 
@@ -262,7 +262,7 @@ fn the_longest_civic_boundary_wins_and_comes_only_in_the_profile_of_the_request(
     let located = |key: &str, values: &[(Element, &str)]| {
         let region = Region::Civic(vec![
             values.iter().copied().collect(),
-            Address::from([(Element::Pc, key)]),
+            Address::from([(Element::A1, key)]),
         ]);
         Record::boundary(key, service("urn:service:sos", &format!("sip:{key}@example.org")), region)
     };
@@ -276,9 +276,11 @@ fn the_longest_civic_boundary_wins_and_comes_only_in_the_profile_of_the_request(
         fixture.answer(find(r#"serviceBoundary="value""#, location, "")).mappings.remove(0)
     };
     assert!(matches!(
-        by_value(&fixture, &civic("A1=VT")).boundary[..],
+        by_value(&fixture, &civic("A1=VT A2=Larch")).boundary[..],
         [Region::Civic(_), Region::Civic(_)]
     ));
+    // The state's holds the county, whose calls go elsewhere.
+    assert_eq!(by_value(&fixture, &civic("A1=VT")).boundary, []);
 
     let larch = Fixture::larch();
     assert!(matches!(by_value(&larch, &point("44.01 -72.52")).boundary[..], [Region::Area(_)]));

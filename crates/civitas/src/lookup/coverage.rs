@@ -1,5 +1,7 @@
 //! Which boundary of each service covers a place.
 
+use std::cmp::Reverse;
+
 use smallvec::SmallVec;
 
 use super::searcher::Searcher;
@@ -7,17 +9,23 @@ use crate::storage::index::SegmentReader;
 use crate::storage::segment::{BoundaryRow, Row};
 use crate::types::address::{Address, Criteria, Element};
 use crate::types::error::Read;
-use crate::types::geometry::{Bounds, Containment, Position, Shape};
-use crate::types::record::{Geometry, Kind, Region, Service};
+use crate::types::geometry::{Bounds, Containment, Outline, Position, Shape, Surroundings};
+use crate::types::record::{Kind, Service, is_same_service};
 
 /// Overlaps that differ by less than this share are a tie, whatever rounding made of them.
 const OVERLAP_RESOLUTION: f64 = 1e-4;
+/// What searching a segment for boundaries costs a budget, and trying one of them.
+const SEARCH_STEPS: usize = 12;
+const BOUNDARY_STEPS: usize = 8;
 
 /// How good a boundary's claim on a location is. Later variants beat earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Precedence {
     /// It holds most of the sampled addresses of a street or town.
     Sample,
+    /// The position is in a sliver beside it. Whether anyone answers there, and the millimetres
+    /// to it.
+    Nearest(bool, Reverse<u32>),
     /// A civic boundary that stops short of the street, with its number of elements, and whether
     /// the county matched as spelled.
     Place(usize, bool),
@@ -29,6 +37,15 @@ pub(crate) enum Precedence {
     Street(usize, bool),
 }
 
+impl Precedence {
+    pub(super) fn civic(location: &Address, as_spelled: bool) -> Self {
+        match location.elements() {
+            named if named.last() >= Some(Element::Rd) => Self::Street(named.len(), as_spelled),
+            named => Self::Place(named.len(), as_spelled),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Covering<'a> {
     pub reader: &'a SegmentReader,
@@ -38,13 +55,30 @@ pub(crate) struct Covering<'a> {
     pub is_guess: bool,
 }
 
-/// The best claim for each service.
+/// The best claim for each service, or for each boundary.
 #[derive(Default)]
-pub(crate) struct Coverage<'a>(pub SmallVec<[Covering<'a>; 1]>);
+pub(crate) struct Coverage<'a>(pub SmallVec<[Covering<'a>; 1]>, Keeping);
+
+#[derive(Clone, Copy, Default)]
+enum Keeping {
+    #[default]
+    EachService,
+    EachBoundary,
+}
 
 impl<'a> Coverage<'a> {
+    pub(crate) fn of_every_boundary() -> Self {
+        Self(SmallVec::new(), Keeping::EachBoundary)
+    }
+
     pub(crate) fn offer(&mut self, cover: Covering<'a>) -> Read<()> {
-        let rival = self.0.iter_mut().find(|rival| rival.is_for(cover.boundary.urn));
+        let rival = self.0.iter_mut().find(|rival| match self.1 {
+            Keeping::EachService => rival.is_for(cover.boundary.urn),
+            Keeping::EachBoundary => {
+                rival.reader.id() == cover.reader.id()
+                    && rival.boundary.row.id == cover.boundary.row.id
+            }
+        });
         match rival {
             Some(rival) if cover.beats(rival)? => *rival = cover,
             Some(_) => {}
@@ -80,16 +114,18 @@ pub(crate) type Wanted<'w> = &'w dyn Fn(&str) -> bool;
 pub(crate) const EVERY_SERVICE: Wanted<'static> = &|_| true;
 
 impl<'a> Searcher<'a> {
-    /// Offers each live, wanted boundary among `find`'s rows on which `claim` finds a claim.
+    /// Offers each live, wanted boundary among `find`'s rows on which `precedence` finds a claim.
     fn cover(
         &self,
         coverage: &mut Coverage<'a>,
         wanted: Wanted<'_>,
         find: impl Fn(&SegmentReader) -> Read<Vec<u32>>,
-        precedence: impl Fn(&BoundaryRow<'a>) -> Read<Option<Precedence>>,
+        mut precedence: impl FnMut(&BoundaryRow<'a>) -> Read<Option<Precedence>>,
     ) -> Read<()> {
         for reader in self.readers(Kind::Boundary) {
-            for id in find(reader)? {
+            let rows = find(reader)?;
+            self.meter.charge(SEARCH_STEPS + rows.len() * BOUNDARY_STEPS)?;
+            for id in rows {
                 let boundary = reader.segment.row(id)?.boundary()?;
                 // The claim comes first, so that changes to other boundaries set no horizon.
                 if wanted(boundary.urn)
@@ -110,13 +146,53 @@ impl<'a> Searcher<'a> {
         wanted: Wanted<'_>,
         position: Position,
     ) -> Read<()> {
-        let near = |reader: &SegmentReader| {
-            reader.segment.boundaries_near(Bounds { min: position, max: position })
-        };
+        let window = Bounds::at(position).padded(self.sliver_metres);
+        let near = |reader: &SegmentReader| reader.segment.boundaries_near(window);
+        let mut missed = SmallVec::<[&str; 4]>::new();
         self.cover(coverage, wanted, near, |boundary| {
-            let containment = boundary.area()?.map(|area| area.locate(position));
-            Ok(containment.filter(|found| *found != Containment::Outside).map(Precedence::Position))
-        })
+            Ok(match boundary.area()?.map(|area| area.locate(position)) {
+                Some(Containment::Outside) => {
+                    missed.push(boundary.urn);
+                    None
+                }
+                containment => containment.map(Precedence::Position),
+            })
+        })?;
+        while let Some(urn) = missed.pop().filter(|_| self.sliver_metres > 0.0) {
+            if !coverage.0.iter().any(|covering| is_same_service(covering.boundary.urn, urn)) {
+                missed.retain(|other| !is_same_service(other, urn));
+                self.cover_sliver(coverage, urn, position, window)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers the nearest boundary of a service, if the position has them on opposite sides. One
+    /// that is beyond their outer edge is some other server's.
+    fn cover_sliver(
+        &self,
+        coverage: &mut Coverage<'a>,
+        urn: &str,
+        position: Position,
+        window: Bounds,
+    ) -> Read<()> {
+        let mut surroundings = Surroundings::new(position, self.sliver_metres);
+        let mut beside = Coverage::of_every_boundary();
+        let near = |reader: &SegmentReader| reader.segment.boundaries_near(window);
+        self.cover(&mut beside, &|other| is_same_service(other, urn), near, |boundary| {
+            let Some(area) = boundary.area()? else { return Ok(None) };
+            let Some(metres) = surroundings.distance(area, self.meter)? else { return Ok(None) };
+            let millimetres = Reverse((metres * 1000.0) as u32);
+            Ok(Some(Precedence::Nearest(boundary.service()?.is_implemented(), millimetres)))
+        })?;
+        let mut nearest: Option<Covering<'a>> = None;
+        for covering in beside.0 {
+            covering.boundary.area()?.map(|area| surroundings.add(area, self.meter)).transpose()?;
+            if nearest.map_or(Ok(true), |nearest| covering.beats(&nearest))? {
+                nearest = Some(covering);
+            }
+        }
+        nearest.filter(|_| surroundings.is_sliver()).map_or(Ok(()), |found| coverage.offer(found))
     }
 
     pub(crate) fn cover_shape(
@@ -125,18 +201,16 @@ impl<'a> Searcher<'a> {
         wanted: Wanted<'_>,
         shape: &Shape,
     ) -> Read<()> {
-        let Some(outline) = &shape.area else {
-            return self.cover_position(coverage, wanted, shape.anchor);
-        };
-        let near = |reader: &SegmentReader| reader.segment.boundaries_near(outline.view().bounds);
-        let whole = shape.overlap(outline.view());
-        self.cover(coverage, wanted, near, |boundary| {
-            let overlap =
-                boundary.area()?.map(|area| shape.overlap(area)).filter(|area| *area > 0.0);
-            let Some(overlap) = overlap else { return Ok(None) };
-            let share = (overlap / whole / OVERLAP_RESOLUTION).round() as u32;
-            Ok(Some(Precedence::Overlap(boundary.service()?.is_implemented(), share)))
-        })?;
+        if let Some(area) = shape.area.as_ref().map(|area| area.view()) {
+            let outline = Outline::new(area, self.meter);
+            let near = |reader: &SegmentReader| reader.segment.boundaries_near(area.bounds);
+            self.cover(coverage, wanted, near, |boundary| {
+                let share = boundary.area()?.map(|area| outline.share_in(area)).transpose()?;
+                let Some(share) = share.filter(|share| *share > 0.0) else { return Ok(None) };
+                let share = (share / OVERLAP_RESOLUTION).round() as u32;
+                Ok(Some(Precedence::Overlap(boundary.service()?.is_implemented(), share)))
+            })?;
+        }
         // A shape too thin to have an area still lies somewhere.
         self.cover_position(coverage, wanted, shape.anchor)
     }
@@ -159,20 +233,18 @@ impl<'a> Searcher<'a> {
         address: &Criteria,
         as_spelled: bool,
     ) -> Read<()> {
-        let near = |reader: &SegmentReader| reader.segment.civic_boundaries_near(address);
+        let near = |reader: &SegmentReader| {
+            self.meter.charge(address.submitted().len() * SEARCH_STEPS)?;
+            reader.segment.civic_boundaries_near(address)
+        };
         self.cover(coverage, wanted, near, |boundary| {
-            let Geometry::Region(region) = boundary.geometry()? else { return Ok(None) };
-            let Region::Civic(locations) = &*region else { return Ok(None) };
+            self.meter.charge(boundary.region_bytes() / 2)?;
             let agrees = |location: &&Address| {
                 location.iter().all(|(element, value)| address.accepts(element, value.as_bytes()))
             };
+            let locations = boundary.locations()?;
             let precedences =
-                locations.iter().filter(agrees).map(|location| match location.elements() {
-                    named if named.last() >= Some(Element::Rd) => {
-                        Precedence::Street(named.len(), as_spelled)
-                    }
-                    named => Precedence::Place(named.len(), as_spelled),
-                });
+                locations.iter().filter(agrees).map(|found| Precedence::civic(found, as_spelled));
             Ok(precedences.max())
         })
     }

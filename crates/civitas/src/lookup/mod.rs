@@ -2,6 +2,7 @@
 
 mod coverage;
 mod narrowing;
+mod rivals;
 mod searcher;
 mod select;
 mod validate;

@@ -7,7 +7,9 @@ use crate::storage::index::{Index, KeyWalk, SegmentReader};
 use crate::storage::liveness_cache::Liveness;
 use crate::storage::segment::{Block, Blocks, Row, RowFilter};
 use crate::types::address::{Criteria, Element, ElementSet};
+use crate::types::budget::Meter;
 use crate::types::error::Read;
+use crate::types::geometry::SLIVER_METRES;
 use crate::types::record::{Kind, StoredKey};
 use crate::types::time::{Micros, Period};
 
@@ -23,6 +25,9 @@ pub(crate) struct Searcher<'a> {
     pub index: &'a Index,
     pub as_of: Micros,
     pub known_at: Micros,
+    pub meter: Meter<'a>,
+    /// How far from each side a position in a sliver between boundaries may be.
+    pub sliver_metres: f64,
     /// An answer depends on time only through the rows that were looked at, so it cannot change
     /// before one of them starts or ends. This is the first such instant after `as_of`.
     horizon: Cell<Micros>,
@@ -30,11 +35,12 @@ pub(crate) struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub(crate) fn new(index: &'a Index, as_of: Micros, known_at: Micros) -> Self {
-        Self { index, as_of, known_at, horizon: Cell::new(Micros::NEVER) }
+        let (meter, horizon) = (Meter(None), Cell::new(Micros::NEVER));
+        Self { index, as_of, known_at, meter, sliver_metres: SLIVER_METRES, horizon }
     }
 
     pub(crate) fn at(&self, as_of: Micros) -> Self {
-        Self::new(self.index, as_of, self.known_at)
+        Self { as_of, horizon: Cell::new(Micros::NEVER), ..*self }
     }
 
     pub(crate) fn horizon(&self) -> Micros {
@@ -61,6 +67,7 @@ impl<'a> Searcher<'a> {
 
     #[inline]
     pub(crate) fn is_live(&self, reader: &SegmentReader, row: Row<'_>) -> Read<bool> {
+        self.meter.charge(1)?;
         let periods = reader.periods(row)?;
         if !periods.known.contains(self.known_at) {
             return Ok(false);
@@ -71,6 +78,7 @@ impl<'a> Searcher<'a> {
     }
 
     pub(crate) fn live_row(&self, kind: Kind, key: &StoredKey) -> Read<Option<Row<'a>>> {
+        self.meter.charge(40)?;
         for (reader, id) in KeyWalk::rows_of(self.index.readers(kind), key)? {
             let row = reader.segment.row(id)?;
             if self.is_live(reader, row)? {
@@ -90,7 +98,7 @@ impl<'a> Searcher<'a> {
         mut visit: impl FnMut(&'a SegmentReader, Block) -> Flow,
     ) -> Flow {
         for reader in self.readers(kind) {
-            let mut blocks = Blocks::new(&reader.segment, criteria, tested)?;
+            let mut blocks = Blocks::new(&reader.segment, criteria, tested, self.meter)?;
             while let Some(block) = blocks.next(criteria)? {
                 if visit(reader, block)?.is_break() {
                     return STOP;
@@ -110,7 +118,7 @@ impl<'a> Searcher<'a> {
         tested: ElementSet,
         mut visit: impl FnMut(Row<'a>) -> Flow,
     ) -> Flow {
-        let filter = RowFilter::new(&reader.segment, tested);
+        let filter = RowFilter::new(&reader.segment, tested, self.meter);
         let mut cursor = filter.enter(criteria, block)?;
         while let Some(row) = filter.next(criteria, &mut cursor)? {
             if self.is_live(reader, row)? && visit(row)?.is_break() {
@@ -203,6 +211,7 @@ impl<'a> Searcher<'a> {
     ) -> Read<Option<Micros>> {
         let mut horizon = self.horizon();
         while horizon <= until.min(Micros::LATEST) {
+            self.meter.charge(20)?;
             let searcher = self.at(horizon);
             if answer(&searcher)? != present {
                 return Ok(Some(horizon));

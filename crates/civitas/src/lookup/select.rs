@@ -4,6 +4,7 @@ use super::searcher::{Flow, NEXT, STOP, Searcher};
 use crate::storage::index::SegmentReader;
 use crate::storage::segment::{Block, Blocks, Cursor, Row, RowFilter};
 use crate::types::address::{Criteria, Element, ElementSet};
+use crate::types::budget::Meter;
 use crate::types::error::Read;
 use crate::types::record::Kind;
 
@@ -18,13 +19,17 @@ pub(crate) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    pub(crate) fn new(reader: &'a SegmentReader, criteria: &Criteria) -> Read<Self> {
+    pub(crate) fn new(
+        reader: &'a SegmentReader,
+        criteria: &Criteria,
+        meter: Meter<'a>,
+    ) -> Read<Self> {
         let (segment, tested) = (&*reader.segment, criteria.submitted());
-        let filter = RowFilter::new(segment, tested);
+        let filter = RowFilter::new(segment, tested, meter);
         let by_block = filter.accepts_all() || !tested.before(Element::Hno).is_empty();
         Ok(Self {
             reader,
-            blocks: by_block.then(|| Blocks::new(segment, criteria, tested)).transpose()?,
+            blocks: by_block.then(|| Blocks::new(segment, criteria, tested, meter)).transpose()?,
             whole: (!by_block).then(|| segment.whole()),
             filter,
             cursor: Cursor::default(),
@@ -69,7 +74,7 @@ impl<'a> Searcher<'a> {
     pub(crate) fn count(&self, kind: Kind, criteria: &Criteria) -> Read<u64> {
         let mut count = 0;
         for reader in self.readers(kind) {
-            let mut selection = Selection::new(reader, criteria)?;
+            let mut selection = Selection::new(reader, criteria, self.meter)?;
             while let Some(block) = selection.next_block(criteria)? {
                 if selection.filter.accepts_all() {
                     count += reader.count_live(&block, self.as_of, self.known_at)?;
@@ -95,7 +100,7 @@ impl<'a> Searcher<'a> {
         mut visit: impl FnMut(&'a SegmentReader, Row<'a>) -> Flow,
     ) -> Flow {
         for reader in self.index.readers(kind) {
-            let mut selection = Selection::new(reader, criteria)?;
+            let mut selection = Selection::new(reader, criteria, self.meter)?;
             while let Some(row) = selection.next(criteria)? {
                 if visit(reader, row)?.is_break() {
                     return STOP;

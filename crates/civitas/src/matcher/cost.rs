@@ -189,6 +189,11 @@ pub(super) fn most_edits(len: usize) -> u8 {
     }
 }
 
+/// What searching the name index for a key costs a budget.
+pub(super) fn steps_to_find(key: &str, edits: u8) -> usize {
+    (key.len() + 8) * [1, 16, 400][usize::from(edits.min(2))]
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -150,6 +150,7 @@ impl<'s, 'a> Places<'s, 'a> {
             for scope in self.scopes.iter_mut().filter(|_| edits == 1 || !is_like_any) {
                 let [_, alike] = &mut scope.towns[self.towns.len()];
                 for key in keys.iter().filter(|key| cost::most_edits(key.len()) >= edits) {
+                    self.searcher.meter.charge(cost::steps_to_find(key, edits))?;
                     scope.names.find(NameClass::Town, key, edits, alike)?;
                 }
             }
@@ -208,6 +209,7 @@ impl<'s, 'a> Places<'s, 'a> {
         for street in streets {
             let street = reader.segment.street(street)?;
             for id in street.rows.clone().take(left) {
+                self.searcher.meter.charge(3)?;
                 let row = reader.segment.row_in(&street, id)?;
                 let code = row.value(Pc)?.text();
                 if (code == postcode || place_name::postcode(&code) == postcode)
@@ -231,6 +233,7 @@ impl<'s, 'a> Places<'s, 'a> {
         if let Some((_, fit)) = self.fits.iter().rev().take(8).find(|(known, _)| *known == site) {
             return Ok(*fit);
         }
+        self.searcher.meter.charge(80)?;
         let fit = self.work_out_fit(&site)?;
         self.fits.push((site, fit));
         Ok(fit)

@@ -59,6 +59,7 @@ impl<'a> Searcher<'a> {
     }
 
     pub(super) fn find_to(&self, request: &Address, depth: Depth) -> Read<Matches<'a>> {
+        self.meter.charge(200 + request.iter().map(|(_, value)| value.len() * 4).sum::<usize>())?;
         let mut search = Search {
             searcher: self,
             places: Places::new(self, request)?,
@@ -151,6 +152,7 @@ impl<'s, 'a> Search<'s, 'a> {
         let find = |scope: &Scope<'a>| {
             let mut streets = StreetSet::default();
             keys.iter().try_for_each(|key| {
+                self.searcher.meter.charge(cost::steps_to_find(key, edits))?;
                 scope.names.find(NameClass::Street, key, edits, &mut streets)
             })?;
             Ok(streets)
@@ -169,6 +171,7 @@ impl<'s, 'a> Search<'s, 'a> {
         let scope = &self.places.scopes[scope];
         let within = if reach == Reach::Local { Some(&scope.local) } else { scope.state.as_ref() };
         let reached = Vec::from_iter(streets.within(within).take(self.streets_left));
+        self.searcher.meter.charge(reached.len() * 20)?;
         self.streets_left -= reached.len();
         Ok(reached)
     }
@@ -230,6 +233,7 @@ impl<'s, 'a> Search<'s, 'a> {
         cost: Cost,
         houses: Vec<House<'a>>,
     ) -> Read<()> {
+        self.searcher.meter.charge(100 + houses.len() * 40)?;
         let (mut has_site, mut numberless) = (false, Vec::new());
         for house in houses {
             let address = house.address()?;
@@ -305,6 +309,7 @@ impl<'s, 'a> Search<'s, 'a> {
         has_unit: bool,
         mut known: Option<(&StreetName, &HouseNumber)>,
     ) -> Read<()> {
+        self.searcher.meter.charge(40 + self.found.iter().size_hint().0 / 8)?;
         let Some(fit) = self.places.fit(&address)? else { return Ok(()) };
         let mut former = None;
         if !house.is_live {
@@ -347,6 +352,7 @@ impl<'s, 'a> Search<'s, 'a> {
             )?;
             for id in self.reached(scope, &streets, reach)? {
                 for house in self.street(scope, id)?.all()? {
+                    self.searcher.meter.charge(4)?;
                     let mut names = [Lmk, Lmkp].map(|element| house.row.value(element)).into_iter();
                     let edits = names.try_fold(None, |least: Option<u8>, own| {
                         let own = tokens::squeezed(&own?.text());

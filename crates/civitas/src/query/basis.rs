@@ -20,6 +20,8 @@ pub enum Basis {
     Place,
     /// The location is a point or a shape.
     Position,
+    /// The position, or that of the site, is in a sliver between boundaries.
+    NearestBoundary,
 }
 
 /// As in JSON: `site`, `former_address` and so on.
@@ -33,6 +35,7 @@ impl fmt::Display for Basis {
             Self::Street => "street",
             Self::Place => "place",
             Self::Position => "position",
+            Self::NearestBoundary => "nearest_boundary",
         })
     }
 }

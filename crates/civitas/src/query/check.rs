@@ -108,12 +108,13 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn check(&self, address: &Address, options: &CheckOptions<'_>) -> Result<Verdict> {
-        let (searcher, policy) = (self.searcher(), options.policy);
+        let searcher = self.searcher_for(options.route.as_ref().unwrap_or(&Default::default()));
+        let policy = options.policy;
         let submitted = policy.criteria(address);
         let lenient = if policy == Policy::Lenient { None } else { Some(submitted.to_lenient()) };
         let inquiry = Inquiry::new(&searcher, lenient.as_ref().unwrap_or(&submitted));
         // First, so that the rows which the rest looks at do not shorten its life.
-        let route = options.route.as_ref().map(|route| self.route_civic(&inquiry, route.service));
+        let route = options.route.as_ref().map(|route| self.route_civic(&inquiry, route));
         let mut verdict = Verdict {
             validation: inquiry.validation(&submitted)?,
             route: route.transpose()?,

@@ -91,6 +91,7 @@ impl<'a> Inquiry<'_, 'a> {
     }
 
     fn sample(&self, house: House<'a>, weight: f32) -> Read<Sample> {
+        self.searcher.meter.charge(if self.searcher.has_civic_boundaries() { 20 } else { 4 })?;
         let present = || self.searcher.present(house)?.unwrap_or(house).address();
         Ok(Sample {
             position: position_of(house.kind, house.row, house.number)?,
@@ -116,6 +117,8 @@ impl<'a> Inquiry<'_, 'a> {
             houses.push(House { row, kind, number, is_live: true });
             if houses.len() > MAX_HOUSES { STOP } else { NEXT }
         })?;
+        // Weighing them reads each one's address.
+        self.searcher.meter.charge(houses.len() * 30)?;
         Ok(if visited.is_break() { Vec::new() } else { houses })
     }
 

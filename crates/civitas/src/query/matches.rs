@@ -58,7 +58,7 @@ impl Matches<'_> {
                 }
             }
             let Some(reader) = self.readers.next() else { return Ok(None) };
-            self.selection = Some(Selection::new(reader, &self.criteria)?);
+            self.selection = Some(Selection::new(reader, &self.criteria, searcher.meter)?);
         }
     }
 }

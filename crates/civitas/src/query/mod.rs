@@ -1,5 +1,6 @@
 //! Questions about one instant of valid time, as known at one instant of recorded time.
 
+mod approximate;
 mod basis;
 mod changes;
 mod check;
@@ -10,7 +11,9 @@ mod matches;
 mod poll;
 mod revalidate;
 mod route;
+mod route_options;
 mod sample;
+mod stack;
 mod suggest;
 mod trace;
 mod validate;
@@ -27,22 +30,26 @@ pub(crate) use inquiry::Inquiry;
 pub use matches::Matches;
 pub use poll::{ChangeSet, Poll};
 pub use revalidate::Revalidation;
-pub use route::{BoundaryKey, Location, Mapping, Route, RouteOptions};
+pub use route::{BoundaryKey, Location, Mapping, Route};
+pub use route_options::RouteOptions;
 pub use suggest::{Candidate, Confidence, Suggestions};
 pub use trace::{Anchor, Bookmark, SiteStatus, Trace};
 
 use crate::lookup::Searcher;
 use crate::storage::snapshot::Snapshot;
+use crate::types::budget::{Budget, Meter};
 use crate::types::time::Micros;
 
 /// A snapshot at one point on both time axes. Every query starts here.
 ///
-/// Queries fail only if they touch damaged bytes, with [`Error::Damaged`](crate::Error::Damaged).
+/// Queries fail only if they touch damaged bytes, with [`Error::Damaged`](crate::Error::Damaged), or
+/// if they use up a [budget](Self::within).
 #[derive(Clone, Copy, Debug)]
 pub struct View<'a> {
     snapshot: &'a Snapshot,
     as_of: Micros,
     known_at: Micros,
+    meter: Meter<'a>,
 }
 
 impl Snapshot {
@@ -59,7 +66,7 @@ impl Snapshot {
 
 impl<'a> View<'a> {
     fn new(snapshot: &'a Snapshot, as_of: Micros) -> Self {
-        Self { snapshot, as_of, known_at: Micros::LATEST }
+        Self { snapshot, as_of, known_at: Micros::LATEST, meter: Meter(None) }
     }
 
     /// Answers as the database would have at `instant`, ignoring all that it has learned since.
@@ -68,12 +75,41 @@ impl<'a> View<'a> {
         Self { known_at: instant.into(), ..self }
     }
 
+    /// Charges the work of looking up, matching and routing to `budget`. Once that is used up, those
+    /// queries fail with [`Error::OverBudget`](crate::Error::OverBudget), and never give a partial
+    /// answer. [`approximate`](Self::approximate) then gives something cheaper to route.
+    ///
+    /// ```no_run
+    /// use civitas::{Address, Budget, Error, RouteOptions, Snapshot};
+    ///
+    /// let (snapshot, options) = (Snapshot::open("county.db")?, RouteOptions::default());
+    /// let location = Address::from_names([("A3", "Alder"), ("RD", "Mapel")])?.into();
+    /// let view = snapshot.now();
+    /// let route = match view.within(&Budget::new(100_000)).route_with(&location, &options) {
+    ///     Err(Error::OverBudget) => view.route_with(&view.approximate(&location, &options)?, &options),
+    ///     route => route,
+    /// }?;
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    #[must_use]
+    pub fn within(self, budget: &'a Budget) -> Self {
+        Self { meter: Meter(Some(budget)), ..self }
+    }
+
     /// The instant of valid time that it looks at.
     pub fn instant(&self) -> DateTime<Utc> {
         self.as_of.to_finite_datetime()
     }
 
     fn searcher(&self) -> Searcher<'a> {
-        Searcher::new(&self.snapshot.0.index, self.as_of, self.known_at)
+        let mut searcher = Searcher::new(&self.snapshot.0.index, self.as_of, self.known_at);
+        searcher.meter = self.meter;
+        searcher
+    }
+
+    fn searcher_for(&self, options: &RouteOptions<'_>) -> Searcher<'a> {
+        let mut searcher = self.searcher();
+        searcher.sliver_metres = options.sliver_metres;
+        searcher
     }
 }

@@ -8,13 +8,15 @@ use chrono::{DateTime, Utc};
 
 use super::inquiry::Inquiry;
 use super::vote::Tally;
-use super::{Basis, NoRoute, View};
+use super::{Basis, NoRoute, RouteOptions, View};
 use crate::lookup::{Coverage, Covering, EVERY_SERVICE, Precedence, Searcher};
 use crate::storage::segment::Digest;
 use crate::types::address::{Address, Criteria, Element};
 use crate::types::error::{Error, Read, Result};
 use crate::types::geometry::{Position, Shape};
-use crate::types::record::{Geometry, Kind, NENA_SOS, Region, Service, StoredKey, fallbacks};
+use crate::types::record::{
+    Geometry, Kind, NENA_SOS, Region, Service, StoredKey, answering_level, serving_rank,
+};
 
 const SOS: &str = Service::SOS;
 
@@ -83,6 +85,9 @@ pub struct Mapping {
     pub boundary: BoundaryKey,
     /// Whether the region is an area, as opposed to a list of civic locations.
     pub is_geodetic: bool,
+    /// Whether no place in the region routes elsewhere, so that a client may cache the mapping for
+    /// all of it. False unless [asked for](RouteOptions::exclusive).
+    pub is_exclusive: bool,
 }
 
 /// The answer of [`View::route`].
@@ -92,6 +97,9 @@ pub struct Route {
     /// `None` if neither the service nor a broader one covers the location. It may be a boundary
     /// that says there is no such service; [`implemented`](Self::implemented) allows for that.
     pub mapping: Option<Mapping>,
+    /// If the service is [stacked](RouteOptions::stacked), the larger boundaries that also cover the
+    /// location, in order of size.
+    pub stacked: Vec<Mapping>,
     /// The URN of the broader service that answered, if the one asked for does not exist there.
     pub substitute: Option<String>,
     /// Nothing known changes this answer before then. `None` if nothing known ever does.
@@ -111,44 +119,31 @@ impl Route {
         self.mapping.as_ref().filter(|mapping| mapping.service.is_implemented())
     }
 
-    /// The service of that mapping.
+    /// That mapping, and those that are stacked with it.
+    pub fn mappings(&self) -> impl Iterator<Item = &Mapping> {
+        self.implemented().into_iter().chain(&self.stacked)
+    }
+
+    /// The service of the first mapping.
     pub fn into_service(self) -> Option<Service> {
         self.mapping.map(|mapping| mapping.service).filter(Service::is_implemented)
     }
 }
 
-/// What [`View::route_with`] is asked. By default, who takes an emergency call.
-#[derive(Clone, Debug)]
-pub struct RouteOptions<'a> {
-    pub(super) service: &'a str,
-}
-
-impl<'a> RouteOptions<'a> {
-    /// Asks for a service that a user has named.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] if `service` is no URN. [`View::route`] would just find no boundary.
-    pub fn new(service: &'a str) -> Result<Self> {
-        Service::check_urn(service).map(|()| Self { service })
-    }
-}
-
-impl Default for RouteOptions<'_> {
-    fn default() -> Self {
-        Self { service: SOS }
-    }
-}
-
 /// Whether a boundary's service can answer for `service`.
-fn answers_for(service: &str) -> impl Fn(&str) -> bool {
-    move |urn| fallbacks(service).any(|(_, on_file)| on_file.eq_ignore_ascii_case(urn))
+pub(super) fn answers_for(service: &str) -> impl Fn(&str) -> bool {
+    move |urn| answering_level(service, urn).is_some()
 }
 
 /// The boundary for a service or else a broader one, with the URN that it answers under.
-fn serving<'u, 'a>(coverage: &Coverage<'a>, service: &'u str) -> Option<(&'u str, Covering<'a>)> {
-    fallbacks(service).find_map(|(level, on_file)| {
-        coverage.0.iter().find(|covering| covering.is_for(on_file)).map(|found| (level, *found))
-    })
+pub(super) fn serving<'u, 'a>(
+    coverage: &Coverage<'a>,
+    service: &'u str,
+) -> Option<(&'u str, Covering<'a>)> {
+    let ranked =
+        coverage.0.iter().filter_map(|c| Some((serving_rank(service, c.boundary.urn)?, c)));
+    let (_, found) = ranked.min_by_key(|(rank, _)| *rank)?;
+    Some((answering_level(service, found.boundary.urn)?, *found))
 }
 
 impl Searcher<'_> {
@@ -177,7 +172,7 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn route(&self, location: &Location, service: &str) -> Result<Route> {
-        self.route_with(location, &RouteOptions { service })
+        self.route_with(location, &RouteOptions::unchecked(service))
     }
 
     /// The same, with options.
@@ -185,24 +180,30 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn route_with(&self, location: &Location, options: &RouteOptions<'_>) -> Result<Route> {
-        let (searcher, service) = (self.searcher(), options.service);
+        let (searcher, service) = (self.searcher_for(options), options.service);
         match location {
             Location::Civic(address) => {
                 let criteria = Criteria::new(address, true);
-                Ok(self.route_civic(&Inquiry::new(&searcher, &criteria), service)?)
+                Ok(self.route_civic(&Inquiry::new(&searcher, &criteria), options)?)
             }
             Location::Geodetic(shape) => {
                 let mut coverage = Coverage::default();
                 searcher.cover_shape(&mut coverage, &answers_for(service), shape)?;
                 let found = serving(&coverage, service).map(|found| (found, Basis::Position));
-                Ok(self.conclude(&searcher, found.ok_or(NoRoute::Uncovered), service)?)
+                let stack = |winner: &_| searcher.stacked_over(shape, winner);
+                Ok(self.conclude(&searcher, found.ok_or(NoRoute::Uncovered), options, stack)?)
             }
         }
     }
 
-    pub(super) fn route_civic(&self, inquiry: &Inquiry<'_, '_>, service: &str) -> Read<Route> {
+    pub(super) fn route_civic(
+        &self,
+        inquiry: &Inquiry<'_, '_>,
+        options: &RouteOptions<'_>,
+    ) -> Read<Route> {
+        let (service, stack) = (options.service, |winner: &_| inquiry.stacked_over(winner));
         if inquiry.searcher.index.readers(Kind::Boundary).is_empty() {
-            return self.conclude(inquiry.searcher, Err(NoRoute::NoBoundaries), service);
+            return self.conclude(inquiry.searcher, Err(NoRoute::NoBoundaries), options, stack);
         }
         let (tally, evidence) = (inquiry.tally(&answers_for(service))?, inquiry.evidence()?);
         let found = serving(&tally.coverage, service).map(|found @ (_, covering)| {
@@ -217,37 +218,52 @@ impl View<'_> {
             None if evidence.is_held => NoRoute::TooVague,
             None => NoRoute::UnknownPlace,
         };
-        self.conclude(inquiry.searcher, found.ok_or(cause), service)
+        self.conclude(inquiry.searcher, found.ok_or(cause), options, stack)
     }
 
-    fn conclude(
+    fn conclude<'a>(
         &self,
-        searcher: &Searcher<'_>,
-        found: Result<((&str, Covering<'_>), Basis), NoRoute>,
-        service: &str,
+        searcher: &Searcher<'a>,
+        found: Result<((&str, Covering<'a>), Basis), NoRoute>,
+        options: &RouteOptions<'_>,
+        stacked_over: impl FnOnce(&Covering<'a>) -> Read<Vec<Covering<'a>>>,
     ) -> Read<Route> {
-        let stable_until = searcher.horizon().to_datetime();
-        let unanswered = Route {
+        let mut route = Route {
             mapping: None,
+            stacked: Vec::new(),
             substitute: None,
-            stable_until,
+            stable_until: searcher.horizon().to_datetime(),
             basis: None,
             is_guess: false,
             failure: None,
         };
-        Ok(match found {
-            Ok(((level, covering), basis)) => Route {
-                mapping: Some(self.mapping(&covering)?),
-                substitute: (level != service).then(|| level.into()),
-                basis: Some(basis),
-                is_guess: covering.is_guess,
-                ..unanswered
-            },
-            Err(cause) if searcher.has_boundaries()? => {
-                Route { failure: Some(cause), ..unanswered }
+        let ((level, winner), basis) = match found {
+            Ok(found) => found,
+            Err(cause) => {
+                let cause = if searcher.has_boundaries()? { cause } else { NoRoute::NoBoundaries };
+                return Ok(Route { failure: Some(cause), ..route });
             }
-            Err(_) => Route { failure: Some(NoRoute::NoBoundaries), ..unanswered },
-        })
+        };
+        let mapping = |covering: &Covering<'a>, stack: Option<&[Service]>| -> Read<Mapping> {
+            let is_exclusive = options.finds_exclusive
+                && searcher.is_exclusive(covering, options.service, stack)?;
+            Ok(Mapping { is_exclusive, ..self.mapping(covering)? })
+        };
+        if options.stacks(level) {
+            let stack = searcher.in_order_of_size(stacked_over(&winner)?)?;
+            let services = stack.iter().map(|c| c.boundary.service()).collect::<Read<Vec<_>>>()?;
+            let mut mappings = stack.iter().map(|covering| mapping(covering, Some(&services)));
+            route.mapping = mappings.next().transpose()?;
+            route.stacked = mappings.collect::<Read<_>>()?;
+        } else {
+            route.mapping = Some(mapping(&winner, None)?);
+        }
+        route.basis = Some(match (basis, winner.precedence) {
+            (Basis::Site | Basis::Position, Precedence::Nearest(..)) => Basis::NearestBoundary,
+            _ => basis,
+        });
+        route.substitute = (level != options.service).then(|| level.into());
+        Ok(Route { is_guess: winner.is_guess, ..route })
     }
 
     fn mapping(&self, Covering { reader, boundary, .. }: &Covering<'_>) -> Read<Mapping> {
@@ -259,6 +275,7 @@ impl View<'_> {
             last_updated: periods.known.start.max(periods.valid.start).to_finite_datetime(),
             boundary: BoundaryKey(boundary.digest()?),
             is_geodetic: boundary.area()?.is_some(),
+            is_exclusive: false,
         })
     }
 
@@ -268,7 +285,19 @@ impl View<'_> {
     /// # Errors
     /// If it touches damaged bytes.
     pub fn services(&self, location: Option<&Location>) -> Result<Vec<String>> {
-        let searcher = self.searcher();
+        self.services_with(location, &RouteOptions::default())
+    }
+
+    /// The same, with the slivers that `options` allows.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn services_with(
+        &self,
+        location: Option<&Location>,
+        options: &RouteOptions<'_>,
+    ) -> Result<Vec<String>> {
+        let searcher = self.searcher_for(options);
         let mut urns = BTreeSet::new();
         if let Some(location) = location {
             let services = match location {
@@ -316,9 +345,11 @@ impl View<'_> {
     /// If it touches damaged bytes.
     pub fn boundary(&self, key: BoundaryKey) -> Result<Option<Region>> {
         for reader in self.snapshot.0.index.readers(Kind::Boundary) {
-            if let Some(id) = reader.segment.boundaries_with_digest(&key.0)?.next()
-                && let Geometry::Region(region) = reader.segment.row(id)?.boundary()?.geometry()?
-            {
+            let Some(id) = reader.segment.boundaries_with_digest(&key.0)?.next() else { continue };
+            let boundary = reader.segment.row(id)?.boundary()?;
+            // As much as it costs to write out, which is what a region is fetched for.
+            self.meter.charge(boundary.region_bytes() / 2)?;
+            if let Geometry::Region(region) = boundary.geometry()? {
                 return Ok(Some(std::sync::Arc::unwrap_or_clone(region)));
             }
         }

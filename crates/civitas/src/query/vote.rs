@@ -35,26 +35,39 @@ impl<'a> Inquiry<'_, 'a> {
         }
         let evidence = self.evidence()?;
         self.vote(&mut tally, wanted, evidence)?;
-        // The request's own words count, unless they are known to be out of date or mistaken.
+        for covering in self.named(Coverage::default(), wanted)?.0 {
+            tally.coverage.offer(covering)?;
+        }
+        Ok(tally)
+    }
+
+    /// Adds the civic boundaries that the request's own words fit, unless those are known to be out
+    /// of date or mistaken.
+    pub(super) fn named(&self, mut own: Coverage<'a>, wanted: Wanted<'_>) -> Read<Coverage<'a>> {
+        let evidence = self.evidence()?;
         let is_corrected = !evidence.is_held
             && matches!(
                 evidence.basis,
                 Some(Basis::FormerAddress | Basis::MatchedSite | Basis::Range)
             );
         if self.searcher.has_civic_boundaries() && !is_corrected {
-            let mut own = Coverage::default();
             self.searcher.cover_address(&mut own, wanted, self.criteria)?;
             let has_street = !evidence.is_held && evidence.basis == Some(Basis::Street);
             own.0.retain(|covering| {
                 !has_street || matches!(covering.precedence, Precedence::Street(..))
             });
-            own.0.into_iter().try_for_each(|covering| tally.coverage.offer(covering))?;
         }
-        Ok(tally)
+        Ok(own)
     }
 
-    fn cover(&self, wanted: Wanted<'_>, sample: &Sample, is_own: bool) -> Read<Coverage<'a>> {
-        let mut coverage = Coverage::default();
+    /// Adds the boundaries over a sample. `is_own` if that is the address itself, and no neighbour.
+    pub(super) fn cover(
+        &self,
+        mut coverage: Coverage<'a>,
+        wanted: Wanted<'_>,
+        sample: &Sample,
+        is_own: bool,
+    ) -> Read<Coverage<'a>> {
         if let Some(position) = sample.position {
             self.searcher.cover_position(&mut coverage, wanted, position)?;
         }
@@ -70,7 +83,7 @@ impl<'a> Inquiry<'_, 'a> {
     fn vote(&self, tally: &mut Tally<'a>, wanted: Wanted<'_>, evidence: &Evidence) -> Read<()> {
         let is_own = !matches!(evidence.basis, Some(Basis::Street | Basis::Place));
         if let [only] = &evidence.samples[..] {
-            tally.coverage = self.cover(wanted, only, is_own)?;
+            tally.coverage = self.cover(Coverage::default(), wanted, only, is_own)?;
             tally
                 .coverage
                 .0
@@ -81,7 +94,7 @@ impl<'a> Inquiry<'_, 'a> {
         // Votes go to services, not rows: one answering point may have several polygons.
         let mut votes = BTreeMap::<Service, (Covering<'a>, f64, usize)>::new();
         for sample in &evidence.samples {
-            for covering in self.cover(wanted, sample, is_own)?.0 {
+            for covering in self.cover(Coverage::default(), wanted, sample, is_own)?.0 {
                 let entry = votes.entry(covering.boundary.service()?);
                 let (kept, weight, count) = entry.or_insert((covering, 0.0, 0));
                 if covering.beats(kept)? {

@@ -8,6 +8,7 @@ pub(crate) mod journal;
 pub(crate) mod liveness_cache;
 pub(crate) mod merge;
 pub(crate) mod notes;
+pub(crate) mod region_cache;
 pub mod replication;
 pub(crate) mod segment;
 pub(crate) mod shared_snapshot;

@@ -80,11 +80,16 @@ impl Snapshot {
     /// swaps that in, and after an error carries on with this one.
     ///
     /// # Errors
-    /// As for [`open`](Self::open).
+    /// As for [`open`](Self::open), or if a database with no commit has taken this one's place, as
+    /// happens during a first import.
     pub fn newer(&self) -> Result<Option<Self>> {
         let mut latest = self.clone();
         if !latest.refresh()? {
             return Ok(None);
+        }
+        if latest.last_change() == 0 && self.last_change() > 0 {
+            let directory = self.0.journal.directory().display();
+            return Err(Error::invalid(format!("{directory} is now a database with no commit")));
         }
         latest.verify_index()?;
         Ok(Some(latest))

@@ -88,6 +88,9 @@ pub enum Error {
     /// The draft looks like a mistake. [`Draft::force`](crate::Draft::force) commits it anyway.
     #[error("{}", .0.iter().map(Objection::to_string).collect::<Vec<_>>().join("; "))]
     Refused(Vec<Objection>),
+    /// A query has used up its [`Budget`](crate::Budget).
+    #[error("the query needs more work than its budget allows")]
+    OverBudget,
 }
 
 impl Error {
@@ -111,7 +114,8 @@ impl<T> AtPath<T> for io::Result<T> {
     }
 }
 
-/// A failed read of mapped bytes, boxed so that results on the lookup path fit in registers.
+/// A failed read of mapped bytes, or one that is over budget. It is boxed so that results on the
+/// lookup path fit in registers.
 #[derive(Debug)]
 pub(crate) struct Damage(pub Box<Error>);
 

@@ -68,6 +68,7 @@ impl Searcher<'_> {
     /// `None` if the line is no address, or contradicts what is `known`. If it is empty, the street
     /// and number that are known are read as a line.
     pub(crate) fn read_line(&self, line: &str, known: &Address) -> Read<Option<Address>> {
+        self.meter.charge(200 + line.len() * 8)?;
         if !line.trim().is_empty() {
             let line = words::tidy(line);
             return Resolver { searcher: self, scopes: place::scopes(self)?, line: &line, known }
@@ -99,6 +100,7 @@ impl<'a> Resolver<'_, 'a> {
 
     /// Former names count too.
     fn has_street(&self, street: &str) -> Read<bool> {
+        self.searcher.meter.charge(60 + street.len() * 4)?;
         let name = StreetName::parse(&tokens::tokenize(&tokens::normalize(street)));
         for scope in &self.scopes {
             for key in name.keys() {

@@ -205,6 +205,7 @@ impl Searcher<'_> {
         let (kind, number) = (site.kind, site.address.house_number());
         let mut states = Vec::new();
         for (reader, id) in KeyWalk::rows_of(self.index.readers(kind), key)? {
+            self.meter.charge(60)?;
             let row = reader.segment.row(id)?;
             let periods = reader.periods(row)?;
             let (valid, known) = (periods.valid, periods.known);

@@ -6,11 +6,11 @@ use geo_index::rtree::{RTreeIndex, RTreeRef};
 use super::layout::class;
 use super::rows::Attachment;
 use super::{Row, Segment};
-use crate::types::address::Criteria;
+use crate::types::address::{Address, Criteria};
 use crate::types::codec::take_bytes;
 use crate::types::error::Read;
 use crate::types::geometry::{AreaRef, Bounds};
-use crate::types::record::{Geometry, Service};
+use crate::types::record::{Geometry, Region, Service};
 
 /// The first half of the SHA-256 of a boundary's encoded region.
 pub(crate) type Digest = [u8; 16];
@@ -93,6 +93,22 @@ impl<'a> BoundaryRow<'a> {
         };
         let area = take_bytes(&mut bytes).and_then(AreaRef::parse);
         area.map(Some).ok_or_else(|| self.row.segment.damage("an area is malformed"))
+    }
+
+    /// Empty for an area.
+    pub(crate) fn locations(&self) -> Read<Vec<Address>> {
+        if self.area()?.is_none()
+            && let Geometry::Region(region) = self.geometry()?
+            && let Region::Civic(locations) = std::sync::Arc::unwrap_or_clone(region)
+        {
+            return Ok(locations);
+        }
+        Ok(Vec::new())
+    }
+
+    /// The bytes that reading its region decodes.
+    pub(crate) fn region_bytes(&self) -> usize {
+        self.attachment.geometry.len()
     }
 
     pub(crate) fn geometry(&self) -> Read<Geometry> {

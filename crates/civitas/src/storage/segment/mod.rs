@@ -38,8 +38,10 @@ pub(crate) use rows::Row;
 pub(crate) use select::{Block, Blocks, Cursor, RowFilter};
 
 use crate::storage::FORMAT_VERSION;
+use crate::storage::region_cache::{Overlaps, RegionCache};
 use crate::types::codec::codec_struct;
 use crate::types::error::{Damage, Read, Result};
+use crate::types::geometry::Bounds;
 use crate::types::record::Kind;
 use crate::types::time::Micros;
 use container::Container;
@@ -70,6 +72,10 @@ pub(crate) struct Segment {
     names: OnceLock<names::NameIndex>,
     /// For each segment with rows superseded here.
     tombstone_filters: Vec<OnceLock<tombstones::TombstoneFilter>>,
+    /// Of boundaries: those that share ground with a region.
+    pub overlaps: RegionCache<Overlaps>,
+    /// Of points or ranges: the box around those that a civic region may hold, if any has a position.
+    pub extents: RegionCache<Option<Bounds>>,
 }
 
 impl Segment {
@@ -92,6 +98,8 @@ impl Segment {
             dictionary: OnceLock::new(),
             names: OnceLock::new(),
             tombstone_filters,
+            overlaps: RegionCache::default(),
+            extents: RegionCache::default(),
         })
     }
 

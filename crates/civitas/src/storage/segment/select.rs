@@ -14,11 +14,14 @@ use super::table::Cells;
 use super::terms::Postings;
 use super::{Row, Segment};
 use crate::types::address::{Criteria, Element, ElementSet};
+use crate::types::budget::Meter;
 use crate::types::error::Read;
 use crate::types::record::Kind;
 
 /// Up to this many rows, comparing each is quicker than consulting a bitmap.
 const SCAN_LIMIT: usize = 128;
+/// What finding a value's bitmap costs a budget.
+const BITMAP_STEPS: usize = 12;
 
 /// Consecutive rows: a street, a place or a whole segment.
 #[derive(Clone, Debug)]
@@ -72,6 +75,7 @@ impl Cursor {
 
 /// The streets, or failing that the places, that have the tested place and street values.
 pub(crate) struct Blocks<'a> {
+    meter: Meter<'a>,
     segment: &'a Segment,
     /// The tested elements that no bitmap has settled.
     compared: ElementSet,
@@ -86,8 +90,14 @@ pub(crate) struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     #[inline(always)]
-    pub(crate) fn new(segment: &'a Segment, criteria: &Criteria, tested: ElementSet) -> Read<Self> {
+    pub(crate) fn new(
+        segment: &'a Segment,
+        criteria: &Criteria,
+        tested: ElementSet,
+        meter: Meter<'a>,
+    ) -> Read<Self> {
         let mut blocks = Self {
+            meter,
             segment,
             compared: tested,
             probe: StreetHash::of(criteria, tested).map(|hash| hash.probe(segment)),
@@ -99,6 +109,7 @@ impl<'a> Blocks<'a> {
             accepted_place: None,
         };
         if blocks.probe.is_none() {
+            meter.charge(BITMAP_STEPS)?;
             blocks.choose_drivers(criteria)?;
         }
         Ok(blocks)
@@ -136,6 +147,7 @@ impl<'a> Blocks<'a> {
 
     fn next_place(&mut self, criteria: &Criteria) -> Read<Option<Block>> {
         while let Some(id) = self.places.next(self.place_driver.as_ref()) {
+            self.meter.charge(1)?;
             if self.accepts_place(criteria, id)? {
                 let rows = self.segment.links(Level::Place, id..id + 1, place::FIRST_ROW)?;
                 return Ok(Some(Block { rows, place: Some(id), street: None }));
@@ -147,6 +159,7 @@ impl<'a> Blocks<'a> {
     fn next_street(&mut self, criteria: &Criteria) -> Read<Option<Block>> {
         let segment = self.segment;
         while let Some(id) = self.next_candidate()? {
+            self.meter.charge(2)?;
             let pair =
                 segment.table(Level::Street).rows(&segment.file, id..id.saturating_add(2))?;
             let (cells, next) = (pair.at(0), pair.at(1));
@@ -190,6 +203,7 @@ impl<'a> Blocks<'a> {
 
 /// Picks the rows of a block that have the tested values below the street.
 pub(crate) struct RowFilter<'a> {
+    meter: Meter<'a>,
     segment: &'a Segment,
     tested: ElementSet,
     /// Set once a block is large enough to be worth it.
@@ -197,9 +211,9 @@ pub(crate) struct RowFilter<'a> {
 }
 
 impl<'a> RowFilter<'a> {
-    pub(crate) fn new(segment: &'a Segment, tested: ElementSet) -> Self {
+    pub(crate) fn new(segment: &'a Segment, tested: ElementSet, meter: Meter<'a>) -> Self {
         let tested = tested & (ElementSet::PREMISES | ElementSet::LABELS);
-        Self { segment, tested, driver: OnceCell::new() }
+        Self { meter, segment, tested, driver: OnceCell::new() }
     }
 
     pub(crate) fn accepts_all(&self) -> bool {
@@ -225,6 +239,7 @@ impl<'a> RowFilter<'a> {
             let drives = |element: &Element| {
                 !criteria.value(*element).is_empty() && (by_number || *element != Element::Hno)
             };
+            self.meter.charge(BITMAP_STEPS)?;
             let element = self.tested.iter().find(drives);
             let driver = element.map(|e| self.segment.postings(criteria, e)).transpose()?;
             self.driver.get_or_init(|| driver);
@@ -235,6 +250,7 @@ impl<'a> RowFilter<'a> {
     #[inline]
     pub(crate) fn next(&self, criteria: &Criteria, cursor: &mut Cursor) -> Read<Option<Row<'a>>> {
         while let Some(id) = cursor.next(self.driver.get().and_then(Option::as_ref)) {
+            self.meter.charge(1)?;
             let row = Row { street: cursor.street, ..self.segment.row(id)? };
             if self.accepts(criteria, row)? {
                 return Ok(Some(row));

@@ -9,12 +9,15 @@ use std::sync::Arc;
 
 use super::rings::{self, Polygon};
 use super::{Bounds, Position};
+use crate::types::budget::Meter;
 use crate::types::codec::{Codec, put_bytes, take_bytes};
-use crate::types::error::{Error, Result};
+use crate::types::error::{Error, Read, Result};
 
 const VERTICES_PER_BAND: usize = 8;
 /// Bands are widened until edges are listed at most this often on average.
 const LISTINGS_PER_EDGE: usize = 4;
+/// So many are compared with a box in one step of a budget.
+const EDGES_PER_STEP: usize = 4;
 /// In the ring table, marks a hole.
 const HOLE: u32 = 1 << 31;
 
@@ -172,19 +175,70 @@ impl<'a> AreaRef<'a> {
         self.vertices.iter().copied().map(position)
     }
 
+    /// The number of vertices.
+    pub(crate) fn len(self) -> usize {
+        self.vertices.len()
+    }
+
+    /// Each is closed. A hole follows its exterior.
+    pub(super) fn rings(self) -> impl Iterator<Item = impl Iterator<Item = Position>> {
+        self.ring_ends.iter().scan(0, move |start, entry| {
+            let end = index(*entry) & !HOLE as usize;
+            let ring = self.vertices.get(std::mem::replace(start, end)..end);
+            Some(ring.unwrap_or_default().iter().copied().map(position))
+        })
+    }
+
     pub(crate) fn polygons(self) -> Vec<Polygon> {
         let mut polygons: Vec<Polygon> = Vec::new();
-        let mut start = 0;
-        for entry in self.ring_ends.iter().copied().map(u32::from_le_bytes) {
-            let end = (entry & !HOLE) as usize;
-            let ring = self.positions().take(end).skip(start).collect();
+        for (entry, ring) in self.ring_ends.iter().zip(self.rings()) {
             match polygons.last_mut() {
-                Some(polygon) if entry & HOLE != 0 => polygon.push(ring),
-                _ => polygons.push(vec![ring]),
+                Some(polygon) if index(*entry) & HOLE as usize != 0 => polygon.push(ring.collect()),
+                _ => polygons.push(vec![ring.collect()]),
             }
-            start = end;
         }
         polygons
+    }
+
+    fn band(self, y: i32) -> usize {
+        band_of(y, self.bounds, self.band_starts.len() - 1)
+    }
+
+    /// The edges that some bands list.
+    fn listed(self, bands: Range<usize>) -> &'a [Word] {
+        let ends = self.band_starts.get(bands.start).zip(self.band_starts.get(bands.end));
+        ends.and_then(|(start, end)| self.edges.get(index(*start)..index(*end))).unwrap_or_default()
+    }
+
+    fn edge(self, start: Word) -> Option<[Position; 2]> {
+        Some(self.vertices.get(index(start)..)?.first_chunk()?.map(position))
+    }
+
+    /// The edges whose boxes meet `window`, each once.
+    pub(super) fn edges_in(
+        self,
+        window: Bounds,
+        meter: Meter<'_>,
+    ) -> Read<impl Iterator<Item = [Position; 2]> + use<'a>> {
+        let (low, high) =
+            (window.min.y.max(self.bounds.min.y), window.max.y.min(self.bounds.max.y));
+        let bands =
+            if self.bounds.meets(window) { self.band(low)..self.band(high) + 1 } else { 0..0 };
+        meter.charge(1 + self.listed(bands.clone()).len() / EDGES_PER_STEP)?;
+        Ok(bands.flat_map(move |band| {
+            let edges =
+                self.listed(band..band + 1).iter().filter_map(move |start| self.edge(*start));
+            edges.filter(move |edge| {
+                let own = Bounds::of_edge(*edge);
+                own.meets(window) && self.band(own.min.y.max(low)) == band
+            })
+        }))
+    }
+
+    /// For a caller's own area, whose bands may each list every edge.
+    pub(crate) fn holds(self, point: Position, meter: Meter<'_>) -> Read<bool> {
+        _ = self.edges_in(Bounds::at(point), meter)?;
+        Ok(self.locate(point) != Containment::Outside)
     }
 
     /// By winding number, so parts that overlap one another still count as inside.
@@ -192,15 +246,8 @@ impl<'a> AreaRef<'a> {
         if !self.bounds.contains(point) {
             return Containment::Outside;
         }
-        let band = band_of(point.y, self.bounds, self.band_starts.len() - 1);
-        let listed = match self.band_starts.get(band..=band + 1) {
-            Some(&[start, end]) => self.edges.get(index(start)..index(end)),
-            _ => None,
-        };
-        let mut winding = 0;
-        for edge in listed.unwrap_or_default().iter().copied().map(index) {
-            let Some(&[a, b]) = self.vertices.get(edge..edge + 2) else { continue };
-            let (a, b) = (position(a), position(b));
+        let (band, mut winding) = (self.band(point.y), 0);
+        for [a, b] in self.listed(band..band + 1).iter().filter_map(|start| self.edge(*start)) {
             if point.y < a.y.min(b.y) || point.y > a.y.max(b.y) || point.x > a.x.max(b.x) {
                 continue;
             }

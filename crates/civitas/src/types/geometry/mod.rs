@@ -2,13 +2,17 @@
 
 mod area;
 mod line;
+mod overlap;
 mod rings;
 mod shape;
+mod sliver;
 
 pub use area::Area;
 pub(crate) use area::{AreaRef, Containment};
 pub(crate) use line::beside;
+pub(crate) use overlap::Outline;
 pub use shape::Shape;
+pub(crate) use sliver::{SLIVER_METRES, Surroundings};
 
 use crate::types::codec::codec_struct;
 use crate::types::error::{Error, Result};
@@ -100,6 +104,33 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
+    pub(crate) fn at(position: Position) -> Self {
+        Self { min: position, max: position }
+    }
+
+    fn of_edge([a, b]: [Position; 2]) -> Self {
+        Self {
+            min: Position { x: a.x.min(b.x), y: a.y.min(b.y) },
+            max: Position { x: a.x.max(b.x), y: a.y.max(b.y) },
+        }
+    }
+
+    /// 64 positions in it, of which any first few are evenly spread. The first is the middle.
+    pub(crate) fn grid(self) -> impl Iterator<Item = Position> {
+        // Multiples of the plastic number's inverse powers never bunch up.
+        const STRIDES: [f64; 2] = [0.754_877_666_246_693, 0.569_840_290_998_053];
+        let between = |low: i32, high: i32, part: f64| {
+            (f64::from(low) + (f64::from(high) - f64::from(low)) * part) as i32
+        };
+        (0..64).map(move |index| {
+            let [x, y] = STRIDES.map(|stride| (0.5 + stride * f64::from(index)).fract());
+            Position {
+                x: between(self.min.x, self.max.x, x),
+                y: between(self.min.y, self.max.y, y),
+            }
+        })
+    }
+
     pub(crate) fn around(positions: impl IntoIterator<Item = Position>) -> Option<Self> {
         positions.into_iter().map(|p| Self { min: p, max: p }).reduce(|a, b| Self {
             min: Position { x: a.min.x.min(b.min.x), y: a.min.y.min(b.min.y) },

@@ -1,11 +1,8 @@
 //! The shapes in which a caller's location arrives (RFC 5491 section 5).
 
-use i_overlay::core::fill_rule::FillRule;
-use i_overlay::core::overlay_rule::OverlayRule;
-use i_overlay::float::single::SingleFloatOverlay;
-
-use super::{Area, AreaRef, Position};
-use crate::types::error::{Error, Result};
+use super::{Area, Outline, Position, Surroundings};
+use crate::types::budget::{Budget, Meter};
+use crate::types::error::{Error, Read, Result};
 
 /// Vertices in a full turn of a curve. The polygon then has 99.8% of a circle's area.
 const VERTICES_PER_TURN: f64 = 64.0;
@@ -89,36 +86,29 @@ impl Shape {
 
     /// The share of the shape that lies in `area`, from 0 to 1.
     pub fn share_in(&self, area: &Area) -> f64 {
-        let share = self
-            .area
-            .as_ref()
-            .map_or(0.0, |own| self.overlap(area.view()) / self.overlap(own.view()));
-        if share > 0.0 {
-            share
-        } else {
-            f64::from(self.area.is_none() && area.contains(self.anchor))
+        // Only a budget can make it fail.
+        self.share(area, Meter(None)).unwrap_or(0.0)
+    }
+
+    /// The same, within a budget. A polygon that crosses itself can take seconds otherwise.
+    ///
+    /// # Errors
+    /// [`Error::OverBudget`].
+    pub fn share_within(&self, area: &Area, budget: &Budget) -> Result<f64> {
+        Ok(self.share(area, Meter(Some(budget)))?)
+    }
+
+    fn share(&self, area: &Area, meter: Meter<'_>) -> Read<f64> {
+        match &self.area {
+            Some(own) => Outline::new(own.view(), meter).share_in(area.view()),
+            None => Ok(f64::from(area.contains(self.anchor))),
         }
     }
 
-    /// How much of `other` it covers, in square coordinate units, which only serve to compare.
-    pub(crate) fn overlap(&self, other: AreaRef<'_>) -> f64 {
-        let Some(area) = &self.area else { return 0.0 };
-        let from_anchor = |p: &Position| {
-            [f64::from(p.x) - f64::from(self.anchor.x), f64::from(p.y) - f64::from(self.anchor.y)]
-        };
-        let rings = |area: AreaRef<'_>| -> Vec<Vec<[f64; 2]>> {
-            area.polygons()
-                .iter()
-                .flatten()
-                .map(|ring| ring.iter().map(from_anchor).collect())
-                .collect()
-        };
-        let shared =
-            rings(area.view()).overlay(&rings(other), OverlayRule::Intersect, FillRule::NonZero);
-        let twice_signed = shared.iter().flatten().flat_map(|ring| {
-            ring.iter().zip(ring.iter().cycle().skip(1)).map(|(a, b)| a[0] * b[1] - b[0] * a[1])
-        });
-        twice_signed.sum::<f64>().abs() / 2.0
+    /// For a shape outside `area`: whether it has parts of that within `metres` on opposite sides.
+    pub fn is_in_sliver_of(&self, area: &Area, metres: f64) -> bool {
+        let mut surroundings = Surroundings::new(self.anchor, metres);
+        surroundings.add(area.view(), Meter(None)).is_ok() && surroundings.is_sliver()
     }
 }
 

@@ -18,7 +18,7 @@ pub(crate) use key::StoredKey;
 pub(crate) use note::{Fact, Note, Notes};
 pub(crate) use part::Part;
 pub use service::Service;
-pub(crate) use service::{NENA_SOS, fallbacks};
+pub(crate) use service::{NENA_SOS, answering_level, is_same_service, serving_rank};
 pub use span::{Parity, Side, Span};
 
 use crate::types::address::{Address, Element, ElementSet, text};

@@ -70,26 +70,53 @@ impl Service {
 pub(crate) const NENA_SOS: [&str; 2] =
     ["urn:emergency:service:sos.psap", "urn:emergency:service:sos"];
 
-/// `urn`, then ever broader services (RFC 5031), each with the URNs of boundaries that answer for it.
-pub(crate) fn fallbacks(urn: &str) -> impl Iterator<Item = (&str, &str)> {
-    let labels = urn.rfind(':').unwrap_or(0);
-    let broader = move |urn: &&str| urn.rfind('.').filter(|dot| *dot > labels);
-    let tree = std::iter::successors(Some(urn), move |urn| broader(urn).map(|dot| &urn[..dot]));
-    tree.flat_map(|level| {
-        let is_sos =
-            NENA_SOS.iter().chain([&Service::SOS]).any(|sos| sos.eq_ignore_ascii_case(level));
-        let equivalents = NENA_SOS.into_iter().chain([Service::SOS]).filter(move |_| is_sos);
-        std::iter::once(level).chain(equivalents).map(move |urn_on_file| (level, urn_on_file))
+/// The sub-services that follow the first dot of `urn:service:sos`, under either of its names.
+/// Empty for the answering point itself, and `None` outside that tree.
+fn below_sos(urn: &str) -> Option<&str> {
+    if urn.eq_ignore_ascii_case(NENA_SOS[0]) {
+        return Some("");
+    }
+    [Service::SOS, NENA_SOS[1]].into_iter().find_map(|root| {
+        let (start, rest) = urn.split_at_checked(root.len())?;
+        let is_label = rest.is_empty() || rest.starts_with('.');
+        (is_label && start.eq_ignore_ascii_case(root)).then_some(rest)
     })
+}
+
+/// NENA's `urn:emergency:service:sos.police` is the IETF's `urn:service:sos.police`.
+pub(crate) fn is_same_service(one: &str, other: &str) -> bool {
+    one.eq_ignore_ascii_case(other)
+        || below_sos(one).zip(below_sos(other)).is_some_and(|(a, b)| a.eq_ignore_ascii_case(b))
+}
+
+/// The service that a boundary for `on_file` answers a request for `asked` as: `asked` itself, or
+/// the broader one (RFC 5031) that it starts with.
+pub(crate) fn answering_level<'u>(asked: &'u str, on_file: &str) -> Option<&'u str> {
+    if is_same_service(asked, on_file) {
+        return Some(asked);
+    }
+    // No name for a service is longer than another by more than this.
+    let longest = on_file.len() + NENA_SOS[0].len() - Service::SOS.len();
+    let labels = asked.rfind(':').unwrap_or(0);
+    let dots =
+        (labels + 1..asked.len().min(longest + 1)).filter(|at| asked.as_bytes()[*at] == b'.');
+    dots.rev().map(|dot| &asked[..dot]).find(|level| is_same_service(level, on_file))
+}
+
+/// Of the boundaries that can answer for `asked`, the least goes first: the narrowest service, under
+/// the name that was asked for, or else under NENA's.
+pub(crate) fn serving_rank(asked: &str, on_file: &str) -> Option<(usize, usize)> {
+    let level = answering_level(asked, on_file)?;
+    let mut names = [level].into_iter().chain(NENA_SOS);
+    let name = names.position(|name| name.eq_ignore_ascii_case(on_file));
+    Some((asked.len() - level.len(), name.unwrap_or(usize::MAX)))
 }
 
 impl Service {
     /// If this service can answer a request for `urn`, the URN to answer under: `urn` itself, or a
     /// broader one that it is a substitute for.
     pub fn answers<'u>(&self, urn: &'u str) -> Option<&'u str> {
-        fallbacks(urn)
-            .find(|(_, urn_on_file)| urn_on_file.eq_ignore_ascii_case(&self.urn))
-            .map(|(level, _)| level)
+        answering_level(urn, &self.urn)
     }
 }
 

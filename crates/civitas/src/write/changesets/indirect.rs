@@ -15,7 +15,7 @@ use crate::storage::index::{Index, SegmentReader};
 use crate::storage::segment::Row;
 use crate::types::address::{Address, Criteria, Element, ElementSet};
 use crate::types::error::Read;
-use crate::types::geometry::{Bounds, Position};
+use crate::types::geometry::{Bounds, Position, SLIVER_METRES};
 use crate::types::record::{Content, Kind, Region};
 use crate::types::time::{Micros, Period};
 
@@ -51,7 +51,7 @@ impl AffectedLocations {
         let mut areas = Vec::new();
         for region in std::mem::take(&mut self.regions) {
             match region {
-                Region::Area(area) => areas.push(area.view().bounds),
+                Region::Area(area) => areas.push(area.view().bounds.padded(SLIVER_METRES)),
                 // The county may be spelled either way in the records.
                 Region::Civic(locations) => candidates.extend(locations.iter().map(|location| {
                     Candidates::Matching(location.only(PUBLISHED.without(Element::A2)))
