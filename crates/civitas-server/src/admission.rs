@@ -3,12 +3,10 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use tokio::sync::Semaphore;
-
-use crate::config::{Limits, Rate};
+use crate::config::Rate;
 
 /// Clients that have their full allowance are forgotten once there are this many.
 const MAX_CLIENTS: usize = 100_000;
@@ -18,6 +16,7 @@ const COOLDOWN: Duration = Duration::from_secs(1);
 
 /// The generic cell rate algorithm: each client has a time at which its allowance is full again.
 pub(crate) struct RateLimit {
+    pub rate: Rate,
     cost: Duration,
     allowance: Duration,
     clients: Mutex<HashMap<IpAddr, Instant>>,
@@ -25,9 +24,10 @@ pub(crate) struct RateLimit {
 
 impl RateLimit {
     pub(crate) fn new(rate: Option<Rate>) -> Option<Self> {
-        let Rate { per_second, burst } = rate?;
+        let rate @ Rate { per_second, burst } = rate?;
         let cost = Duration::from_secs(1).checked_div(per_second)?;
         Some(Self {
+            rate,
             cost,
             allowance: cost * burst.map_or(per_second, Into::into),
             clients: Mutex::default(),
@@ -58,43 +58,41 @@ impl RateLimit {
     }
 }
 
-pub(crate) struct Load {
-    pub connections: Arc<Semaphore>,
-    max_connections: usize,
-    max_lag: Duration,
+/// Whether requests have lately had to wait too long.
+pub(crate) struct Lag {
     is_lagging: AtomicBool,
+    /// When a request last gave up waiting in a lane.
+    last_late: Mutex<Option<Instant>>,
 }
 
-impl Load {
-    pub(crate) fn new(limits: &Limits) -> Self {
-        let max_connections = limits.connections.get().min(Semaphore::MAX_PERMITS);
-        let connections = Arc::new(Semaphore::new(max_connections));
-        Self {
-            connections,
-            max_connections,
-            max_lag: limits.overload_lag_seconds.0,
-            is_lagging: AtomicBool::new(false),
-        }
+impl Lag {
+    pub(crate) fn new() -> Self {
+        Self { is_lagging: AtomicBool::new(false), last_late: Mutex::default() }
     }
 
-    pub(crate) fn open_connections(&self) -> usize {
-        self.max_connections - self.connections.available_permits()
+    pub(crate) fn is_lagging(&self) -> bool {
+        self.is_lagging.load(Relaxed)
     }
 
-    /// The last fifth of the connections is kept for routing.
-    pub(crate) fn is_overloaded(&self) -> bool {
-        self.is_lagging.load(Relaxed) || self.open_connections() * 5 > self.max_connections * 4
+    pub(crate) fn note_late(&self) {
+        *self.last_late.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
     }
 
-    /// Requests are answered as soon as they are read, so the queue shows as tasks running late.
-    pub(crate) async fn watch_lag(&self) {
+    pub(crate) fn has_full_lane(&self) -> bool {
+        let last = *self.last_late.lock().unwrap_or_else(PoisonError::into_inner);
+        last.is_some_and(|last| last.elapsed() < COOLDOWN)
+    }
+
+    /// Most requests are answered as soon as they are read, so their queue shows as tasks running
+    /// late.
+    pub(crate) async fn watch(&self, max_lag: impl Fn() -> Duration) {
         let mut lagging_until = Instant::now();
         loop {
             let due = Instant::now() + TICK;
             tokio::time::sleep(TICK).await;
             // A task woken by a timer skips the run queue, so wait for a new one, which cannot.
             _ = tokio::spawn(tokio::task::yield_now()).await;
-            if due.elapsed() > self.max_lag {
+            if due.elapsed() > max_lag() {
                 lagging_until = Instant::now() + COOLDOWN;
             }
             self.is_lagging.store(Instant::now() < lagging_until, Relaxed);

@@ -21,10 +21,15 @@
 //! | `s3` | A [`Store`] in S3. One in a directory needs no feature |
 
 mod admission;
+mod body;
 mod config;
+mod connections;
 #[cfg(feature = "console")]
 mod console;
+mod descriptors;
 mod error;
+mod http;
+mod lanes;
 mod listener;
 mod lost;
 mod metrics;
@@ -37,6 +42,8 @@ mod replication;
 mod reply;
 mod routes;
 mod server;
+mod setup;
+mod signals;
 mod state;
 mod tls;
 

@@ -1,125 +1,210 @@
 //! One LoST request: admission, the responder, and recursion.
+//!
+//! Nearly every request is answered on the thread that read it, in less time than handing it to
+//! another would take. One that needs more work is tried again in its [lanes](crate::lanes).
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use chrono::Utc;
 use civitas::Location;
 use civitas_client::{Client, Purpose};
 use civitas_lost::ExceptionKind::{InternalError, ServerError, ServerTimeout};
-use civitas_lost::{Circumstances, MEDIA_TYPE, Outcome, Reply, Request, Role};
+use civitas_lost::{Circumstances, MEDIA_TYPE, Outcome, Reply, Request, RequestKind, Role};
 use hyper::StatusCode;
-use hyper::body::Bytes;
 
-use crate::peer::Peer;
+use crate::body;
+use crate::connections::Held;
+use crate::lanes::{Pair, Undone};
 use crate::reply::{HttpReply, over_limit};
-use crate::state::State;
+use crate::setup::Setup;
+use crate::state::{Asking, State};
 
-/// A request this large has a polygon that could hold up the calls behind it.
-const LARGE_BODY: usize = 8 << 10;
+/// The most that is parsed on the thread that read it, and the steps that it may then take there.
+const INLINE_BYTES: usize = 4 << 10;
+const INLINE_STEPS: u64 = 4_000;
+/// The steps that a request may take in a short lane.
+const SHORT_STEPS: u64 = 100_000;
+/// For a connection to the next server, and its answer.
+const RECURSION_BYTES: usize = 64 << 10;
 
-enum Decision {
-    Done(HttpReply),
-    Forward { kind: &'static str, purpose: Purpose, server: String, request: Vec<u8> },
-}
-
-pub(crate) async fn answer(state: &Arc<State>, body: Bytes, peer: &Peer) -> HttpReply {
-    let decision = if body.len() > LARGE_BODY || may_store_uri(state, &body) {
-        let (state, peer) = (Arc::clone(state), *peer);
-        tokio::task::spawn_blocking(move || decide(&state, &body, &peer)).await
-    } else {
-        Ok(decide(state, &body, peer))
-    };
-    match (decision, &state.upstream) {
-        (Ok(Decision::Done(reply)), _) => reply,
-        (Ok(Decision::Forward { kind, purpose, server, request }), Some(client)) => {
-            Box::pin(recurse(state, client, &server, purpose, &request)).await.for_request(kind)
+pub(crate) async fn answer(asking: Asking<'_>, body: Vec<u8>) -> HttpReply {
+    let request = match body.len() {
+        ..=INLINE_BYTES => Request::parse(&body),
+        len => {
+            let Pair { short, long } = &asking.state.lanes.reading;
+            let parse = move || Request::parse(&body).map(Request::into_owned);
+            match Box::pin(asking.run(if len <= body::LARGE { short } else { long }, parse)).await {
+                Ok(request) => request,
+                Err(undone) => return failed(asking, undone),
+            }
         }
-        _ => internal_error(state),
+    };
+    match request {
+        Ok(request) => {
+            // Counted apart, so that an operator can watch the routing of calls alone.
+            let validates = request.address_to_validate().is_some();
+            let kind = if validates { "validateLocation" } else { request.kind().name() };
+            decide(asking, request).await.for_request(kind)
+        }
+        Err(exception) => {
+            send(asking, asking.setup.responder.refuse(&exception)).for_request("malformed")
+        }
     }
 }
 
-/// A guess made before parsing, since storing a URI waits for the disk. UTF-16, which has NULs,
-/// cannot be searched in this way.
-fn may_store_uri(state: &State, body: &[u8]) -> bool {
-    state.config.push.is_some()
-        && (body.contains(&0) || body.windows(13).any(|word| word == b"plannedChange"))
-}
-
-fn decide(state: &State, body: &[u8], peer: &Peer) -> Decision {
-    let request = match Request::parse(body) {
-        Ok(request) => request,
-        Err(exception) => {
-            return Decision::Done(
-                send(state, state.responder.refuse(&exception)).for_request("malformed"),
-            );
-        }
-    };
+async fn decide(asking: Asking<'_>, request: Request<'_>) -> HttpReply {
+    let Asking { state, setup, peer, .. } = asking;
     let validates = request.address_to_validate().is_some();
-    // Counted apart, so that an operator can watch the routing of calls alone.
-    let kind = if validates { "validateLocation" } else { request.kind().name() };
-    let limit = if validates { &state.validation_limit } else { &state.routing_limit };
-    if let Some(refusal) = over_limit(limit.as_ref(), peer) {
-        return Decision::Done(refusal.for_request(kind));
+    let limit = if validates { &setup.validation_limit } else { &setup.routing_limit };
+    if let Some(refusal) = over_limit(limit.as_deref(), &peer) {
+        return refusal;
     }
     // A call may ask for validation too, so where calls are routed it still gets its mapping.
-    let is_shed = validates && state.load.is_overloaded();
-    if is_shed && state.responder.settings().role == Role::Validation {
-        return Decision::Done(HttpReply::shed().for_request(kind));
+    let is_shed = validates && asking.is_overloaded();
+    if is_shed && setup.responder.settings().role == Role::Validation {
+        return HttpReply::shed();
     }
-    if state.config.log.addresses
-        && let Some(location) = request.location()
-    {
-        match location {
-            Location::Civic(address) => {
-                tracing::info!(client = %peer.address, ?address, "asked about")
-            }
-            other => tracing::info!(client = %peer.address, location = ?other, "asked about"),
+    match request.location().filter(|_| setup.config.log.addresses) {
+        Some(Location::Civic(address)) => {
+            tracing::info!(client = %peer.address, ?address, "asked about");
         }
+        Some(location) => tracing::info!(client = %peer.address, ?location, "asked about"),
+        None => {}
     }
-    let (snapshot, now) = (state.snapshot.load(), chrono::Utc::now());
     let mut circumstances = Circumstances::default();
-    (circumstances.can_recurse, circumstances.sheds_validation) =
-        (state.upstream.is_some(), is_shed);
+    (circumstances.can_recurse, circumstances.sheds_validation, circumstances.work) =
+        (setup.upstream.is_some(), is_shed, Some(INLINE_STEPS));
     #[cfg(feature = "push")]
-    if let Some(notifier) = state.notifier.as_ref().filter(|_| request.notification_uri().is_some())
-    {
-        let role = state.responder.settings().role;
-        circumstances.uri_stored = Some(match is_shed || role == Role::Mapping {
-            true => Err("the location was not validated".into()),
-            false => notifier.subscribe(&request, peer, &snapshot, now),
-        });
+    if state.notifier.is_some() && request.notification_uri().is_some() {
+        circumstances.uri_stored = Box::pin(store_uri(asking, &request, is_shed)).await;
     }
-    match state.responder.answer(&request, &snapshot, now, &circumstances) {
-        Outcome::Reply(reply) if is_shed => {
-            Decision::Done(send(state, reply).for_request(kind).closing())
+    let quick =
+        setup.responder.try_answer(&request, &state.snapshot.load(), Utc::now(), &circumstances);
+    let outcome = match quick {
+        Some(outcome) => Ok(outcome),
+        None => {
+            let (state, setup, request) = (state.clone(), setup.clone(), request.into_owned());
+            Box::pin(Arc::new(Costly { state, setup, request, circumstances }).answer(asking)).await
         }
-        Outcome::Reply(reply) => Decision::Done(send(state, reply).for_request(kind)),
-        Outcome::Forward { server, request, .. } => Decision::Forward {
-            kind,
-            purpose: if validates { Purpose::Validation } else { Purpose::Mapping },
-            server,
-            request,
-        },
-        _ => Decision::Done(internal_error(state)),
+    };
+    match (outcome, &setup.upstream) {
+        (Ok(Outcome::Reply(reply)), _) if is_shed => send(asking, reply).closing(),
+        (Ok(Outcome::Reply(reply)), _) => send(asking, reply),
+        (Ok(Outcome::Forward { server, request, .. }), Some(client)) => {
+            let purpose = if validates { Purpose::Validation } else { Purpose::Mapping };
+            let _held = Held::new(asking.slot, RECURSION_BYTES + 2 * request.len());
+            Box::pin(recurse(asking, client, &server, purpose, &request)).await
+        }
+        (Err(undone), _) => failed(asking, undone),
+        _ => failed(asking, Undone::Panicked),
     }
 }
 
-fn internal_error(state: &State) -> HttpReply {
-    send(state, state.responder.refuse(&InternalError.because("the request could not be answered")))
+/// A request that needs more than [`INLINE_STEPS`].
+struct Costly {
+    state: Arc<State>,
+    setup: Arc<Setup>,
+    request: Request<'static>,
+    circumstances: Circumstances,
+}
+
+impl Costly {
+    async fn answer(self: Arc<Self>, asking: Asking<'_>) -> Result<Outcome, Undone> {
+        let (role, lanes) = (self.setup.responder.settings().role, &asking.state.lanes);
+        let validates = self.request.address_to_validate().is_some() && role != Role::Mapping;
+        let finds_service = self.request.kind() == RequestKind::FindService;
+        let Pair { short, long } =
+            if finds_service && !validates { &lanes.calls } else { &lanes.others };
+        let [first, second, third] = [(); 3].map(|()| Arc::clone(&self));
+        // A mapping's boundary is optional, and not worth a wait.
+        let skips_boundary = finds_service && long.is_busy();
+        let try_briefly = move || {
+            first.try_briefly(false).or_else(|| skips_boundary.then(|| first.try_briefly(true))?)
+        };
+
+        let mut outcome = match asking.run(short, try_briefly).await {
+            Ok(Some(outcome)) => return Ok(outcome),
+            Ok(None) => asking.run(long, move || second.settle(None)).await,
+            Err(Undone::Late) if finds_service && role != Role::Validation => {
+                return Ok(self.settle(Some(INLINE_STEPS)));
+            }
+            Err(undone) => return Err(undone),
+        };
+        // Whoever may be placing a call gets the best that can be done without waiting longer.
+        if finds_service && role != Role::Validation && matches!(outcome, Err(Undone::Late)) {
+            outcome = match asking.run(short, move || third.settle(Some(SHORT_STEPS))).await {
+                Err(Undone::Late) => Ok(self.settle(Some(INLINE_STEPS))),
+                outcome => outcome,
+            };
+        }
+        outcome
+    }
+
+    fn within(&self, steps: Option<u64>) -> Circumstances {
+        let mut circumstances = self.circumstances.clone();
+        circumstances.work = steps;
+        circumstances
+    }
+
+    fn try_briefly(&self, omits_boundaries: bool) -> Option<Outcome> {
+        let (snapshot, mut circumstances) =
+            (self.state.snapshot.load(), self.within(Some(SHORT_STEPS)));
+        circumstances.omits_boundaries = omits_boundaries;
+        self.setup.responder.try_answer(&self.request, &snapshot, Utc::now(), &circumstances)
+    }
+
+    fn settle(&self, steps: Option<u64>) -> Outcome {
+        let (snapshot, circumstances) = (self.state.snapshot.load(), self.within(steps));
+        self.setup.responder.answer(&self.request, &snapshot, Utc::now(), &circumstances)
+    }
+}
+
+#[cfg(feature = "push")]
+async fn store_uri(
+    asking: Asking<'_>,
+    request: &Request<'_>,
+    is_shed: bool,
+) -> Option<Result<(), String>> {
+    let Asking { state, setup, peer, .. } = asking;
+    let (notifier, settings) = (state.notifier.clone()?, setup.responder.settings());
+    if is_shed || settings.role == Role::Mapping {
+        return Some(Err("the location was not validated".into()));
+    }
+    let (snapshot, owned) = (state.snapshot.load().clone(), request.clone().into_owned());
+    let budget = civitas::Budget::new(settings.work);
+    let subscribe = move || notifier.subscribe(&owned, &peer, &snapshot, &budget, Utc::now());
+    // With nothing to validate it is refused at once, so a call never waits for the disk.
+    if request.address_to_validate().is_none() {
+        return Some(subscribe());
+    }
+    let busy = |_| Err("the server is too busy to store it; try again later".into());
+    Some(asking.run(&state.lanes.storing, subscribe).await.unwrap_or_else(busy))
+}
+
+fn failed(asking: Asking<'_>, undone: Undone) -> HttpReply {
+    let exception = InternalError.because("the request could not be answered");
+    match undone {
+        Undone::Late => HttpReply::shed(),
+        Undone::Panicked => send(asking, asking.setup.responder.refuse(&exception)),
+    }
 }
 
 /// LoST errors travel with status 200 (RFC 5222 section 14).
-fn send(state: &State, reply: Reply) -> HttpReply {
+fn send(asking: Asking<'_>, reply: Reply) -> HttpReply {
     if let Some(error) = reply.failure {
         tracing::error!(error, "cannot read the database");
-        state.is_ready.store(false, Relaxed);
+        asking.state.is_sound.store(false, Relaxed);
+    }
+    if reply.is_cut_short {
+        asking.state.metrics.cut_short.inc();
     }
     HttpReply::new(StatusCode::OK, MEDIA_TYPE, reply.body, reply.result)
 }
 
 /// The answer is passed back untouched, its path included.
 async fn recurse(
-    state: &State,
+    asking: Asking<'_>,
     client: &Client,
     server: &str,
     purpose: Purpose,
@@ -141,5 +226,5 @@ async fn recurse(
         }
         _ => ServerError.because(format!("{server} gave no usable answer")),
     };
-    send(state, state.responder.refuse(&exception))
+    send(asking, asking.setup.responder.refuse(&exception))
 }

@@ -25,6 +25,13 @@ pub(crate) struct Metrics {
     pub replica_lag: Gauge<f64, AtomicU64>,
     pub published_change: Gauge,
     pub notifications: CountsByResult,
+    pub held_bytes: Gauge,
+    pub waiting: Family<Labels<1>, Gauge>,
+    pub cut_short: Counter,
+    pub closed_connections: CountsByResult,
+    pub refused_certificates: CountsByResult,
+    pub expiry: Family<Labels<1>, Gauge>,
+    pub reloads: CountsByResult,
 }
 
 impl Metrics {
@@ -42,6 +49,13 @@ impl Metrics {
             replica_lag: Gauge::default(),
             published_change: Gauge::default(),
             notifications: Family::default(),
+            held_bytes: Gauge::default(),
+            waiting: Family::default(),
+            cut_short: Counter::default(),
+            closed_connections: Family::default(),
+            refused_certificates: Family::default(),
+            expiry: Family::default(),
+            reloads: Family::default(),
         };
         macro_rules! register {
             ($($field:ident $name:literal $help:literal)+) => {
@@ -52,10 +66,17 @@ impl Metrics {
             requests "requests" "Requests, by kind and result"
             durations "request_duration_seconds" "From a request's headers to its answer"
             connections "connections" "Open connections"
-            overloaded "overloaded" "1 while validation and polling are being shed"
+            overloaded "overloaded" "1 while requests are being shed"
             last_change "last_change" "The id of the last commit being served"
             stale "stale" "1 while newer commits cannot be read"
             notifications "notifications" "Attempts to notify a client, by result"
+            held_bytes "held_bytes" "Memory charged to connections, requests and responses"
+            waiting "waiting" "Requests that wait for a thread, by lane"
+            cut_short "cut_short" "Answers that say less than was asked, for want of work"
+            closed_connections "closed_connections" "Connections closed to make room, by limit"
+            refused_certificates "refused_certificates" "Clients' certificates refused, by reason"
+            expiry "certificate_expiry_timestamp_seconds" "When a certificate or revocation list expires"
+            reloads "reloads" "Attempts to reload the configuration, by result"
         }
         if is_replica {
             register! {

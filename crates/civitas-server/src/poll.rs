@@ -1,28 +1,37 @@
 //! One request of the poll interface: admission, the responder, and caching.
 
+use std::sync::Arc;
+
 use civitas_lost::Resource;
 use hyper::body::Incoming;
 use hyper::header::{self, HeaderValue};
 use hyper::{Request, StatusCode};
 
-use crate::peer::Peer;
+use crate::lanes::Undone;
 use crate::reply::{HttpReply, JSON, over_limit};
-use crate::state::State;
+use crate::state::Asking;
 
-pub(crate) fn answer(
-    state: &State,
+pub(crate) async fn answer(
+    asking: Asking<'_>,
     resource: Resource,
     request: &Request<Incoming>,
-    peer: &Peer,
 ) -> HttpReply {
-    if state.load.is_overloaded() {
+    if asking.is_overloaded() {
         return HttpReply::shed();
     }
-    if let Some(refusal) = over_limit(state.poll_limit.as_ref(), peer) {
+    if let Some(refusal) = over_limit(asking.setup.poll_limit.as_deref(), &asking.peer) {
         return refusal;
     }
-    let (query, snapshot) = (request.uri().query().unwrap_or(""), state.snapshot.load());
-    let reply = match state.responder.get(resource, query, &snapshot, chrono::Utc::now()) {
+    let (setup, snapshot) = (Arc::clone(asking.setup), asking.state.snapshot.load().clone());
+    let query = request.uri().query().unwrap_or("").to_owned();
+    // It reads the journal, and so may wait for the disk.
+    let get = move || setup.responder.get(resource, &query, &snapshot, chrono::Utc::now());
+    let reply = match asking.run(&asking.state.lanes.others.short, get).await {
+        Ok(reply) => reply.map_err(|error| error.to_string()),
+        Err(Undone::Late) => return HttpReply::shed(),
+        Err(Undone::Panicked) => Err("it panicked".into()),
+    };
+    let reply = match reply {
         Ok(reply) => reply,
         Err(error) => {
             tracing::error!(%error, "cannot read the ChangeSets");

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use http_body_util::Full;
 use hyper::body::Bytes;
 use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::{Response, StatusCode};
@@ -14,7 +13,7 @@ pub(crate) const JSON: &str = "application/json";
 const TEXT: &str = "text/plain; charset=utf-8";
 
 pub(crate) struct HttpReply {
-    pub response: Response<Full<Bytes>>,
+    pub response: Response<Bytes>,
     /// The kind of request, such as `findService`.
     pub request: &'static str,
     /// How it went, such as `ok` or `rateLimited`.
@@ -28,7 +27,7 @@ impl HttpReply {
         body: impl Into<Bytes>,
         result: &'static str,
     ) -> Self {
-        let mut response = Response::new(Full::new(body.into()));
+        let mut response = Response::new(body.into());
         *response.status_mut() = status;
         Self { response, request: "other", result }
             .with(header::CONTENT_TYPE, HeaderValue::from_static(media_type))

@@ -12,16 +12,20 @@ use tokio::runtime::{self, Runtime};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use crate::config::{Config, coverage};
+use crate::config::Config;
+use crate::connections::Site;
 use crate::error::{Context, Error, Result};
-use crate::listener::{self, Site};
+use crate::lanes::{Lanes, Threads};
 use crate::replication::{ReplicaHandle, Store};
+use crate::signals::{Signal, Signals};
 use crate::state::State;
-use crate::{refresh, tls};
+use crate::{listener, refresh};
 
 const BACKLOG: u32 = 4096;
-/// They answer large requests, and do whatever waits for the disk.
-const BLOCKING_THREADS: usize = 8;
+/// They follow commits and send notifications. No request runs on them.
+const HOUSEKEEPING_THREADS: usize = 4;
+/// How often the log warns of a certificate that is about to expire.
+const EXPIRY_REMINDER: Duration = Duration::from_secs(6 * 3600);
 
 /// A running server, with threads of its own. Dropping it lets the requests in flight finish and
 /// then stops it.
@@ -33,7 +37,7 @@ pub struct Server {
     console: Option<SocketAddr>,
     state: Arc<State>,
     stop: watch::Sender<()>,
-    running: Option<(Runtime, JoinHandle<()>)>,
+    running: Option<(Runtime, Threads, JoinHandle<()>)>,
 }
 
 impl Server {
@@ -63,35 +67,29 @@ impl Server {
     }
 
     fn launch(snapshot: Snapshot, config: Config, replica: Option<ReplicaHandle>) -> Result<Self> {
-        config.check_features()?;
-        let tls = config.tls.as_ref().map(|tls| tls::acceptor(&config, tls)).transpose()?;
-        let mut builder = runtime::Builder::new_multi_thread();
-        if let Some(threads) = config.threads {
-            builder.worker_threads(threads.get());
-        }
-        let runtime = builder
-            .max_blocking_threads(BLOCKING_THREADS)
+        let cores = || std::thread::available_parallelism().ok();
+        let threads = config.threads.or_else(cores).map_or(1, usize::from);
+        let runtime = runtime::Builder::new_multi_thread()
+            .worker_threads(threads)
+            .max_blocking_threads(HOUSEKEEPING_THREADS)
             .thread_name("civitas")
             .enable_all()
             .build()
             .context("threads")?;
-        let state = Arc::new(State::new(config, snapshot, replica)?);
-        let (snapshot, settings) = (state.snapshot.load().clone(), state.responder.settings());
-        snapshot.verify()?;
-        if settings.children.is_empty() {
-            coverage::warn_of_empty(&settings.coverage, &snapshot)?;
-        }
+        let (lanes, lane_threads) = Lanes::start(threads).context("threads")?;
+        let state = Arc::new(State::new(config, snapshot, lanes, replica)?);
+        let (snapshot, setup) = (state.snapshot.load().clone(), state.setup());
+        let settings = setup.responder.settings();
 
-        let (address, listener) = bind(&runtime, state.config.listen)?;
-        let console = state.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
+        let (address, listener) = bind(&runtime, setup.config.listen)?;
+        let console = setup.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
         let console_address = console.as_ref().map(|(address, _)| *address);
 
         let (name, role, last_change) = (&settings.name, settings.role, snapshot.last_change());
         tracing::info!(name, ?role, last_change, is_replica = settings.is_replica, "serving");
 
         let (stop, stopping) = watch::channel(());
-        let watched = Arc::clone(&state);
-        runtime.spawn(async move { watched.load.watch_lag().await });
+        runtime.spawn(keep_watch(Arc::clone(&state)));
         runtime.spawn(refresh::follow(Arc::clone(&state)));
         #[cfg(feature = "push")]
         if let Some(notifier) = &state.notifier {
@@ -99,14 +97,14 @@ impl Server {
         }
         let serve = |site, listener| {
             let state = Arc::clone(&state);
-            runtime.spawn(listener::serve(site, listener, tls.clone(), state, stopping.clone()))
+            runtime.spawn(listener::serve(site, listener, state, stopping.clone()))
         };
         #[cfg(feature = "console")]
         if let Some((_, listener)) = console {
             serve(Site::Console, listener);
         }
         let serving = serve(Site::Lost, listener);
-        let running = Some((runtime, serving));
+        let running = Some((runtime, lane_threads, serving));
         Ok(Self { address, console: console_address, state, stop, running })
     }
 
@@ -126,20 +124,64 @@ impl Server {
     }
 
     fn url_of(&self, address: SocketAddr) -> String {
-        format!("{}://{address}", if self.state.config.tls.is_some() { "https" } else { "http" })
+        format!("{}://{address}", if self.state.setup().tls.is_some() { "https" } else { "http" })
+    }
+
+    /// Takes up a new configuration, and reads again the certificates, revocation lists and areas
+    /// that it names. No connection is closed, and a request in flight finishes as it began. Changes
+    /// to `listen`, `console`, `threads`, `[replica]` and `[push]` are logged and wait for a restart.
+    ///
+    /// # Errors
+    /// If any of it is unusable, or it turns TLS on or off. The server then carries on unchanged.
+    pub fn reload(&self, config: Config) -> Result<()> {
+        self.state.reload(config)
     }
 
     /// Calls `announce` once signals are being caught, serves until the process gets SIGINT or
-    /// SIGTERM, and then stops gracefully.
+    /// SIGTERM, and then stops gracefully. On SIGHUP it reads again the files that its configuration
+    /// names.
     pub fn run_until_signalled(self, announce: impl FnOnce(&Self)) {
-        let Some((runtime, _)) = &self.running else { return };
-        runtime.block_on(async {
-            let signalled = signalled();
+        let state = Arc::clone(&self.state);
+        self.run_reloading(announce, || Ok(state.setup().config.clone()));
+    }
+
+    /// The same, but on SIGHUP it [reloads](Self::reload) with what `configure` gives.
+    pub fn run_reloading(
+        self,
+        announce: impl FnOnce(&Self),
+        mut configure: impl FnMut() -> Result<Config>,
+    ) {
+        let Some((runtime, ..)) = &self.running else { return };
+        let mut signals = runtime.block_on(async {
+            let signals = Signals::catch();
             announce(&self);
-            signalled.await;
+            signals
         });
+        while let Signal::Reload = runtime.block_on(signals.next()) {
+            let reloaded = configure().and_then(|config| self.reload(config));
+            match &reloaded {
+                Ok(()) => tracing::info!("reloaded the configuration"),
+                Err(error) => {
+                    tracing::error!(%error, "cannot reload; keeping the old configuration")
+                }
+            }
+            let result = if reloaded.is_ok() { "ok" } else { "failed" };
+            self.state.metrics.reloads.get_or_create(&[("result", result)]).inc();
+        }
         tracing::info!("stopping");
     }
+}
+
+/// Watches for lag, for want of memory and for the expiry of certificates.
+async fn keep_watch(state: Arc<State>) {
+    let remind = async {
+        loop {
+            tokio::time::sleep(EXPIRY_REMINDER).await;
+            state.setup().tls.iter().for_each(|tls| tls.report_expiry(&state.metrics));
+        }
+    };
+    let max_lag = || state.setup().config.limits.overload_lag_seconds.0;
+    tokio::join!(state.lag.watch(max_lag), state.connections.keep_within_memory(), remind);
 }
 
 fn bind(runtime: &Runtime, wanted: SocketAddr) -> Result<(SocketAddr, TcpListener)> {
@@ -153,32 +195,14 @@ fn bind(runtime: &Runtime, wanted: SocketAddr) -> Result<(SocketAddr, TcpListene
     bind().map_err(|cause| Error::Listen { address: wanted, cause })
 }
 
-#[cfg(unix)]
-fn signalled() -> impl Future<Output = ()> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let signals = (signal(SignalKind::interrupt()), signal(SignalKind::terminate()));
-    async move {
-        match signals {
-            (Ok(mut interrupt), Ok(mut terminate)) => {
-                tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-            }
-            _ => std::future::pending().await,
-        }
-    }
-}
-
-#[cfg(not(unix))]
-async fn signalled() {
-    _ = tokio::signal::ctrl_c().await;
-}
-
 impl Drop for Server {
     fn drop(&mut self) {
-        self.state.is_ready.store(false, Relaxed);
+        self.state.is_sound.store(false, Relaxed);
         _ = self.stop.send(());
-        if let Some((runtime, serving)) = self.running.take() {
+        if let Some((runtime, lane_threads, serving)) = self.running.take() {
             _ = runtime.block_on(serving);
             runtime.shutdown_timeout(Duration::from_secs(5));
+            lane_threads.stop(Duration::from_secs(1));
         }
     }
 }

@@ -16,6 +16,7 @@ use crate::output::{self, Output};
   civitas serve county.db --config server.toml
   civitas serve copy.db --replica-of s3://bucket/county
 
+SIGHUP reloads the configuration, certificates and revocation lists.
 CIVITAS_LOG sets the level of the log: error, warn, info or debug.")]
 pub(crate) struct Serve {
     #[command(flatten)]
@@ -41,18 +42,23 @@ pub(crate) struct Serve {
 }
 
 impl Serve {
-    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+    fn config(&self) -> civitas_server::Result<Config> {
         let mut config = self.config.as_deref().map(Config::read).transpose()?.unwrap_or_default();
         config.listen = self.listen.unwrap_or(config.listen);
-        config.name = self.name.unwrap_or(config.name);
+        config.name = self.name.clone().unwrap_or(config.name);
         config.threads = self.threads.or(config.threads);
         config.console = self.console.or(config.console);
+        Ok(config)
+    }
+
+    pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
+        let config = self.config()?;
         output::start_logging(out.is_json);
         let server = match &self.replica_of {
             Some(url) => Server::start_replica(&self.database.path, Store::new(url)?, config)?,
             None => Server::start(self.database.read()?.0, config)?,
         };
-        server.run_until_signalled(|server| {
+        let announce = |server: &Server| {
             let (url, console) = (server.url(), server.console_url());
             let also = console.as_ref().map(|url| format!("\nthe console is at {url}"));
             let text = || format!("listening on {url}{}", also.unwrap_or_default());
@@ -60,7 +66,8 @@ impl Serve {
             _ = out
                 .json_or_text(|| json!({ "url": url, "console": console }), text)
                 .and_then(|()| out.flush());
-        });
+        };
+        server.run_reloading(announce, || self.config());
         Ok(true)
     }
 }

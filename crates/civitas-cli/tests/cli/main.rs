@@ -7,6 +7,7 @@ mod faults;
 mod federation;
 mod following;
 mod importing;
+mod operating;
 mod planning;
 mod pushing;
 mod quality;

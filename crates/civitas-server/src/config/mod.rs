@@ -2,75 +2,24 @@
 
 pub(crate) mod coverage;
 mod errors;
+mod limits;
+mod values;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::num::{NonZeroU32, NonZeroUsize};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use civitas::{Policy, Service};
+use civitas::{Policy, RouteOptions, Service};
 use civitas_lost::{Child, Role, Settings};
 use serde::Deserialize;
 
 use crate::error::{Context, Error, Result, missing_feature};
+pub(crate) use limits::{Limits, Rate, Rates};
+use values::{Resolver, RoleName, Seconds, seconds, table};
 
 const DAY: u64 = 86_400;
-
-/// Declares a table whose keys all have defaults, and which refuses keys that it does not know.
-macro_rules! table {
-    ($(#[$doc:meta])* $visibility:vis struct $name:ident { $($(#[$meta:meta])* $own:vis $field:ident: $type:ty = $default:expr,)+ }) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Deserialize)]
-        #[serde(default, deny_unknown_fields, expecting = "a table")]
-        $visibility struct $name { $($(#[$meta])* $own $field: $type,)+ }
-
-        impl Default for $name {
-            fn default() -> Self {
-                Self { $($field: $default,)+ }
-            }
-        }
-    };
-}
-
-/// A positive length of time, written as a number of seconds.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "f64")]
-pub(crate) struct Seconds(pub Duration);
-
-impl TryFrom<f64> for Seconds {
-    type Error = &'static str;
-
-    fn try_from(seconds: f64) -> Result<Self, Self::Error> {
-        let duration =
-            Duration::try_from_secs_f64(seconds).ok().filter(|_| (0.001..=1e9).contains(&seconds));
-        duration.map(Self).ok_or("expected a positive number of seconds")
-    }
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "String")]
-struct Resolver(SocketAddr);
-
-impl TryFrom<String> for Resolver {
-    type Error = civitas_client::Error;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        civitas_client::Options::parse_resolver(&text).map(Self)
-    }
-}
-
-#[derive(Deserialize)]
-#[serde(remote = "Role", rename_all = "lowercase")]
-enum RoleName {
-    Both,
-    Mapping,
-    Validation,
-}
-
-const fn seconds(seconds: u64) -> Seconds {
-    Seconds(Duration::from_secs(seconds))
-}
 
 table! {
     /// Everything about how a server runs. The default listens on `127.0.0.1:8080`.
@@ -118,6 +67,8 @@ table! {
         lifetime_seconds: u32 = 3600,
         language: String = "en".into(),
         default: Option<DefaultMapping> = None,
+        stacked: Vec<String> = Vec::new(),
+        sliver_metres: f64 = RouteOptions::SLIVER_METRES,
     }
 }
 
@@ -136,7 +87,7 @@ table! {
     }
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub(crate) struct Tls {
     pub certificate: PathBuf,
@@ -145,35 +96,6 @@ pub(crate) struct Tls {
     #[serde(default)]
     pub client_certificate_optional: bool,
     pub client_crl: Option<PathBuf>,
-}
-
-table! {
-    pub(crate) struct Limits {
-        pub body_bytes: NonZeroUsize = const { NonZeroUsize::new(1 << 20).unwrap() },
-        pub connections: NonZeroUsize = const { NonZeroUsize::new(4096).unwrap() },
-        pub header_seconds: Seconds = seconds(10),
-        pub body_seconds: Seconds = seconds(10),
-        pub idle_seconds: Seconds = seconds(60),
-        pub overload_lag_seconds: Seconds = Seconds(Duration::from_millis(250)),
-        pub shutdown_seconds: Seconds = seconds(10),
-    }
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table such as { per_second = 100 }")]
-pub(crate) struct Rate {
-    /// Zero means no limit.
-    pub per_second: u32,
-    pub burst: Option<NonZeroU32>,
-}
-
-table! {
-    pub(crate) struct Rates {
-        // A client that has just seen a large change fetches up to 1,000 ChangeSets at once.
-        pub poll: Option<Rate> = Some(Rate { per_second: 100, burst: NonZeroU32::new(3000) }),
-        pub validation: Option<Rate> = None,
-        pub routing: Option<Rate> = None,
-    }
 }
 
 table! {
@@ -187,7 +109,7 @@ table! {
     }
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 struct ChildTable {
     name: String,
@@ -263,6 +185,25 @@ impl Config {
         Ok(())
     }
 
+    /// Takes from the running configuration what only a restart can change, and names what of that
+    /// differed.
+    pub(crate) fn keep_fixed(&mut self, running: &Self) -> Result<Vec<&'static str>> {
+        // Carrying on without it would leave the operator believing that clients are checked.
+        if self.tls.is_some() != running.tls.is_some() {
+            return Err("turning it on or off needs a restart").context("tls");
+        }
+        let mut differing = Vec::new();
+        macro_rules! keep {
+            ($($field:ident)+) => {$(
+                if std::mem::replace(&mut self.$field, running.$field.clone()) != running.$field {
+                    differing.push(stringify!($field));
+                }
+            )+};
+        }
+        keep!(listen console threads replica push);
+        Ok(differing)
+    }
+
     pub(crate) fn path(&self, relative: &Path) -> PathBuf {
         self.directory.join(relative)
     }
@@ -290,6 +231,9 @@ impl Config {
         settings.max_suggestions = validation.max_suggestions.into();
         (settings.mapping_lifetime, settings.language) =
             (span(mapping.lifetime_seconds, 1), mapping.language.clone());
+        (settings.stacked, settings.sliver_metres) =
+            (mapping.stacked.clone(), mapping.sliver_metres);
+        settings.work = self.limits.work_steps.get();
         settings.retention = span(self.poll.retention_days, DAY);
         if let Some(DefaultMapping { service, uris, number, name }) = mapping.default.clone() {
             if uris.is_empty() {

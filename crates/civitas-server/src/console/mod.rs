@@ -8,8 +8,8 @@ mod request;
 
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
-use http_body_util::Full;
 use hyper::body::{Bytes, Incoming};
 use hyper::header::{self, HeaderValue};
 use hyper::http::uri::Authority;
@@ -17,12 +17,16 @@ use hyper::{Method, Request, Response, StatusCode};
 use serde_json::{Value, json};
 
 use crate::config::Config;
-use crate::state::State;
+use crate::lanes::Undone;
+use crate::state::Asking;
 use request::{ApiError, ApiRequest};
 
 /// Nothing is loaded from elsewhere, and no text can become markup or script.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; \
     frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+/// How long a request waits behind others, each of which may scan the database.
+const PATIENCE: Duration = Duration::from_secs(60);
 
 macro_rules! embedded {
     ($($name:literal)+) => { [$(($name, include_str!(concat!("../../console/", $name)))),+] };
@@ -71,12 +75,8 @@ fn is_own_host(host: &str, config: &Config) -> bool {
         || names.any(|name| name.eq_ignore_ascii_case(host))
 }
 
-fn response(
-    status: StatusCode,
-    kind: &'static str,
-    body: impl Into<Bytes>,
-) -> Response<Full<Bytes>> {
-    let mut response = Response::new(Full::new(body.into()));
+fn response(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Response<Bytes> {
+    let mut response = Response::new(body.into());
     *response.status_mut() = status;
     let headers = [
         (header::CONTENT_TYPE, kind),
@@ -91,17 +91,14 @@ fn response(
     response
 }
 
-fn refusal(ApiError(status, message): ApiError) -> Response<Full<Bytes>> {
+fn refusal(ApiError(status, message): ApiError) -> Response<Bytes> {
     response(status, "application/json", json!({ "error": message }).to_string())
 }
 
-pub(crate) async fn handle(
-    state: &Arc<State>,
-    request: Request<Incoming>,
-) -> Response<Full<Bytes>> {
+pub(crate) async fn handle(asking: Asking<'_>, request: Request<Incoming>) -> Response<Bytes> {
     let (uri, refuse) = (request.uri(), |status, why: &str| refusal(ApiError(status, why.into())));
     let named = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
-    if !uri.host().or(named).is_some_and(|host| is_own_host(host, &state.config)) {
+    if !uri.host().or(named).is_some_and(|host| is_own_host(host, &asking.setup.config)) {
         return refuse(
             StatusCode::FORBIDDEN,
             "use an IP address, or list this name in console_hosts",
@@ -116,18 +113,21 @@ pub(crate) async fn handle(
             None => refuse(StatusCode::NOT_FOUND, "there is no such page"),
         };
     };
-    if state.load.is_overloaded() {
+    if asking.is_overloaded() {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, "the server is busy with calls");
     }
-    let guard = Arc::clone(&state.console_lock).lock_owned().await;
-    let (state, query) = (Arc::clone(state), uri.query().unwrap_or_default().to_owned());
-    let answered = tokio::task::spawn_blocking(move || {
-        let (_guard, snapshot) = (guard, state.snapshot.load().clone());
-        handler(&ApiRequest::new(&query, &snapshot, &state.responder)?).map(|json| json.to_string())
-    });
-    match answered.await {
+    let (setup, snapshot) = (Arc::clone(asking.setup), asking.state.snapshot.load().clone());
+    let query = uri.query().unwrap_or_default().to_owned();
+    let answer = move || {
+        handler(&ApiRequest::new(&query, &snapshot, &setup.responder)?).map(|json| json.to_string())
+    };
+    let _working = asking.slot.working.enter();
+    match asking.state.lanes.console.run(PATIENCE, answer).await {
         Ok(Ok(json)) => response(StatusCode::OK, "application/json", json),
         Ok(Err(failure)) => refusal(failure),
-        Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, "the question could not be answered"),
+        Err(Undone::Late) => refuse(StatusCode::SERVICE_UNAVAILABLE, "the console is busy"),
+        Err(Undone::Panicked) => {
+            refuse(StatusCode::INTERNAL_SERVER_ERROR, "the question could not be answered")
+        }
     }
 }

@@ -66,7 +66,7 @@ impl Notifier {
         let sent = match self.destinations.check(uri) {
             Ok(()) => {
                 let body = civitas_lost::location_invalidated(namespace, *as_of);
-                self.client.notify(uri, body).await.map_err(|error| error.to_string())
+                self.client.load_full().notify(uri, body).await.map_err(|error| error.to_string())
             }
             refused => refused,
         };

@@ -8,8 +8,9 @@ mod store;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use arc_swap::ArcSwap;
 use chrono::{DateTime, Utc};
-use civitas::{Address, Policy, Record, Snapshot};
+use civitas::{Address, Budget, Policy, Record, Snapshot};
 use civitas_client::Client;
 use civitas_lost::Request;
 
@@ -24,11 +25,17 @@ pub(crate) struct Notifier {
     settings: Push,
     destinations: Destinations,
     store: Store,
-    client: Client,
-    policy: Policy,
+    client: ArcSwap<Client>,
+    policy: ArcSwap<Policy>,
     attempts: CountsByResult,
     /// The database or the subscriptions have changed since they were last compared.
     needs_review: AtomicBool,
+}
+
+fn client_for(config: &Config, destinations: &Destinations) -> Result<Client> {
+    let (mut options, filter) = (config.client_options()?, destinations.clone());
+    options.address_filter = Some(Arc::new(move |address| filter.allows_address(address)));
+    Client::new(&options).context("outgoing")
 }
 
 impl Notifier {
@@ -46,17 +53,25 @@ impl Notifier {
             hosts: push.hosts.clone(),
             private_networks: push.private_networks.clone(),
         };
-        let (mut options, filter) = (config.client_options()?, destinations.clone());
-        options.address_filter = Some(Arc::new(move |address| filter.allows_address(address)));
+        let client = client_for(config, &destinations)?;
         Ok(Self {
             settings: push.clone(),
             destinations,
             store: Store::open(&config.path(&push.state)).context("push.state")?,
-            client: Client::new(&options).context("outgoing")?,
-            policy,
+            client: ArcSwap::from_pointee(client),
+            policy: ArcSwap::from_pointee(policy),
             attempts,
             needs_review: AtomicBool::new(true),
         })
+    }
+
+    /// Takes up new `[outgoing]` settings and certificates, and a new policy.
+    pub(crate) fn reload(&self, config: &Config, policy: Policy) -> Result<()> {
+        self.client.store(Arc::new(client_for(config, &self.destinations)?));
+        if *self.policy.swap(Arc::new(policy)) != policy {
+            self.request_review();
+        }
+        Ok(())
     }
 
     /// Stores a request's URI durably, or says why not.
@@ -65,6 +80,7 @@ impl Notifier {
         request: &Request<'_>,
         peer: &Peer,
         snapshot: &Snapshot,
+        budget: &Budget,
         now: DateTime<Utc>,
     ) -> Result<(), String> {
         let (uri, namespace) = request.notification_uri().ok_or("there is no URI")?;
@@ -74,8 +90,13 @@ impl Notifier {
             .ok_or("a URI is stored only when a civic location is validated")?;
         let valid_at = request.as_of().map_or(now, |as_of| as_of.max(now));
         let stored = || -> store::Result<_> {
-            let view = snapshot.as_of(valid_at);
-            let validation = view.validate(address, self.policy)?;
+            let (view, policy) = (snapshot.as_of(valid_at), **self.policy.load());
+            let validation = match view.within(budget).validate(address, policy) {
+                Err(civitas::Error::OverBudget) => {
+                    return Ok(Err("the location was not validated".into()));
+                }
+                validation => validation?,
+            };
             if !validation.is_valid()
                 || address.iter().any(|(_, value)| value.len() > Record::MAX_TEXT_LEN)
             {
@@ -88,7 +109,7 @@ impl Notifier {
                     .filter(|(element, _)| validation.valid().contains(*element))
                     .collect()
             };
-            let site = view.complete_address(address, self.policy)?.unwrap_or_else(checked);
+            let site = view.complete_address(address, policy)?.unwrap_or_else(checked);
             let client = peer.certificate.map_or(peer.address.to_string(), |hash| {
                 hash.map(|byte| format!("{byte:02x}")).concat()
             });
@@ -125,10 +146,10 @@ impl Notifier {
 
     /// Compares what each client has been told with what is now known.
     fn review(&self, snapshot: &Snapshot) -> store::Result<()> {
-        let now = Utc::now();
+        let (now, policy) = (Utc::now(), **self.policy.load());
         let update = |subscription: &Subscription| {
             let address = Address::from_names(subscription.address.iter().cloned())?;
-            let end = snapshot.as_of(subscription.valid_at).invalid_from(&address, self.policy)?;
+            let end = snapshot.as_of(subscription.valid_at).invalid_from(&address, policy)?;
             Ok((end != subscription.announced).then_some(Invalidation(end)))
         };
         self.store.announce(update, now)

@@ -60,8 +60,8 @@ impl Store {
     /// provider, unless there is one already.
     ///
     /// # Errors
-    /// If the URL or one of those variables is unusable, if it has no credentials, or is for S3 in a build without the `s3`
-    /// feature. The store is not contacted yet.
+    /// If the URL or one of those variables is unusable, if it has no credentials, or if it is for
+    /// S3 in a build without the `s3` feature. The store is not contacted yet.
     pub fn new(url: &str) -> Result<Self> {
         let directory = match Url::parse(url) {
             Ok(parsed) if parsed.scheme() == "s3" => None,

@@ -1,0 +1,37 @@
+//! Fits the number of connections to the process's limit on open files.
+
+/// Kept for the database's files, the listeners and the console, and to notify and replicate.
+const RESERVED: usize = 256;
+
+/// Raises the limit if it can, and returns how many of the `wanted` connections it then allows.
+/// A server that `recurses` may open another for each.
+pub(crate) fn allow(wanted: usize, recurses: bool) -> usize {
+    let each = 1 + usize::from(recurses);
+    let limit = raise(wanted.saturating_mul(each).saturating_add(RESERVED));
+    let allowed = ((limit - RESERVED.min(limit / 2)) / each).clamp(1, wanted);
+    if allowed < wanted {
+        tracing::warn!(
+            limit,
+            allowed,
+            "the limit on open files allows fewer than limits.connections; raise it with ulimit -n"
+        );
+    }
+    allowed
+}
+
+#[cfg(unix)]
+fn raise(needed: usize) -> usize {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let raised = maximum.unwrap_or(u64::MAX).min(needed as u64);
+    if current.is_some_and(|current| current < raised) {
+        // What it is afterwards says whether this worked.
+        _ = setrlimit(Resource::Nofile, Rlimit { current: Some(raised), maximum });
+    }
+    getrlimit(Resource::Nofile).current.and_then(|limit| limit.try_into().ok()).unwrap_or(needed)
+}
+
+#[cfg(not(unix))]
+fn raise(needed: usize) -> usize {
+    needed
+}
