@@ -2,6 +2,7 @@
 //! method.
 
 pub mod boundaries;
+pub mod costly;
 pub mod dataset;
 pub mod flaws;
 pub mod peers;

@@ -1,0 +1,211 @@
+//! A steady load of calls beside each kind of costly request in turn, and with the limit on
+//! connections full of idle clients. No call may fail, and their p99 must stay within 3 times that
+//! beside as many clients that send ordinary validations.
+
+use std::collections::VecDeque;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use civitas::{Address, Kind, Position, Snapshot};
+use civitas_benches::dataset::Dataset;
+use civitas_benches::timing::is_measuring;
+use civitas_benches::{costly, flaws, workload};
+use civitas_lost::{Query, Responder, Settings};
+use civitas_server::{Config, Server};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+const CALL_INTERVAL: Duration = Duration::from_millis(2);
+const TARGET: f64 = 3.0;
+
+/// What runs beside the calls.
+enum Load {
+    /// Each client sends these in turn, the next as soon as the last is answered.
+    Requests(Vec<Vec<u8>>),
+    Idle,
+}
+
+/// A request, and the URI that an unloaded responder gives for it.
+struct Call(Vec<u8>, String);
+
+#[derive(Default)]
+struct Tally {
+    millis: Vec<f64>,
+    failed: usize,
+    /// The other requests that were answered.
+    others: usize,
+}
+
+impl Tally {
+    fn quantile(&mut self, share: f64) -> f64 {
+        self.millis.sort_by(f64::total_cmp);
+        self.millis[((self.millis.len() - 1) as f64 * share) as usize]
+    }
+}
+
+fn main() -> Result<()> {
+    let (rounds, seconds, connections, crowds) =
+        if is_measuring() { (3, 2.0, 4096, &[8, 32][..]) } else { (1, 0.1, 64, &[2][..]) };
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
+
+    let dataset = Dataset::chosen()?;
+    let addresses = workload::sample(&dataset)?;
+    let snapshot = dataset.snapshot_with_boundaries(&addresses)?;
+    let (calls, centre) = calls(&snapshot, &addresses)?;
+    let ordinary = addresses.iter().map(|address| Query::validate(address.clone()).to_xml());
+    let mut loads = vec![("ordinary validations", Load::Requests(ordinary.collect()))];
+    let costly = costly::all(&addresses, centre).into_iter();
+    loads.extend(costly.map(|(name, request)| (name, Load::Requests(vec![request]))));
+    loads.push(("the limit full of idle clients", Load::Idle));
+
+    let config = format!("listen = '127.0.0.1:0'\nlimits.connections = {connections}");
+    let mut worst: f64 = 0.0;
+    println!("{}: a call every {CALL_INTERVAL:?}, each on a new connection\n", dataset.name);
+    println!("| Clients | Sending | Their answers | Calls | Median ms | p99 ms | Ratio |");
+    println!("|---|---|---|---|---|---|---|");
+    for clients in crowds {
+        let mut tallies = Vec::from_iter(loads.iter().map(|_| Tally::default()));
+        for _ in 0..rounds {
+            for ((_, load), tally) in loads.iter().zip(&mut tallies) {
+                // A new server, so that no load inherits another's queue.
+                let server = Server::start(snapshot.clone(), Config::parse(&config)?)?;
+                let (address, duration) = (server.address(), Duration::from_secs_f64(seconds));
+                let place_calls = || place(address, &calls, duration, tally);
+                tally.others += match load {
+                    Load::Requests(all) => beside_requests(address, all, *clients, place_calls)?,
+                    Load::Idle => beside_idle(address, connections, place_calls)?,
+                };
+            }
+        }
+        let ordinary = tallies[0].quantile(0.99);
+        for ((name, load), tally) in loads.iter().zip(&mut tallies) {
+            let clients = if let Load::Idle = load { connections } else { *clients };
+            let (median, p99) = (tally.quantile(0.5), tally.quantile(0.99));
+            let (others, placed, ratio) = (tally.others, tally.millis.len(), p99 / ordinary);
+            println!(
+                "| {clients} | {name} | {others} | {placed} | {median:.2} | {p99:.2} | {ratio:.2} |"
+            );
+            ensure!(tally.failed == 0, "{} calls failed beside {name}", tally.failed);
+            worst = worst.max(ratio);
+        }
+    }
+    ensure!(worst <= TARGET || !is_measuring(), "the worst ratio is {worst:.2}, over {TARGET}");
+    Ok(())
+}
+
+/// Equal numbers of addresses, flawed addresses, points and circles. Also one of their positions.
+fn calls(snapshot: &Snapshot, addresses: &[Address]) -> Result<(Vec<Call>, Position)> {
+    let responder = Responder::new(Settings::new("lost.example.org"))?;
+    let (mut rng, mut calls, mut centre) = (fastrand::Rng::with_seed(1), Vec::new(), None);
+    for address in addresses.iter().take(500) {
+        let record = snapshot.now().matches(Kind::Point, address)?.next().transpose()?;
+        let Some(position) = record.and_then(|found| found.record().position()) else { continue };
+        let mut flawed = flaws::flawed(address, None, &mut rng);
+        let flawed = flawed.swap_remove(rng.usize(..flawed.len())).1;
+        let shapes = [0.0, 50.0].map(|metres| costly::circle(position, metres));
+        for request in [address.clone(), flawed].map(costly::call).into_iter().chain(shapes) {
+            let answer = responder.respond(&request, snapshot, chrono::Utc::now()).body;
+            calls.extend(uri(&answer).map(|uri| Call(request, uri)));
+        }
+        centre.get_or_insert(position);
+    }
+    Ok((calls, centre.context("no address has a position")?))
+}
+
+fn uri(answer: &[u8]) -> Option<String> {
+    let (_, rest) = str::from_utf8(answer).ok()?.split_once("<uri>")?;
+    Some(rest.split_once('<')?.0.into())
+}
+
+/// A call's latency runs from when it was due, so a stall counts against every call behind it.
+fn place(server: SocketAddr, calls: &[Call], duration: Duration, tally: &mut Tally) {
+    let (start, count) = (Instant::now(), duration.div_duration_f64(CALL_INTERVAL) as u32);
+    let calls = calls.iter().cycle().skip(tally.millis.len());
+    for (Call(request, expected), serial) in calls.zip(0..count) {
+        let due = start + CALL_INTERVAL * serial;
+        thread::sleep(due.saturating_duration_since(Instant::now()));
+        let answer = connect(server).and_then(|mut stream| post(&mut stream, request));
+        tally.millis.push(due.elapsed().as_secs_f64() * 1e3);
+        let is_right = answer.is_ok_and(|answer| uri(&answer).as_ref() == Some(expected));
+        tally.failed += usize::from(!is_right);
+    }
+}
+
+/// Returns how many of the requests were answered. The server may shed them.
+fn beside_requests(
+    server: SocketAddr,
+    requests: &[Vec<u8>],
+    clients: usize,
+    place_calls: impl FnOnce(),
+) -> Result<usize> {
+    let is_done = AtomicBool::new(false);
+    let client = |first: usize| -> Result<usize> {
+        let (mut stream, mut answered) = (connect(server)?, 0);
+        let requests = requests.iter().cycle().skip(first);
+        for request in requests.take_while(|_| !is_done.load(Relaxed)) {
+            match post(&mut stream, request) {
+                Ok(_) => answered += 1,
+                Err(_) => stream = connect(server)?,
+            }
+        }
+        Ok(answered)
+    };
+    thread::scope(|scope| {
+        let threads = Vec::from_iter((0..clients).map(|n| scope.spawn(move || client(n * 97))));
+        thread::sleep(Duration::from_millis(100));
+        place_calls();
+        is_done.store(true, Relaxed);
+        threads.into_iter().map(|thread| thread.join().expect("a client panicked")).sum()
+    })
+}
+
+/// New clients keep coming as fast as calls do, so that the limit stays full.
+fn beside_idle(server: SocketAddr, limit: usize, place_calls: impl FnOnce()) -> Result<usize> {
+    let idle = || connect(server).and_then(|mut stream| post(&mut stream, b"").map(|_| stream));
+    let mut crowd = (0..limit).map(|_| idle()).collect::<Result<VecDeque<_>>>()?;
+    let is_done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        let arrivals = scope.spawn(|| {
+            let mut arrived = limit;
+            while !is_done.load(Relaxed) {
+                crowd.push_back(idle()?);
+                arrived += 1;
+                // The server closed these long ago.
+                crowd.drain(..crowd.len().saturating_sub(limit + 100));
+                thread::sleep(CALL_INTERVAL);
+            }
+            Ok(arrived)
+        });
+        thread::sleep(Duration::from_millis(250));
+        place_calls();
+        is_done.store(true, Relaxed);
+        arrivals.join().expect("a client panicked")
+    })
+}
+
+fn connect(server: SocketAddr) -> Result<BufReader<TcpStream>> {
+    let stream = TcpStream::connect(server)?;
+    stream.set_nodelay(true)?;
+    stream.set_read_timeout(Some(Duration::from_secs(30)))?;
+    Ok(BufReader::new(stream))
+}
+
+/// The body of a response with status 200.
+fn post(stream: &mut BufReader<TcpStream>, body: &[u8]) -> Result<Vec<u8>> {
+    let head =
+        format!("POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n", body.len());
+    stream.get_mut().write_all(&[head.as_bytes(), body].concat())?;
+    let mut head = String::new();
+    while !head.ends_with("\r\n\r\n") {
+        ensure!(stream.read_line(&mut head)? > 0, "the connection was closed");
+    }
+    ensure!(head.starts_with("HTTP/1.1 200"), "{head}");
+    let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
+    let mut body = vec![0; length.context("a response has no length")?.parse()?];
+    stream.read_exact(&mut body)?;
+    Ok(body)
+}
