@@ -66,11 +66,11 @@ impl Fixture {
 fn request(fixture: &Fixture, input: &[u8]) {
     let reply = fixture.responder.respond(input, &fixture.snapshot, fixture.now);
     assert_eq!(reply.failure, None);
-    Response::parse(&reply.body).expect("every reply is a LoST response");
+    Response::parse_for(input, &reply.body).expect("every reply answers its request");
 }
 
 fn response(_: &Fixture, input: &[u8]) {
-    _ = Response::parse(input);
+    _ = Response::parse_for(include_bytes!("../cases/request/civic"), input);
 }
 
 fn change(fixture: &Fixture, input: &[u8]) {
@@ -97,6 +97,7 @@ fn profile(_: &Fixture, input: &[u8]) {
 
 fn address(fixture: &Fixture, input: &[u8]) {
     let (view, line) = (fixture.snapshot.as_of(fixture.now), String::from_utf8_lossy(input));
+    parse_address(&line, None).unwrap();
     view.completions(&line, 5).unwrap();
     if let Some(address) = parse_address(&line, Some(&view)).unwrap() {
         view.suggest(&address, Policy::Lenient, 5).unwrap();
