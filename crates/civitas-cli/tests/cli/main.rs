@@ -3,10 +3,12 @@
 mod capacity;
 mod carrier;
 mod discovery;
+mod faults;
 mod federation;
 mod finding;
 mod following;
 mod importing;
+mod operating;
 mod planning;
 mod plans_and_files;
 mod pushing;
