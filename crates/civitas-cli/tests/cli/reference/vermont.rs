@@ -189,15 +189,35 @@ fn a_carrier_discovers_the_server_and_learns_of_exactly_the_records_that_change(
         .map(|item| (item["id"].as_str().unwrap().to_owned(), item))
         .collect();
 
-    // Which records stop being valid is worked out from the two snapshots, without the engine's rules.
+    // Which addresses stop being their sites' is worked out from the two snapshots, without the
+    // engine's rules.
     let (old, new) = (addresses(&sandbox, ""), addresses(&sandbox, "--as-of 2131-01-01"));
     let [before, after] = [&old, &new].map(by_street);
-    let expected: BTreeSet<_> = old
-        .iter()
-        .filter(|(_, address)| is_valid(&before, address) && !is_valid(&after, address))
-        .map(|(key, _)| key)
-        .collect();
-    assert_eq!(listed.keys().collect::<BTreeSet<_>>(), expected);
+    let is_reassigned = |key: &String, address: &Value| {
+        let holders = Vec::from_iter(new.iter().filter(|(_, other)| *other == address));
+        let has_moved = |key| old.get(key).zip(new.get(key)).is_some_and(|(was, is)| was != is);
+        !holders.is_empty()
+            && holders.iter().all(|(other, _)| old.get(*other) != Some(address))
+            && (has_moved(key) || holders.iter().any(|(other, _)| has_moved(other)))
+    };
+    // A new 1 W Main makes a request for 1 Main ambiguous, but the house is still called that.
+    let is_still_its_own = |key: &String, address: &Value| {
+        let is_namesake = |other: &&&Value| {
+            let mut names = ["A3", "HNO", "STS", "PRD", "POD", "HNS"].iter();
+            names.all(|name| other[name] == address[name])
+        };
+        let street = after.get(&address["RD"].to_string()).into_iter().flatten();
+        new.get(key) == Some(address) && street.filter(is_namesake).all(|other| *other == address)
+    };
+    let is_affected = |(key, address): &(&String, &Value)| match is_valid(&after, address) {
+        true => new.get(*key) != Some(address) && is_reassigned(key, address),
+        false => !is_still_its_own(key, address),
+    };
+    let were_valid = old.iter().filter(|(_, address)| is_valid(&before, address));
+    let expected = BTreeSet::from_iter(were_valid.filter(is_affected).map(|(key, _)| key));
+    let found = BTreeSet::from_iter(listed.keys());
+    assert_eq!(&found ^ &expected, BTreeSet::new());
+    assert!(listed.values().any(|item| item["reason"] == "reassigned"));
     let mut replaced = 0;
     for (key, item) in &listed {
         let mut replacement = item["replacement"].clone();
@@ -206,12 +226,11 @@ fn a_carrier_discovers_the_server_and_learns_of_exactly_the_records_that_change(
             .into_iter()
             .for_each(|values| values.retain(|_, value| value != ""));
         replaced += usize::from(!replacement.is_null());
-        // A site that has lost its number, shared its address, or kept an address that a new
-        // neighbour makes ambiguous, has no one successor.
+        // A site that shared its address, or whose address now fits others too, has no one successor.
         let is_shared = old.values().filter(|other| *other == &old[key]).count() > 1;
         let successor = new
             .get(key)
-            .filter(|address| address.get("HNO").is_some() && old[key].get("HNO").is_some())
+            .filter(|address| address.get("HNO").is_some() || is_valid(&after, address))
             .filter(|address| **address != old[key]);
         assert!(
             replacement == *successor.unwrap_or(&Value::Null) || is_shared && replacement.is_null(),
