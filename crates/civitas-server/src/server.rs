@@ -27,6 +27,8 @@ const HOUSEKEEPING_THREADS: usize = 4;
 /// How often the log warns of a certificate that is about to expire.
 const EXPIRY_REMINDER: Duration = Duration::from_secs(6 * 3600);
 
+type Configure<'a> = &'a mut dyn FnMut() -> Result<Config>;
+
 /// A running server, with threads of its own. Dropping it lets the requests in flight finish and
 /// then stops it.
 ///
@@ -138,11 +140,9 @@ impl Server {
     }
 
     /// Calls `announce` once signals are being caught, serves until the process gets SIGINT or
-    /// SIGTERM, and then stops gracefully. On SIGHUP it reads again the files that its configuration
-    /// names.
+    /// SIGTERM, and then stops gracefully. It leaves SIGHUP alone, so closing its terminal ends it.
     pub fn run_until_signalled(self, announce: impl FnOnce(&Self)) {
-        let state = Arc::clone(&self.state);
-        self.run_reloading(announce, || Ok(state.setup().config.clone()));
+        self.run(announce, None);
     }
 
     /// The same, but on SIGHUP it [reloads](Self::reload) with what `configure` gives.
@@ -151,13 +151,19 @@ impl Server {
         announce: impl FnOnce(&Self),
         mut configure: impl FnMut() -> Result<Config>,
     ) {
+        self.run(announce, Some(&mut configure));
+    }
+
+    fn run(self, announce: impl FnOnce(&Self), mut configure: Option<Configure<'_>>) {
         let Some((runtime, ..)) = &self.running else { return };
         let mut signals = runtime.block_on(async {
-            let signals = Signals::catch();
+            let signals = Signals::catch(configure.is_some());
             announce(&self);
             signals
         });
-        while let Signal::Reload = runtime.block_on(signals.next()) {
+        while let Signal::Reload = runtime.block_on(signals.next())
+            && let Some(configure) = &mut configure
+        {
             let reloaded = configure().and_then(|config| self.reload(config));
             match &reloaded {
                 Ok(()) => tracing::info!("reloaded the configuration"),

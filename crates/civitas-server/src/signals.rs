@@ -6,27 +6,28 @@ pub(crate) enum Signal {
     Reload,
 }
 
+/// Interrupt, terminate and hang up, each if it is being caught.
 #[cfg(unix)]
-pub(crate) struct Signals(Option<[tokio::signal::unix::Signal; 3]>);
+pub(crate) struct Signals([Option<tokio::signal::unix::Signal>; 3]);
 
 #[cfg(unix)]
 impl Signals {
     /// From here on, none of them ends the process. It needs a runtime.
-    pub(crate) fn catch() -> Self {
+    pub(crate) fn catch(reloads: bool) -> Self {
         use tokio::signal::unix::{SignalKind, signal};
-        let kinds = [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()];
-        let caught = kinds.into_iter().map(signal).collect::<Result<Vec<_>, _>>();
-        Self(caught.ok().and_then(|caught| caught.try_into().ok()))
+        let hangup = reloads.then(SignalKind::hangup);
+        let kinds = [Some(SignalKind::interrupt()), Some(SignalKind::terminate()), hangup];
+        Self(kinds.map(|kind| signal(kind?).ok()))
     }
 
     pub(crate) async fn next(&mut self) -> Signal {
-        let Some([interrupt, terminate, hangup]) = &mut self.0 else {
-            return std::future::pending().await;
-        };
+        let [interrupt, terminate, hangup] =
+            self.0.each_mut().map(|caught| async { caught.as_mut()?.recv().await });
         tokio::select! {
-            _ = interrupt.recv() => Signal::Stop,
-            _ = terminate.recv() => Signal::Stop,
-            _ = hangup.recv() => Signal::Reload,
+            Some(()) = interrupt => Signal::Stop,
+            Some(()) = terminate => Signal::Stop,
+            Some(()) = hangup => Signal::Reload,
+            else => std::future::pending().await,
         }
     }
 }
@@ -36,7 +37,7 @@ pub(crate) struct Signals;
 
 #[cfg(not(unix))]
 impl Signals {
-    pub(crate) fn catch() -> Self {
+    pub(crate) fn catch(_reloads: bool) -> Self {
         Self
     }
 
