@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use civitas::{Address, CheckOptions, Confidence, Kind, Policy, Verdict};
+use civitas::{Address, CheckOptions, Confidence, Kind, Policy, RouteOptions, Verdict};
 use civitas_lost::Query;
 use serde_json::{Value, json};
 
@@ -60,7 +60,10 @@ pub(super) fn verdict(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
         });
         offers.splice(..0, completions.iter().map(render::address));
     }
-    let route = view.route(&address.clone().into(), request.service())?;
+    let settings = request.responder.settings();
+    let routing = RouteOptions::new(request.service())?.stacked(&settings.stacked);
+    let routing = routing.sliver_metres(settings.sliver_metres)?;
+    let route = view.route_with(&address.clone().into(), &routing)?;
     let mapping = route.implemented().map(|mapping| {
         json!({
             "name": render::service_name(&mapping.service),
