@@ -31,8 +31,8 @@ const MAX_HEADER_BYTES: usize = 32 << 10;
 const MAX_STREAMS: u32 = 64;
 /// What an HTTP/2 client may send ahead of what has been read.
 const WINDOW_BYTES: u32 = 64 << 10;
-/// For a request's task, and for each of its headers besides the text.
-const REQUEST_BYTES: usize = 4 << 10;
+/// For a request's task and stream, and for each of its headers besides the text.
+const REQUEST_BYTES: usize = 9 << 10;
 const HEADER_BYTES: usize = 160;
 /// The time that a connection with nothing left to answer gets to close politely, and the time if
 /// another is waiting for its place.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::*;
 use crate::support::http::{Message, connect, validate};
-use crate::support::http2::Http2;
+use crate::support::http2::{DATA, Http2};
 
 const MIB: usize = 1 << 20;
 
@@ -96,6 +96,30 @@ fn calls_are_routed_through_every_way_of_holding_memory_at_once() {
     assert!(server.metric(r#"requests_total{request="other",result="shed"}"#) > 0);
     drop(held);
     eventually("all was given back", || server.metric("held_bytes") < 100_000);
+}
+
+/// The charges are estimates of what hyper allocates, which a new version could outgrow.
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs /proc")]
+fn an_open_stream_is_charged_no_less_than_it_takes() {
+    let sandbox = Sandbox::larch();
+    let server = capped(&sandbox);
+    let resident = || -> i64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.0.id()));
+        let line = status.unwrap().split_once("RssAnon:").unwrap().1.to_owned();
+        line.split_whitespace().next().unwrap().parse::<i64>().unwrap() << 10
+    };
+    let before = resident();
+    let _clients = [(); 120].map(|()| {
+        let mut client = Http2::connect(&server.url);
+        (0..63).for_each(|_| _ = client.begin(0).unwrap());
+        // Once the last is answered, the others have begun.
+        client.post(&call()).unwrap();
+        client.expect(DATA);
+        client
+    });
+    let (taken, charged) = (resident() - before, server.metric("held_bytes"));
+    assert!(taken <= charged, "{taken} bytes are taken, and {charged} charged");
 }
 
 #[test]
