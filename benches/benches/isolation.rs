@@ -1,6 +1,6 @@
 //! A steady load of calls beside each kind of costly request in turn, and with the limit on
 //! connections full of idle clients. No call may fail, and their p99 must stay within 3 times that
-//! beside as many clients that send ordinary validations.
+//! beside as many clients that send ordinary validations. An argument gives their number.
 
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -19,6 +19,7 @@ use civitas_server::{Config, Server};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 const CALL_INTERVAL: Duration = Duration::from_millis(2);
+const CALLERS: usize = 50;
 const TARGET: f64 = 3.0;
 
 /// What runs beside the calls.
@@ -47,8 +48,9 @@ impl Tally {
 }
 
 fn main() -> Result<()> {
-    let (rounds, seconds, connections, crowds) =
-        if is_measuring() { (3, 2.0, 4096, &[8, 32][..]) } else { (1, 0.1, 64, &[2][..]) };
+    let (rounds, seconds, connections, clients) =
+        if is_measuring() { (3, 2.0, 4096, 32) } else { (1, 0.1, 64, 2) };
+    let clients = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(clients);
     let maximum = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
 
@@ -67,31 +69,29 @@ fn main() -> Result<()> {
     println!("{}: a call every {CALL_INTERVAL:?}, each on a new connection\n", dataset.name);
     println!("| Clients | Sending | Their answers | Calls | Median ms | p99 ms | Ratio |");
     println!("|---|---|---|---|---|---|---|");
-    for clients in crowds {
-        let mut tallies = Vec::from_iter(loads.iter().map(|_| Tally::default()));
-        for _ in 0..rounds {
-            for ((_, load), tally) in loads.iter().zip(&mut tallies) {
-                // A new server, so that no load inherits another's queue.
-                let server = Server::start(snapshot.clone(), Config::parse(&config)?)?;
-                let (address, duration) = (server.address(), Duration::from_secs_f64(seconds));
-                let place_calls = || place(address, &calls, duration, tally);
-                tally.others += match load {
-                    Load::Requests(all) => beside_requests(address, all, *clients, place_calls)?,
-                    Load::Idle => beside_idle(address, connections, place_calls)?,
-                };
-            }
+    let mut tallies = Vec::from_iter(loads.iter().map(|_| Tally::default()));
+    for _ in 0..rounds {
+        for ((_, load), tally) in loads.iter().zip(&mut tallies) {
+            // A new server, so that no load inherits another's queue.
+            let server = Server::start(snapshot.clone(), Config::parse(&config)?)?;
+            let (address, duration) = (server.address(), Duration::from_secs_f64(seconds));
+            let place_calls = || place(address, &calls, duration, tally);
+            tally.others += match load {
+                Load::Requests(all) => beside_requests(address, all, clients, place_calls)?,
+                Load::Idle => beside_idle(address, connections, place_calls)?,
+            };
         }
-        let ordinary = tallies[0].quantile(0.99);
-        for ((name, load), tally) in loads.iter().zip(&mut tallies) {
-            let clients = if let Load::Idle = load { connections } else { *clients };
-            let (median, p99) = (tally.quantile(0.5), tally.quantile(0.99));
-            let (others, placed, ratio) = (tally.others, tally.millis.len(), p99 / ordinary);
-            println!(
-                "| {clients} | {name} | {others} | {placed} | {median:.2} | {p99:.2} | {ratio:.2} |"
-            );
-            ensure!(tally.failed == 0, "{} calls failed beside {name}", tally.failed);
-            worst = worst.max(ratio);
-        }
+    }
+    let ordinary = tallies[0].quantile(0.99);
+    for ((name, load), tally) in loads.iter().zip(&mut tallies) {
+        let clients = if let Load::Idle = load { connections } else { clients };
+        let (median, p99) = (tally.quantile(0.5), tally.quantile(0.99));
+        let (others, placed, ratio) = (tally.others, tally.millis.len(), p99 / ordinary);
+        println!(
+            "| {clients} | {name} | {others} | {placed} | {median:.2} | {p99:.2} | {ratio:.2} |"
+        );
+        ensure!(tally.failed == 0, "{} calls failed beside {name}", tally.failed);
+        worst = worst.max(ratio);
     }
     ensure!(worst <= TARGET || !is_measuring(), "the worst ratio is {worst:.2}, over {TARGET}");
     Ok(())
@@ -121,18 +121,27 @@ fn uri(answer: &[u8]) -> Option<String> {
     Some(rest.split_once('<')?.0.into())
 }
 
-/// A call's latency runs from when it was due, so a stall counts against every call behind it.
+/// A call's latency runs from when it was due. Callers take turns, so that one slow answer does not
+/// hold back the calls after it.
 fn place(server: SocketAddr, calls: &[Call], duration: Duration, tally: &mut Tally) {
-    let (start, count) = (Instant::now(), duration.div_duration_f64(CALL_INTERVAL) as u32);
-    let calls = calls.iter().cycle().skip(tally.millis.len());
-    for (Call(request, expected), serial) in calls.zip(0..count) {
-        let due = start + CALL_INTERVAL * serial;
+    let (start, count) = (Instant::now(), duration.div_duration_f64(CALL_INTERVAL) as usize);
+    let earlier = tally.millis.len();
+    let place_one = |serial: usize| {
+        let Call(request, expected) = &calls[(earlier + serial) % calls.len()];
+        let due = start + CALL_INTERVAL * serial as u32;
         thread::sleep(due.saturating_duration_since(Instant::now()));
         let answer = connect(server).and_then(|mut stream| post(&mut stream, request));
-        tally.millis.push(due.elapsed().as_secs_f64() * 1e3);
-        let is_right = answer.is_ok_and(|answer| uri(&answer).as_ref() == Some(expected));
-        tally.failed += usize::from(!is_right);
-    }
+        let millis = due.elapsed().as_secs_f64() * 1e3;
+        (millis, answer.is_ok_and(|answer| uri(&answer).as_ref() == Some(expected)))
+    };
+    let caller = |first| Vec::from_iter((first..count).step_by(CALLERS).map(place_one));
+    thread::scope(|scope| {
+        let callers = Vec::from_iter((0..CALLERS).map(|first| scope.spawn(move || caller(first))));
+        for (millis, is_right) in callers.into_iter().flat_map(|c| c.join().expect("it panicked")) {
+            tally.millis.push(millis);
+            tally.failed += usize::from(!is_right);
+        }
+    });
 }
 
 /// Returns how many of the requests were answered. The server may shed them.

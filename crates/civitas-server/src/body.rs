@@ -3,10 +3,12 @@
 use std::convert::Infallible;
 use std::pin::Pin;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use http_body_util::BodyExt;
 use hyper::StatusCode;
 use hyper::body::{Body, Bytes, Frame, Incoming, SizeHint};
+use tokio::time::{sleep, timeout};
 
 use crate::config::Limits;
 use crate::connections::Held;
@@ -18,6 +20,8 @@ pub(crate) const LARGE: usize = 128 << 10;
 const COPIES: usize = 3;
 /// hyper copies what it is given to a buffer that never shrinks, so it is given this much at a time.
 const CHUNK: usize = 16 << 10;
+/// Refused at once, a client that tries again would keep the connections' threads busy reading.
+const REFUSAL_DELAY: Duration = Duration::from_secs(1);
 
 pub(crate) async fn read(
     body: Incoming,
@@ -25,7 +29,7 @@ pub(crate) async fn read(
     held: &mut Held,
 ) -> Result<Vec<u8>, HttpReply> {
     let whole = collect(body, limits.body_bytes.get(), held);
-    tokio::time::timeout(limits.body_seconds.0, whole).await.unwrap_or_else(|_| {
+    timeout(limits.body_seconds.0, whole).await.unwrap_or_else(|_| {
         Err(HttpReply::text(StatusCode::REQUEST_TIMEOUT, "the body came too slowly", "slowBody"))
     })
 }
@@ -37,7 +41,7 @@ async fn collect(mut body: Incoming, limit: usize, held: &mut Held) -> Result<Ve
     };
     let declared = body.size_hint().exact().map_or(Ok(limit), usize::try_from);
     let most = declared.ok().filter(|len| *len <= limit).ok_or_else(too_large)?;
-    let mut bytes = Vec::new();
+    let (mut bytes, head_bytes) = (Vec::new(), held.bytes());
     while let Some(frame) = body.frame().await {
         let incomplete =
             |_| HttpReply::text(StatusCode::BAD_REQUEST, "the body is incomplete", "badBody");
@@ -53,6 +57,9 @@ async fn collect(mut body: Incoming, limit: usize, held: &mut Held) -> Result<Ve
             if capacity <= LARGE {
                 held.add(growth);
             } else if !held.try_add_large(growth) {
+                drop((body, bytes));
+                held.replace(head_bytes);
+                sleep(REFUSAL_DELAY).await;
                 return Err(HttpReply::shed());
             }
             bytes.reserve_exact(capacity - bytes.len());

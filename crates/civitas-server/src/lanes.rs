@@ -62,6 +62,8 @@ pub(crate) struct Lanes {
     pub calls: Pair,
     /// Validations, lists, boundaries and polls.
     pub others: Pair,
+    /// A lesser answer, for a request that has waited too long for a long lane.
+    pub settling: Lane,
     /// Parsing a large body, before which nobody knows whether it is a call.
     pub reading: Pair,
     /// Storing a URI, which waits for the disk.
@@ -99,6 +101,7 @@ impl Lanes {
                 short: lane("others", background, threads),
                 long: lane("longOthers", background, few),
             },
+            settling: lane("settling", background, threads),
             // One at a time, since the tree of the largest body takes 30 times its size.
             reading: Pair {
                 short: lane("reading", background, few),
@@ -112,7 +115,11 @@ impl Lanes {
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Lane> {
         let pairs = [&self.calls, &self.others, &self.reading].into_iter();
-        pairs.flat_map(|pair| [&pair.short, &pair.long]).chain([&self.storing, &self.console])
+        pairs.flat_map(|pair| [&pair.short, &pair.long]).chain([
+            &self.settling,
+            &self.storing,
+            &self.console,
+        ])
     }
 }
 

@@ -114,26 +114,24 @@ impl Costly {
         let (role, lanes) = (self.setup.responder.settings().role, &asking.state.lanes);
         let validates = self.request.address_to_validate().is_some() && role != Role::Mapping;
         let finds_service = self.request.kind() == RequestKind::FindService;
+        let may_be_call = finds_service && role != Role::Validation;
         let Pair { short, long } =
             if finds_service && !validates { &lanes.calls } else { &lanes.others };
         let [first, second, third] = [(); 3].map(|()| Arc::clone(&self));
         // A mapping's boundary is optional, and not worth a wait.
-        let skips_boundary = finds_service && long.is_busy();
-        let try_briefly = move || {
-            first.try_briefly(false).or_else(|| skips_boundary.then(|| first.try_briefly(true))?)
-        };
+        let omits_boundaries = finds_service && long.is_busy();
 
-        let mut outcome = match asking.run(short, try_briefly).await {
+        let mut outcome = match asking.run(short, move || first.try_briefly(omits_boundaries)).await
+        {
             Ok(Some(outcome)) => return Ok(outcome),
             Ok(None) => asking.run(long, move || second.settle(None)).await,
-            Err(Undone::Late) if finds_service && role != Role::Validation => {
-                return Ok(self.settle(Some(INLINE_STEPS)));
-            }
+            Err(Undone::Late) if may_be_call => return Ok(self.settle(Some(INLINE_STEPS))),
             Err(undone) => return Err(undone),
         };
         // Whoever may be placing a call gets the best that can be done without waiting longer.
-        if finds_service && role != Role::Validation && matches!(outcome, Err(Undone::Late)) {
-            outcome = match asking.run(short, move || third.settle(Some(SHORT_STEPS))).await {
+        if may_be_call && matches!(outcome, Err(Undone::Late)) {
+            let settle = move || third.settle(Some(SHORT_STEPS));
+            outcome = match asking.run(&lanes.settling, settle).await {
                 Err(Undone::Late) => Ok(self.settle(Some(INLINE_STEPS))),
                 outcome => outcome,
             };

@@ -55,6 +55,10 @@ impl Held {
         held
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// It is never refused: other connections are closed to make room.
     pub(crate) fn add(&mut self, bytes: usize) {
         let memory = &self.slot.memory;
