@@ -4,9 +4,9 @@
 mod memory;
 mod metered;
 mod slot;
+mod table;
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -18,6 +18,7 @@ pub(crate) use metered::Metered;
 pub(crate) use slot::{Close, Count, Slot};
 
 use crate::metrics::CountsByResult;
+use table::Table;
 
 /// A connection is not closed for another sooner, since its request may be on its way.
 const LEAST_IDLE: Duration = Duration::from_millis(200);
@@ -38,8 +39,8 @@ pub(crate) fn closing_allowance(limit: usize) -> usize {
 
 pub(crate) struct Connections {
     pub memory: Arc<Memory>,
-    /// By their addresses in memory.
-    slots: Mutex<HashMap<usize, Arc<Slot>>>,
+    /// One for each site.
+    tables: Mutex<[Table; 2]>,
     open: [AtomicUsize; 2],
     closed: CountsByResult,
 }
@@ -52,19 +53,19 @@ pub(crate) struct Admitted {
 
 impl Drop for Admitted {
     fn drop(&mut self) {
-        self.connections.slots().remove(&Arc::as_ptr(&self.slot).addr());
+        self.connections.tables()[self.slot.site as usize].remove(&self.slot);
         self.connections.open[self.slot.site as usize].fetch_sub(1, Relaxed);
     }
 }
 
 impl Connections {
     pub(crate) fn new(closed: CountsByResult) -> Self {
-        let (memory, slots, open) = Default::default();
-        Self { memory, slots, open, closed }
+        let (memory, tables, open) = Default::default();
+        Self { memory, tables, open, closed }
     }
 
-    fn slots(&self) -> MutexGuard<'_, HashMap<usize, Arc<Slot>>> {
-        self.slots.lock().unwrap_or_else(PoisonError::into_inner)
+    fn tables(&self) -> MutexGuard<'_, [Table; 2]> {
+        self.tables.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn open(&self, site: Site) -> usize {
@@ -82,7 +83,7 @@ impl Connections {
             sleep(RETRY).await;
         }
         let slot = Arc::new(Slot::new(site, Arc::clone(&self.memory)));
-        self.slots().insert(Arc::as_ptr(&slot).addr(), Arc::clone(&slot));
+        self.tables()[site as usize].insert(&slot);
         self.open[site as usize].fetch_add(1, Relaxed);
         Admitted { slot, connections: Arc::clone(self) }
     }
@@ -90,16 +91,11 @@ impl Connections {
     /// Closes the connection that has been idle longest, unless fewer than `limit` are staying.
     /// One that has not finished its request is idle too. False if none can be closed.
     pub(crate) fn make_room(&self, site: Site, limit: usize) -> bool {
-        let slots = self.slots();
-        let is_staying =
-            |slot: &&Arc<Slot>| slot.site == site && !slot.is_asked_to_close(Close::ForRoom);
-        let staying = slots.values().filter(is_staying);
-        if staying.clone().count() < limit {
+        let table = &mut self.tables()[site as usize];
+        if table.staying() < limit {
             return true;
         }
-        let idle = staying.filter(|slot| slot.working.get() == 0);
-        let longest = idle.min_by_key(|slot| slot.last_active());
-        let longest = longest.filter(|slot| slot.last_active().elapsed() >= LEAST_IDLE);
+        let longest = table.evict_longest_idle(LEAST_IDLE);
         longest.inspect(|slot| self.close(slot, Close::ForRoom, "connections")).is_some()
     }
 
@@ -120,8 +116,8 @@ impl Connections {
 
     /// Closes those that have held the most for the longest. A call is small and new, so it is last.
     fn free(&self, bytes: usize) {
-        let (slots, now) = (self.slots(), Instant::now());
-        let mut ranked = Vec::from_iter(slots.values().map(|slot| {
+        let (tables, now) = (self.tables(), Instant::now());
+        let mut ranked = Vec::from_iter(tables.iter().flat_map(Table::iter).map(|slot| {
             let (held, idle) = (slot.held.load(Relaxed), now - slot.last_active());
             let is_leaving = slot.is_asked_to_close(Close::AtOnce);
             (Reverse((is_leaving, held as u128 * idle.as_micros())), held, slot)
