@@ -19,6 +19,7 @@ pub(crate) struct Operations<'a> {
 
 /// A rule meeting a record that it selects. Where an import has anticipated the rule's plan, the
 /// states are those that the record would have had otherwise.
+#[derive(Clone, Copy)]
 pub(crate) struct Application<'a> {
     pub scheduled: &'a Scheduled,
     pub before: Option<&'a Content>,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Action, Edit, Operations, Progress, RuleIndex, Timeline, Transition};
+use crate::model::{Action, Edit, Operations, RuleIndex, Timeline, Transition};
 use crate::storage::index::RowsOfKey;
 use crate::storage::notes;
 use crate::storage::segment::RowPeriods;
@@ -106,23 +106,9 @@ impl RecordHistory {
         Operations { key: &self.key, edits: &self.edits, notes: &self.notes, rule_index }
     }
 
-    /// Whether an import has said that a plan never applied to the record, as one does for a row
-    /// with an old Effective and values that the plan happens to select.
-    pub(super) fn overrides(&self, plan: &Transition) -> bool {
-        match (self.timeline.at(plan.effective), &plan.after) {
-            (Some(stored), Some(_)) => {
-                let Progress { old, new, .. } = plan.progress(stored);
-                !old.is_empty() && new.is_empty()
-            }
-            (stored, after) => stored.is_some() != after.is_some(),
-        }
-    }
-
     /// Whether a plan that has taken effect holds the record until its source shows something else.
     pub(super) fn awaits(&self, plan: &Transition) -> bool {
-        plan.holds
-            && !matches!(self.notes.on(plan.plan), Fact::CaughtUp | Fact::Anticipated(..))
-            && !self.overrides(plan)
+        plan.holds && !matches!(self.notes.on(plan.plan), Fact::CaughtUp | Fact::Anticipated(..))
     }
 
     /// Stores new `edits`, and whatever has changed in the notes. `None` if there is nothing to

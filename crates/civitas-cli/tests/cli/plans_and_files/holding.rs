@@ -90,3 +90,13 @@ fn a_plan_that_a_later_change_reversed_does_not_take_a_new_house() {
     office.send("08-01", &format!("{OLD} d,Ash,7"), "");
     assert_eq!(office.state("08-02"), format!("{OLD} d,Ash,7"));
 }
+
+#[test]
+fn reverting_a_bad_file_that_ended_a_hold_brings_the_hold_back() {
+    let (office, late) = (Office::planning(RENUMBER, true), "a,Ash,1,2001-01-01 b,Ash,3 c,Fir,9");
+    office.send("06-02", "a,Ash,31 b,Ash,51 c,Fir,9", "");
+    assert!(office.send("06-03", late, "").contains("2 changed"));
+    office.on("06-04", "revert db 3 --force");
+    assert!(office.send("06-05", late, "").contains("2 held"));
+    assert_eq!(office.state("06-06"), NEW);
+}

@@ -187,7 +187,6 @@ impl<'r> Reader<'_, 'r> {
         }
         for ((_, plan), own) in plans.into_iter().filter(|((at, _), _)| *at < period.end) {
             let is_late = match own {
-                Some(own) if !self.history.is_new && self.history.overrides(own) => continue,
                 // A row that has ended is a late file's account of the past, whatever came since.
                 Some(own) if self.awaits(own) || period.end <= as_of => own.redo(state),
                 Some(_) => continue,

@@ -83,10 +83,15 @@ impl Reconciler<'_> {
         }
         let edits = self.edits(&history, &rows, claims.all.into());
         let has_news = !history.stored_notes.changes_to(&history.notes, self.commit).is_empty();
+        let mut applying = BTreeSet::new();
         let after = (has_news || !edits.is_empty()).then(|| {
             let all = record_history::standing([&*history.edits, &edits].concat());
             let new = Operations { edits: &all, ..history.operations(self.rule_index) };
             let after = new.replay(Micros::NEVER, |application| {
+                let Application { scheduled, before, after } = application;
+                if scheduled.holds && scheduled.effective <= self.as_of && before != after {
+                    applying.insert(scheduled.commit);
+                }
                 let mut later =
                     edits.iter().filter(|edit| edit.effective >= application.scheduled.effective);
                 if later.any(|edit| {
@@ -100,6 +105,14 @@ impl Reconciler<'_> {
             bearings.extend(bypassed.into_iter().map(|plan| (Bearing::Bypassed, plan)));
             after
         });
+        // A row with an old Effective can put a record in the reach of a plan long past. Its source
+        // is not late for that plan.
+        for plan in applying.into_iter().filter(|plan| transitions.iter().all(|t| t.plan != *plan))
+        {
+            if *history.notes.on(plan) == Fact::Nothing {
+                history.notes.set(plan, Fact::CaughtUp, self.commit);
+            }
+        }
         let named = |(bearing, plan)| (bearing, plan, history.notes.key(&history.key).to_owned());
         let bearings = bearings.into_iter().map(named).collect();
         let rewrite = after.and_then(|after| history.rewrite(after, edits, self.commit));

@@ -14,8 +14,8 @@ use crate::write::record_history::RecordHistory;
 const MAX_BAD_EDITS: usize = 4;
 
 impl Reconciler<'_> {
-    /// What each plan does to a record, in order. Where the row in force shows a pending plan's
-    /// result only for an earlier state of the record, it is what the plan does to that.
+    /// What each plan does to a record, in order. Where the row in force shows a plan's result
+    /// only for an earlier state of the record, it is what the plan does to that.
     pub(super) fn transitions(
         &self,
         history: &RecordHistory,
@@ -26,8 +26,8 @@ impl Reconciler<'_> {
         let Some(row) = rows.iter().find(|row| row.period.contains(self.as_of)) else {
             return transitions;
         };
-        let is_pending = self.rule_index.rules.last().is_some_and(|r| r.effective > self.as_of);
-        if !is_pending || history.timeline.at(self.as_of) == Some(&row.content) {
+        if self.rule_index.rules.is_empty() || history.timeline.at(self.as_of) == Some(&row.content)
+        {
             return transitions;
         }
         let notes = &Notes::default();
@@ -37,8 +37,7 @@ impl Reconciler<'_> {
                 let is_explained = transitions.iter().any(|own| {
                     own.plan == earlier.plan && own.progress(&row.content).other.is_empty()
                 });
-                if earlier.effective > self.as_of
-                    && earlier.plan < later[0].commit
+                if earlier.plan < later[0].commit
                     && !is_explained
                     && let Some(recovered) = recovered(operations, &earlier, &row.content)
                 {
