@@ -72,8 +72,10 @@ fn flawed_addresses_of_other_places_are_found_and_routed() {
         for point in rng.choose_multiple(points.iter().filter(is_usable), 1000) {
             let (site, position) = (point.address(), point.position().unwrap());
             let truth = view.route(&position.into(), Service::SOS).unwrap().mapping;
-            let mut others =
-                points.iter().map(Record::address).filter(|other| other.get(Pc) == site.get(Pc));
+            // A site with no postal code has no postal town.
+            let shares_code =
+                |other: &&Address| site.get(Pc).is_some() && other.get(Pc) == site.get(Pc);
+            let mut others = points.iter().map(Record::address).filter(shares_code);
             let postal_town =
                 others.find_map(|other| other.get(A3).filter(|town| Some(*town) != site.get(A3)));
             let written = Address::from_iter(added.into_iter().chain(site));

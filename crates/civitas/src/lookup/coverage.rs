@@ -126,10 +126,13 @@ impl<'a> Searcher<'a> {
             let rows = find(reader)?;
             self.meter.charge(SEARCH_STEPS + rows.len() * BOUNDARY_STEPS)?;
             for id in rows {
-                let boundary = reader.segment.row(id)?.boundary()?;
+                let row = reader.segment.row(id)?;
+                if !reader.periods(row)?.known.contains(self.known_at) {
+                    continue;
+                }
+                let boundary = row.boundary()?;
                 // The claim comes first, so that changes to other boundaries set no horizon.
                 if wanted(boundary.urn)
-                    && reader.periods(boundary.row)?.known.contains(self.known_at)
                     && let Some(precedence) = precedence(&boundary)?
                     && self.is_live(reader, boundary.row)?
                 {

@@ -109,6 +109,7 @@ impl fmt::Display for Objection {
             }
             Self::Depended { change, title, records, is, would_be } => {
                 let key = is.as_ref().or(would_be.as_ref()).map_or("", |record| record.key());
+                let stays = is == would_be;
                 let [is, would_be] = [is, would_be].map(|state| describe(state.as_deref()));
                 write!(
                     f,
@@ -116,6 +117,7 @@ impl fmt::Display for Objection {
                      first, or {key:?}, for example, would be "
                 )?;
                 match is == would_be {
+                    true if stays => write!(f, "left as {is}, which a plan might have held"),
                     true => write!(f, "{is} with other attributes or geometry than it gave"),
                     false => write!(f, "{would_be} instead of {is}"),
                 }

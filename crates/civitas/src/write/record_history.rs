@@ -8,13 +8,15 @@ use crate::storage::notes;
 use crate::storage::segment::RowPeriods;
 use crate::types::codec::Codec;
 use crate::types::error::Read;
-use crate::types::record::{Content, Fact, Note, Notes, StoredKey};
+use crate::types::record::{Content, Fact, Geometry, Note, Notes, Region, StoredKey};
 use crate::types::time::{Micros, Period};
 
 pub(super) struct RecordHistory {
     pub key: StoredKey,
     /// The edits that stand, in order.
     pub edits: Vec<Edit>,
+    /// Those that later ones have taken back, with the withdrawals.
+    withdrawn: Vec<Edit>,
     /// The notes that stand.
     pub notes: Notes,
     /// Those that readers see, which differ while a commit is being withdrawn.
@@ -83,6 +85,7 @@ impl RecordHistory {
             edits.extend(origin.as_edits(periods.commit, periods.is_dated));
         }
         edits.retain(|edit| !cancelled.contains(&edit.commit));
+        let withdrawn = take_withdrawn(&mut edits);
         believed.sort_by_key(|((period, _), _)| *period);
         let is_new = rows.is_empty();
         let earlier_state = rows.first().filter(|_| believed.is_empty());
@@ -92,7 +95,8 @@ impl RecordHistory {
         let stands = |n: &&Note| !cancelled.contains(&n.origin) && !cancelled.contains(&n.subject);
         Ok(Self {
             key,
-            edits: standing(edits),
+            edits,
+            withdrawn,
             notes: notes.iter().filter(stands).cloned().collect(),
             stored_notes: notes.into_iter().collect(),
             timeline: Timeline(periods),
@@ -104,6 +108,17 @@ impl RecordHistory {
 
     pub(super) fn operations<'a>(&'a self, rule_index: &'a RuleIndex) -> Operations<'a> {
         Operations { key: &self.key, edits: &self.edits, notes: &self.notes, rule_index }
+    }
+
+    /// The commits that have edited the record.
+    pub(super) fn commits(&self) -> BTreeSet<u32> {
+        self.edits.iter().chain(&self.withdrawn).map(|edit| edit.commit).collect()
+    }
+
+    /// The edits that stood before a commit.
+    pub(super) fn edits_before(&self, commit: u32) -> Vec<Edit> {
+        let all = self.edits.iter().chain(&self.withdrawn);
+        standing(all.filter(|edit| edit.commit < commit).cloned().collect())
     }
 
     /// Whether a plan that has taken effect holds the record until its source shows something else.
@@ -135,7 +150,12 @@ impl RecordHistory {
             let any = after.0.first().or(before.0.first()).map(|(_, content)| content.clone());
             let put = || edits.iter().find_map(|edit| edit.action.apply(None));
             let at = first.map_or(Micros::DAWN, |edit| edit.effective);
-            Some((Period { start: at, end: at }, any.or(earlier_state).or_else(put)?))
+            let mut content = any.or(earlier_state).or_else(put)?;
+            // A boundary whose key is new every night would otherwise be stored and searched as often.
+            if let Geometry::Region(_) = content.geometry {
+                content.geometry = Geometry::Region(Region::Civic(Vec::new()).into());
+            }
+            Some((Period { start: at, end: at }, content))
         };
         let placeholder = (written.is_empty() && !encoded.is_empty()).then(placeholder).flatten();
         Some(Rewrite {
@@ -155,14 +175,20 @@ impl RecordHistory {
 
 /// Puts edits in order, less those withdrawn.
 pub(super) fn standing(mut edits: Vec<Edit>) -> Vec<Edit> {
+    take_withdrawn(&mut edits);
+    edits
+}
+
+/// Takes out the withdrawals and what they take back, and puts the rest in order.
+fn take_withdrawn(edits: &mut Vec<Edit>) -> Vec<Edit> {
     let withdrawal = |edit: &Edit| match edit.action {
         Action::Withdraw(commit) => Some((edit.effective, commit)),
         _ => None,
     };
     let withdrawn: Vec<_> = edits.iter().filter_map(withdrawal).collect();
-    edits.retain(|edit| withdrawal(edit).is_none() && !withdrawn.contains(&edit.order()));
     edits.sort_by_key(Edit::order);
-    edits
+    let is_gone = |edit: &mut Edit| withdrawal(edit).is_some() || withdrawn.contains(&edit.order());
+    edits.extract_if(.., is_gone).collect()
 }
 
 impl Rewrite {

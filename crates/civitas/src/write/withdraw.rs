@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 
 use super::commit_builder::{CommitBuilder, Revision};
 use super::{Draft, Objection, Warning, Writer};
-use crate::model::{Operations, RuleIndex};
+use crate::model::{Operations, RuleIndex, Transition};
 use crate::storage::journal::{Cause, Change};
 use crate::storage::segment::RowPeriods;
 use crate::types::error::{Error, Result};
@@ -46,13 +46,17 @@ fn refusal(change: &Change, problem: &str) -> Error {
 /// A record just after a later commit: as it is, and as it would be.
 type Consequence = [Option<Record>; 2];
 
-/// The commits after `withdrawn` that would no longer leave a record as they did.
+/// The commits after `withdrawn` that would no longer leave a record as they did, or that might have
+/// been held without it.
 fn dependents(withdrawn: u32, [old, new]: [Operations<'_>; 2]) -> BTreeMap<u32, Consequence> {
     let timelines = [old, new].map(Operations::timeline);
     let is_later = |commit: u32| commit > withdrawn;
     let lost = &old.plans(|rule| is_later(rule.commit)) - &new.plans(|_| true);
     let plans = old.rule_index.rules.iter().filter(|rule| lost.contains(&rule.commit));
     let edits = new.edits.iter().filter(|edit| is_later(edit.commit));
+    let holds = |plan: &Transition| plan.holds && *new.notes.on(plan.plan) != Fact::CaughtUp;
+    let is_import = old.rule_index.places_of(withdrawn).is_none();
+    let is_held = is_import && new.transitions().iter().any(holds);
     let mut dependents = BTreeMap::new();
     for (at, commit) in edits.map(|edit| edit.order()).chain(plans.map(|rule| rule.order())) {
         let states = timelines.each_ref().map(|timeline| timeline.at(at));
@@ -61,7 +65,7 @@ fn dependents(withdrawn: u32, [old, new]: [Operations<'_>; 2]) -> BTreeMap<u32, 
             content: content.clone(),
             period: Period::ALWAYS,
         };
-        if states[0] != states[1] {
+        if states[0] != states[1] || is_held {
             dependents.entry(commit).or_insert_with(|| states.map(|state| state.map(record)));
         }
     }

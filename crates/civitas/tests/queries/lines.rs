@@ -162,3 +162,14 @@ fn every_stored_address_is_valid_as_its_own_line_and_leads_back_to_itself() {
         failures[..failures.len().min(12)].join("\n")
     );
 }
+
+#[test]
+fn a_floor_and_a_unit_are_not_run_together_into_another_unit() {
+    let units =
+        ["FLR=1 UNIT=3", "UNIT=13"].map(|unit| address(&format!("RD=Pier HNO=2 BLD=5 {unit}")));
+    let database =
+        Database::of(units.iter().map(|unit| Record::point(unit.to_string(), unit.clone())));
+    for unit in units {
+        assert_eq!(check(database.snapshot.now(), &unit.to_string(), "").matched, Some(unit));
+    }
+}

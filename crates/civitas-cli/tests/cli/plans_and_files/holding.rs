@@ -96,6 +96,7 @@ fn reverting_a_bad_file_that_ended_a_hold_brings_the_hold_back() {
     let (office, late) = (Office::planning(RENUMBER, true), "a,Ash,1,2001-01-01 b,Ash,3 c,Fir,9");
     office.send("06-02", "a,Ash,31 b,Ash,51 c,Fir,9", "");
     assert!(office.send("06-03", late, "").contains("2 changed"));
+    office.0.fails("revert db 3", &["change 4", "revert that first", "might have held"]);
     office.on("06-04", "revert db 3 --force");
     assert!(office.send("06-05", late, "").contains("2 held"));
     assert_eq!(office.state("06-06"), NEW);

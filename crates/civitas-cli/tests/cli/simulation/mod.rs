@@ -10,7 +10,7 @@ use std::mem::discriminant;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use civitas::Element::{A3, Hno, Rd};
-use civitas::{Address, Import, Kind, Location, Position, Service, Writer};
+use civitas::{Address, Import, Kind, Location, Objection, Position, Service, Writer};
 use civitas_import::Reader;
 use fastrand::Rng;
 use tempfile::TempDir;
@@ -130,6 +130,8 @@ impl Simulation {
             _ => world.sites.values_mut().for_each(|site| site.number += 2),
         }
         office.edit(&world, self.today, |_| self.today);
+        // Its keys are not used again.
+        self.office.exports += 1;
         let Some(change) = self.import(office.export()) else { return };
         let (is_applied, is_followed) = (self.rng.bool(), self.rng.u8(..4) == 0);
         self.note("bad file", (change, kind, is_applied, is_followed));
@@ -139,8 +141,19 @@ impl Simulation {
         if is_followed {
             self.import_tonight();
         }
+        self.revert(change);
+    }
+
+    /// As the objection advises, whatever depends on it is reverted first.
+    fn revert(&mut self, change: u32) {
         let now = self.tick();
-        self.writer.revert(change, Some(now)).unwrap().force().unwrap();
+        let draft = self.writer.revert(change, Some(now)).unwrap();
+        if let Some(&Objection::Depended { change: later, .. }) = draft.objections().last() {
+            drop(draft);
+            self.revert(later);
+            return self.revert(change);
+        }
+        draft.commit().unwrap();
     }
 
     fn change_file(&mut self, block: usize, work: &Work, is_alone: bool, due: i64) -> String {
@@ -260,7 +273,11 @@ impl Simulation {
     fn fail(&self, problem: impl std::fmt::Display) -> ! {
         let (log, Office { keys, dates, .. }) =
             (&self.log[self.log.len().saturating_sub(15)..], &self.office);
-        panic!("day {}, keys {keys:?}, dates {dates:?}: {problem}\n{}", self.today, log.join("\n"))
+        let (today, kept) = (self.today, self.directory.path().display());
+        panic!(
+            "day {today}, keys {keys:?}, dates {dates:?}, in {kept}: {problem}\n{}",
+            log.join("\n")
+        )
     }
 
     fn check(&mut self) {
@@ -345,6 +362,7 @@ fn with_held_plans_the_database_and_a_carrier_are_true_on_every_day() {
         });
         let fails =
             std::panic::catch_unwind(year).inspect_err(|_| println!("seed {seed} failed")).is_err();
+        simulation.directory.disable_cleanup(fails);
         simulation
             .events
             .iter()

@@ -45,7 +45,7 @@ pub(super) struct Office {
     towns: [usize; BLOCKS],
     /// Corrected now and then, whatever is planned.
     pub postcode: u32,
-    exports: u32,
+    pub exports: u32,
 }
 
 const FIRST_SURVEY: i64 = -2000;

@@ -35,6 +35,7 @@ pub(super) fn accept<'v>(element: Element, written: &'v str, stored: &'v str) ->
                 tokens::tokenize(&normalized).into_iter().filter_map(|t| t.word.introduces);
             labels.all(|label| label == element || label == Unit && element == UnitValue)
                 && tokens::identifier(written) == tokens::identifier(stored)
+                && has_same_numbers(written, stored)
         }
         // As in `St. Paul` and `N.W.`
         _ => {
@@ -49,6 +50,14 @@ pub(super) fn accept<'v>(element: Element, written: &'v str, stored: &'v str) ->
     as_written
         .or_else(|| is_respelled().then_some(stored))
         .or_else(|| (element == A2 && is_county()).then_some(written))
+}
+
+/// `1 3` is a floor and a unit, and not unit 13. A number in words has no digits to compare.
+fn has_same_numbers(a: &str, b: &str) -> bool {
+    let runs = |text: &str| {
+        text.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty()).count()
+    };
+    runs(a) == runs(b) || runs(a).min(runs(b)) == 0
 }
 
 /// Whether one value can end, and another start, between these characters.

@@ -10,8 +10,8 @@ use crate::model::{Operations, Progress, Transition};
 use crate::types::record::{Content, Notes};
 use crate::write::record_history::RecordHistory;
 
-/// How many of a record's last edits may be the bad ones.
-const MAX_BAD_EDITS: usize = 4;
+/// How many of the last imports to edit a record may be the bad ones.
+const MAX_BAD_IMPORTS: usize = 4;
 
 impl Reconciler<'_> {
     /// What each plan does to a record, in order. Where the row in force shows a plan's result
@@ -31,13 +31,13 @@ impl Reconciler<'_> {
             return transitions;
         }
         let notes = &Notes::default();
-        for length in (1..history.edits.len()).rev().take(MAX_BAD_EDITS) {
-            let (edits, later) = history.edits.split_at(length);
+        for commit in history.commits().into_iter().rev().take(MAX_BAD_IMPORTS) {
+            let edits = &history.edits_before(commit);
             for earlier in (Operations { edits, notes, ..operations }).transitions() {
                 let is_explained = transitions.iter().any(|own| {
                     own.plan == earlier.plan && own.progress(&row.content).other.is_empty()
                 });
-                if earlier.plan < later[0].commit
+                if earlier.plan < commit
                     && !is_explained
                     && let Some(recovered) = recovered(operations, &earlier, &row.content)
                 {

@@ -33,7 +33,7 @@ impl BoundaryIndex {
                     .push([bounds.min.x, bounds.min.y, bounds.max.x, bounds.max.y].map(f64::from));
             }
             Region::Civic(locations) => {
-                self.has_civic = true;
+                self.has_civic |= !locations.is_empty();
                 // The tree numbers its items consecutively, so every row needs some box.
                 self.boxes.push([0.0; 4]);
                 let ends = locations
