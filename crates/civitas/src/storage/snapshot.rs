@@ -126,6 +126,15 @@ impl Snapshot {
         &self.0.head.sources
     }
 
+    /// The [profile](crate::Import::set_profile) that is kept with a source, if it has one.
+    ///
+    /// # Errors
+    /// If the journal cannot be read.
+    pub fn profile(&self, source: &str) -> Result<Option<String>> {
+        let Some(source) = self.0.head.source_number(source) else { return Ok(None) };
+        self.0.journal.read()?.profile(&self.0.head, source)
+    }
+
     /// The id of the last commit, or 0 if there is none.
     pub fn last_change(&self) -> u32 {
         self.0.head.commits

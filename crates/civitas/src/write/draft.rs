@@ -6,7 +6,7 @@ use super::commit_builder::CommitBuilder;
 use super::{Example, Objection, RowIssue, Warning, Writer, random};
 use crate::model::StoredPlan;
 use crate::storage::index::Index;
-use crate::storage::journal::{Cause, Change, Counts, Entry, Head, Table};
+use crate::storage::journal::{Cause, Change, Counts, Entry, Head, StoredProfile, Table};
 use crate::types::error::{Error, Result};
 use crate::write::changesets::{self, Announcement};
 
@@ -15,7 +15,8 @@ use crate::write::changesets::{self, Announcement};
 #[must_use = "a draft does nothing until it is committed"]
 pub struct Draft<'w> {
     pub(super) writer: &'w mut Writer,
-    head: Head,
+    pub(super) head: Head,
+    pub(super) profiles: Vec<StoredProfile>,
     pub(super) index: Index,
     change: Change,
     pub(super) plan: Option<StoredPlan>,
@@ -47,6 +48,7 @@ impl<'w> Draft<'w> {
             index: writer.index.clone(),
             writer,
             head: pending.head,
+            profiles: Vec::new(),
             change,
             plan: None,
             announcements: Vec::new(),
@@ -125,6 +127,7 @@ impl<'w> Draft<'w> {
     pub fn force(mut self) -> Result<Option<Change>> {
         if self.is_empty() {
             self.writer.provisional.keep();
+            self.writer.commit_profiles(std::mem::take(&mut self.profiles))?;
             return Ok(None);
         }
         let (mut head, mut change) = (self.head.clone(), self.change.clone());
@@ -141,6 +144,7 @@ impl<'w> Draft<'w> {
             entries.push(Entry::new(Table::Cancellations, head.cancellations, &cancelled));
             head.cancellations += 1;
         }
+        entries.extend(self.profiles.iter().map(|profile| profile.append(&mut head)));
         let index = self.writer.merge_small_segments(&mut head, &self.index)?;
         self.writer.commit_head(head, index, entries)?;
 

@@ -12,6 +12,7 @@ mod draft;
 mod import;
 mod merge;
 mod plan;
+mod profile;
 mod provisional;
 mod record_history;
 mod sorter;

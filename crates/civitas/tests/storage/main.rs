@@ -2,6 +2,7 @@
 
 mod extensions;
 mod invisible;
+mod profiles;
 mod upgrade;
 
 use std::collections::BTreeMap;

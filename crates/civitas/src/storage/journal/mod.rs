@@ -4,6 +4,7 @@ mod change_set_id;
 mod entries;
 mod head;
 mod lock;
+mod profiles;
 
 use std::fs;
 use std::ops::Range;
@@ -17,6 +18,7 @@ pub use change_set_id::ChangeSetId;
 pub(crate) use entries::Batch;
 pub use entries::{Cause, Change, Counts, Source};
 pub(crate) use head::Head;
+pub(crate) use profiles::StoredProfile;
 
 use crate::storage::{FORMAT_VERSION, disk};
 use crate::types::codec::{Codec, codec_enum, codec_struct};

@@ -55,6 +55,8 @@ pub struct Import {
     effective: Option<DateTime<Utc>>,
     recorded_at: Option<DateTime<Utc>>,
     sources: Vec<StagedSource>,
+    /// By the source's name.
+    profiles: Vec<(String, String)>,
 }
 
 impl Default for Import {
@@ -78,6 +80,7 @@ impl Import {
             effective: None,
             recorded_at: None,
             sources: Vec::new(),
+            profiles: Vec::new(),
         }
     }
 
@@ -146,6 +149,20 @@ impl Import {
             record.content.encode(out);
         });
         pushed.at(&self.scratch)
+    }
+
+    /// Keeps a text with a source, in place of any that it has, for its next import to find in
+    /// [`Snapshot::profile`](crate::Snapshot::profile). It is meant to say how the source's files
+    /// are read. It is stored when the draft is committed, even if no record differs, unless the
+    /// database would have to be upgraded for it alone.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the source is another import's.
+    pub fn set_profile(&mut self, source: SourceId, text: impl Into<String>) -> Result<()> {
+        let name = staged(&mut self.sources, source)?.name.clone();
+        self.profiles.retain(|(other, _)| *other != name);
+        self.profiles.push((name, text.into()));
+        Ok(())
     }
 
     /// Leaves the record with this key just as it is. Use it when a row is unreadable, so that a
@@ -221,6 +238,7 @@ impl Writer {
         let mut draft = Draft::new(self, pending, Cause::Import, import.title)?;
         (draft.objections, draft.row_issues) = (findings.objections, findings.row_issues);
         draft.warnings.extend(warnings);
+        draft.profiles = draft.writer.changed_profiles(&draft.head, import.profiles)?;
         Ok(draft)
     }
 }
