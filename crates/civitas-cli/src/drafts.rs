@@ -34,12 +34,18 @@ pub(crate) struct Summary {
     pub text: String,
     is_refused: bool,
     is_dry_run: bool,
+    veto: Option<String>,
 }
 
 impl Summary {
     /// Returns whether the draft was, or would be, accepted.
     pub(crate) fn print(self, out: &mut Output) -> Result<bool> {
         out.json_or_text(|| self.json, || self.text)?;
+        if let Some(veto) = self.veto {
+            ensure!(self.is_dry_run, "{veto}");
+            diagnostic(format_args!("refused: {veto}"));
+            return Ok(false);
+        }
         ensure!(
             self.is_dry_run || !self.is_refused,
             "it was refused; look at it with --dry-run, and if it is meant, add --force"
@@ -84,6 +90,16 @@ impl CommitFlags {
     }
 
     pub(crate) fn conclude(&self, draft: Draft<'_>, zone: &Zone) -> Result<Summary> {
+        self.conclude_unless(None, draft, zone)
+    }
+
+    /// `veto` is a reason to commit nothing, even with `--force`.
+    pub(crate) fn conclude_unless(
+        &self,
+        veto: Option<String>,
+        draft: Draft<'_>,
+        zone: &Zone,
+    ) -> Result<Summary> {
         let counts = draft.counts();
         let texts = |remarks: Vec<String>, label: &str| {
             remarks.iter().for_each(|remark| diagnostic(format_args!("{label}: {remark}")));
@@ -141,7 +157,7 @@ impl CommitFlags {
                 "Dry run: nothing was committed{}.",
                 if is_refused { ", and without --force it would be refused" } else { "" }
             ));
-        } else if is_refused {
+        } else if is_refused || veto.is_some() {
             lines.push("Nothing was committed.".into());
         } else if let Some(change) = draft.force()? {
             (json["committed"], json["change"]) = (true.into(), change.id().into());
@@ -152,6 +168,6 @@ impl CommitFlags {
         } else {
             lines.push("Nothing differs, so nothing was committed.".into());
         }
-        Ok(Summary { json, text: lines.join("\n"), is_refused, is_dry_run: self.dry_run })
+        Ok(Summary { json, text: lines.join("\n"), is_refused, is_dry_run: self.dry_run, veto })
     }
 }

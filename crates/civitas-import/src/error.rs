@@ -27,7 +27,7 @@ impl Place {
     }
 
     pub(crate) fn error(&self, cause: impl fmt::Display) -> Error {
-        Error::Input { place: self.clone(), cause: cause.to_string() }
+        Error::Input { place: self.clone(), cause: cause.to_string(), profile: None }
     }
 }
 
@@ -51,6 +51,8 @@ pub enum Error {
         place: Place,
         /// What is wrong, and what to do about it.
         cause: String,
+        /// If the layer's columns were read, what was made of them, as a profile to correct.
+        profile: Option<Box<str>>,
     },
     /// A time, zone or setting makes no sense.
     #[error("{0}")]
@@ -58,6 +60,15 @@ pub enum Error {
     /// The engine refused.
     #[error(transparent)]
     Engine(#[from] civitas::Error),
+}
+
+impl Error {
+    pub(crate) fn with_profile(mut self, text: impl FnOnce() -> String) -> Self {
+        if let Self::Input { profile, .. } = &mut self {
+            profile.get_or_insert_with(|| text().into());
+        }
+        self
+    }
 }
 
 /// Names the place of a failure.
@@ -69,4 +80,8 @@ impl<T, E: fmt::Display> At<T> for Result<T, E> {
     fn at(self, place: &Place) -> Result<T> {
         self.map_err(|cause| place.error(cause))
     }
+}
+
+pub(crate) fn scratch(cause: std::io::Error) -> Error {
+    Place::file("a scratch file").error(cause)
 }

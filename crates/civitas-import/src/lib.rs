@@ -14,6 +14,7 @@
 //! # Ok::<(), civitas_import::Error>(())
 //! ```
 
+mod cell;
 mod change;
 mod columns;
 mod convert;
@@ -21,6 +22,7 @@ mod crs;
 mod error;
 mod export;
 mod formula;
+mod kept;
 mod layers;
 mod list;
 mod profile;
@@ -30,6 +32,7 @@ mod report;
 mod schema;
 mod stage;
 mod time;
+mod words;
 
 pub use error::{Error, Place, Result};
 pub use export::{Export, Format};

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::columns::{Field, list_names, normalize_name};
 use crate::error::{Error, Result};
-use crate::layers::{Batch, Reader};
+use crate::layers::{Batch, CUT_SHORT, Reader, Remarks};
 use crate::read::Row;
 
 /// One row of a list.
@@ -57,8 +57,8 @@ impl Written {
     /// `later_lines` are the columns of a second and third address line.
     fn of(batch: &Batch<'_>, row: &Row, later_lines: &[Option<usize>; 2]) -> Result<Self, String> {
         row.fault.clone().map_or(Ok(()), Err)?;
-        let mut columns = batch.converter.address(row, None)?;
-        let mut line = batch.converter.value(row, Field::Address, None)?.into_owned();
+        let mut columns = batch.bound.converter.address(row, None)?;
+        let mut line = batch.bound.converter.value(row, Field::Address, None)?.into_owned();
         let [second, third] =
             later_lines.map(|at| at.and_then(|at| row.cells.get(at)).unwrap_or("").trim());
         // After a street, and before a town in its own column, a second line is a unit.
@@ -75,7 +75,7 @@ impl Written {
         if !third.is_empty() {
             line.extend([", ", third]);
         }
-        Ok(Self { columns, line, has_whole_street: batch.mapping.has(Field::Street) })
+        Ok(Self { columns, line, has_whole_street: batch.bound.mapping.has(Field::Street) })
     }
 
     /// The address, or why there is none.
@@ -113,26 +113,28 @@ impl Reader {
         let (mut guesses, mut failure) = (Vec::new(), None);
         let mut reader = self.clone();
         reader.is_list = true;
-        let notes = reader.each_batch(&[path.to_owned()], |batch| {
-            if batch.mapping.kind != civitas::Kind::Point {
-                return Err(batch
-                    .place
-                    .error(format!("it holds {}, not a list of addresses", batch.mapping.kind)));
+        let remarks = reader.each_batch(&[path.to_owned()], None, |batch| {
+            if batch.bound.mapping.kind != civitas::Kind::Point {
+                return Err(batch.sample.layer.place.error(format!(
+                    "it holds {}, not a list of addresses",
+                    batch.bound.mapping.kind
+                )));
             }
-            if batch.is_first && batch.mapping.schema == crate::schema::GUESSED {
+            if batch.is_first && batch.bound.mapping.schema == crate::report::GUESSED {
                 guesses.push(format!(
                     "{}: its columns were taken as\n{}",
-                    batch.place,
-                    batch.mapping.to_profile().trim_end()
+                    batch.sample.layer.place,
+                    batch.to_profile().trim_end()
                 ));
             }
-            let id = batch.columns.iter().position(|name| normalize_name(name) == "id");
-            let names = list_names(batch.columns);
-            let is_lined = batch.mapping.has(Field::Address) && !self.profile.lists_columns();
+            let id = batch.sample.columns.iter().position(|name| normalize_name(name) == "id");
+            let names = list_names(batch.sample.columns);
+            let is_lined = batch.bound.mapping.has(Field::Address) && !self.profile.lists_columns();
             let later_lines = ["address2", "address3"]
                 .map(|line| names.iter().position(|name| is_lined && name == line));
-            let rows = batch.rows.par_iter().map(|row| -> Result<ListRow> {
-                let key = || batch.converter.value(row, Field::Key, None).ok().map(Cow::into_owned);
+            let rows = batch.sample.rows.par_iter().map(|row| -> Result<ListRow> {
+                let key =
+                    || batch.bound.converter.value(row, Field::Key, None).ok().map(Cow::into_owned);
                 let address = match Written::of(&batch, row, &later_lines) {
                     Ok(written) => written.read(view)?,
                     Err(cause) => Err(cause),
@@ -144,18 +146,20 @@ impl Reader {
                         .map(|id| id.trim().to_owned())
                         .or_else(key)
                         .filter(|id| !id.is_empty()),
-                    cells: (0..batch.columns.len())
+                    cells: (0..batch.sample.columns.len())
                         .map(|at| row.cells.get(at).unwrap_or("").to_owned())
                         .collect(),
                     address,
                 })
             });
-            visit(batch.columns, rows.collect::<Result<_>>()?).map_err(|error| {
+            visit(batch.sample.columns, rows.collect::<Result<_>>()?).map_err(|error| {
                 failure = Some(error);
                 Error::Setting("reading was abandoned".into())
             })
         });
         failure.map_or(Ok(()), Err)?;
-        Ok([notes?, guesses].concat())
+        let Remarks { notes, cut_short } = remarks?;
+        let cut_short = cut_short.iter().map(|place| format!("{place}: {CUT_SHORT}"));
+        Ok(notes.into_iter().chain(cut_short).chain(guesses).collect())
     }
 }

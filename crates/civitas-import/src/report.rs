@@ -9,7 +9,9 @@ use crate::error::Place;
 use crate::formula;
 
 /// Findings of one kind beyond this many are counted and not listed.
-const MAX_LISTED: u64 = 200_000;
+pub(crate) const MAX_LISTED: u64 = 200_000;
+/// The schema of a layer whose mapping rests on customary names or on values.
+pub(crate) const GUESSED: &str = "guessed";
 
 macro_rules! problems {
     ($($variant:ident $name:literal $doc:literal,)+) => {
@@ -21,6 +23,8 @@ macro_rules! problems {
         }
 
         impl Problem {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),+];
+
             /// Its name in JSON and CSV.
             pub const fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)+ }
@@ -44,6 +48,18 @@ problems! {
     RangeOverlap "range_overlap" "Kept: two ranges of one street share numbers.",
     ParityConflict "parity_conflict" "Kept: an end of the range does not have its parity.",
     Spelling "spelled_two_ways" "Kept: a place is spelled another way elsewhere.",
+    MarkedRetired "marked_retired" "Kept: a column that is not used says that it is retired or demolished.",
+    NoStreet "no_street" "Kept: the point has no street.",
+    OddNumber "odd_number" "Kept: its house number is no number, or a range's has lost leading zeros.",
+    PlaceholderNumber "placeholder_number" "Kept: its house number is one that stands for none.",
+    DiffersFromWhole "differs_from_whole_address" "Kept: its whole address has words that its parts lack.",
+    EncodedTwice "encoded_twice" "Kept: its text had been encoded twice, and was repaired.",
+    ZeroDate "zero_date" "Kept: its Expire stands for no date, and was read as none.",
+    InclusiveExpire "inclusive_expire" "Kept: it ends a day or less before its successor begins.",
+    MidnightUtc "midnight_utc" "Kept: a date is at midnight in UTC, which here is another time.",
+    BrokenLine "broken_line" "Kept: the parts of its line do not meet end to start.",
+    MissingTown "missing_town" "Of no row: the source has records in a town that the files lack.",
+    CutShort "cut_short" "Of no row: a file says that it is only a part of the data.",
 }
 
 impl Problem {
@@ -62,11 +78,15 @@ pub struct Finding {
     /// The row.
     #[serde(flatten)]
     pub place: Place,
+    /// The key of the row's record, if it has one. A road's is that of one of its sides.
+    pub key: Option<String>,
     /// The particulars.
     pub message: String,
     /// The size of a gap or overlap, in square metres.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub area_m2: Option<f64>,
+    #[serde(skip)]
+    pub(crate) tag: Option<u64>,
 }
 
 /// How one layer was read.
@@ -78,10 +98,13 @@ pub struct LayerReport {
     pub place: Place,
     /// `points`, `ranges` or `boundaries`.
     pub kind: &'static str,
-    /// `NENA`, `NAD`, `OpenAddresses`, `TIGER`, `element names`, `profile` or `guessed`.
+    /// `NENA`, `NAD`, `OpenAddresses`, `TIGER`, `Overture`, `element names`, `profile` or
+    /// `guessed`.
     pub schema: &'static str,
     /// The rows in it.
     pub rows: u64,
+    /// The columns that have values and no role.
+    pub unused: Vec<String>,
     /// The mapping that was used, as a profile.
     #[serde(skip)]
     pub profile: String,
@@ -90,11 +113,11 @@ pub struct LayerReport {
 impl LayerReport {
     /// Whether the mapping is a proposal, which the user should check.
     pub fn is_guessed(&self) -> bool {
-        self.schema == crate::schema::GUESSED
+        self.schema == GUESSED
     }
 }
 
-/// The account of an import. Every row is kept, a duplicate, expired or rejected.
+/// The account of an import. Every row is kept, a duplicate, expired, rejected or skipped.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Report {
@@ -108,6 +131,8 @@ pub struct Report {
     pub expired: u64,
     /// Those that could not be used.
     pub rejected: u64,
+    /// Those that a profile's `[skip]` leaves out.
+    pub skipped: u64,
     /// The layers read.
     pub layers: Vec<LayerReport>,
     /// What was assumed or passed over.
@@ -116,10 +141,24 @@ pub struct Report {
     pub problems: BTreeMap<Problem, u64>,
     /// The findings, by kind and row: at most 200,000 of each kind.
     pub findings: Vec<Finding>,
+    /// The kinds that were found and that `fail_on` names. If there are any, do not commit.
+    pub failures: Vec<Problem>,
 }
 
 impl Report {
+    /// A finding about the row with a tag. The message is made only if it will be listed.
     pub(crate) fn find(
+        &mut self,
+        problem: Problem,
+        tag: u64,
+        message: impl FnOnce(&Self) -> String,
+    ) -> Option<&mut Finding> {
+        let found = self.find_at(problem, |report| (report.place(tag), message(report)))?;
+        found.tag = Some(tag);
+        Some(found)
+    }
+
+    pub(crate) fn find_at(
         &mut self,
         problem: Problem,
         describe: impl FnOnce(&Self) -> (Place, String),
@@ -130,7 +169,14 @@ impl Report {
             return None;
         }
         let (place, message) = describe(self);
-        self.findings.push(Finding { problem, place, message, area_m2: None });
+        self.findings.push(Finding {
+            problem,
+            place,
+            key: None,
+            message,
+            area_m2: None,
+            tag: None,
+        });
         self.findings.last_mut()
     }
 
@@ -162,8 +208,8 @@ impl Report {
     /// If `out` fails.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let mut csv = csv::Writer::from_writer(out);
-        csv.write_record(["problem", "file", "layer", "row", "area_m2", "message"])?;
-        for Finding { problem, place, message, area_m2 } in &self.findings {
+        csv.write_record(["problem", "file", "layer", "row", "area_m2", "message", "key"])?;
+        for Finding { problem, place, key, message, area_m2, .. } in &self.findings {
             let numbers =
                 [place.row.map(|row| row.to_string()), area_m2.map(|area| area.to_string())];
             let [row, area] = numbers.map(Option::unwrap_or_default);
@@ -174,6 +220,7 @@ impl Report {
                 &row,
                 &area,
                 message,
+                key.as_deref().unwrap_or(""),
             ];
             csv.write_record(cells.map(|cell| formula::escape(cell).into_owned()))?;
         }

@@ -9,15 +9,16 @@ use crate::files;
 use crate::output::Output;
 use crate::progress::with_progress;
 
-/// Write the records as CSV or GeoJSON, in a form that imports again
+/// Write the records as CSV, GeoJSON or GeoPackage, in a form that imports again
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas export county.db next-year.geojson --as-of 2032-01-01
+  civitas export county.db county.gpkg
   civitas export county.db - --kind points")]
 pub(crate) struct Export {
     #[command(flatten)]
     database: Database,
-    /// A .csv or .geojson file, perhaps ending in .gz, or - for CSV on stdout
+    /// A .csv, .geojson or .gpkg file, perhaps ending in .gz, or - for CSV on stdout
     file: PathBuf,
     /// Only this kind of record
     #[arg(long)]
@@ -40,7 +41,8 @@ impl Export {
             match name.to_lowercase().trim_end_matches(".gz").rsplit('.').next() {
                 Some("csv" | "-") => Format::Csv,
                 Some("geojson" | "json") => Format::GeoJson,
-                _ => bail!("{name} ends in neither .csv nor .geojson"),
+                Some("gpkg") => Format::GeoPackage,
+                _ => bail!("{name} ends in none of .csv, .geojson and .gpkg"),
             },
         );
         if let Some(wanted) = &self.source {

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use civitas::{Snapshot, Writer};
-use civitas_import::{Reader, Report, Zone};
+use civitas_import::{Error, Reader, Report, Zone};
 use serde_json::json;
 
 use crate::arguments::{self, Database, ReadFlags};
@@ -19,7 +19,7 @@ const IN_JSON: usize = 100;
 /// Import a full snapshot of addresses, roads or boundaries, creating the database if need be
 ///
 /// Only the differences from what is known are stored. What a source had, and the files lack, is
-/// retired.
+/// retired. Each source keeps the profile and options that it was last read with.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas import county.db county.gpkg --time-zone America/New_York
@@ -28,7 +28,8 @@ const IN_JSON: usize = 100;
 pub(crate) struct Import {
     #[command(flatten)]
     database: Database,
-    /// CSV, xlsx, GeoJSON, Esri JSON, Shapefile, GeoPackage or File Geodatabase, zipped or not
+    /// CSV, xlsx, xls, ods, GeoJSON, Esri JSON, Shapefile, GeoPackage, Parquet or File Geodatabase,
+    /// zipped or not
     #[arg(value_name = "FILE|DIR", required = true)]
     files: Vec<PathBuf>,
     #[command(flatten)]
@@ -48,6 +49,10 @@ pub(crate) struct Import {
     /// Write the mapping of columns that was used, to correct and pass to --profile
     #[arg(long, value_name = "P.toml")]
     save_profile: Option<PathBuf>,
+    /// Commit nothing if there is a finding of this kind: a name such as missing_town, or any,
+    /// rejected or none [default: the profile's fail_on]
+    #[arg(long, value_name = "KIND", value_delimiter = ',')]
+    fail_on: Vec<String>,
     #[command(flatten)]
     commit_flags: CommitFlags,
 }
@@ -69,6 +74,9 @@ impl Import {
 
         let mut profile = self.read_flags.profile()?;
         profile.source = self.source.clone().or(profile.source);
+        if !self.fail_on.is_empty() {
+            profile.fail_on(&self.fail_on).context("--fail-on")?;
+        }
 
         // Scratch files go on the database's disk, since the system's may be memory.
         let scratch = path.ancestors().find(|ancestor| ancestor.is_dir()).unwrap_or(".".as_ref());
@@ -81,8 +89,14 @@ impl Import {
         }
         let reader = Reader::new(profile, zone.clone());
         let audit = with_progress("Reading", Some(&reader.progress()), || {
-            reader.stage(&self.files, &mut import)
-        })?;
+            reader.stage_for(stored.as_ref(), &self.files, &mut import)
+        });
+        if let (Err(Error::Input { profile: Some(profile), .. }), Some(path)) =
+            (&audit, &self.save_profile)
+        {
+            files::write_file(path, |file| Ok(file.write_all(profile.as_bytes())?))?;
+        }
+        let audit = audit?;
 
         let view = stored
             .as_ref()
@@ -97,10 +111,18 @@ impl Import {
             with_progress("Checking", None, || audit.finish(draft.row_issues(), view.as_ref()))?;
         self.show(&report);
         self.save(&report)?;
-        let mut summary = self.commit_flags.conclude(draft, &zone)?;
-        let Report { rows, kept, duplicates, expired, rejected, .. } = report;
+        let failures =
+            Vec::from_iter(report.failures.iter().map(|problem| problem.name())).join(", ");
+        let veto = (!failures.is_empty()).then(|| {
+            format!(
+                "it has findings that are to stop it ({failures}); mend them, or add --fail-on none"
+            )
+        });
+        let mut summary = self.commit_flags.conclude_unless(veto, draft, &zone)?;
+        let Report { rows, kept, duplicates, expired, rejected, skipped, .. } = report;
+        let skipped = if skipped > 0 { format!(", {skipped} skipped") } else { String::new() };
         summary.text = format!(
-            "{rows} rows: {kept} kept, {duplicates} duplicate, {expired} expired, {rejected} rejected\n{}",
+            "{rows} rows: {kept} kept, {duplicates} duplicate, {expired} expired, {rejected} rejected{skipped}\n{}",
             summary.text
         );
         let findings = report
@@ -142,24 +164,40 @@ impl Import {
         guessed.dedup_by_key(|layer| settings(&layer.profile));
         for layer in guessed {
             diagnostic(format_args!(
-                "note: {}: its schema is not a known one. Check this mapping; --save-profile keeps it.\n\n{}",
+                "note: {}: its schema is not a known one. Check this mapping; --save-profile writes it out to correct.\n\n{}",
                 layer.place, layer.profile
             ));
         }
         for findings in report.findings.chunk_by(|a, b| a.problem == b.problem) {
             let (problem, count) = (findings[0].problem, report.problems[&findings[0].problem]);
+            let name = problem.name().replace('_', " ");
+            if findings[0].place.row.is_none() && findings[0].key.is_none() {
+                // These are few, and each is about a whole file.
+                for finding in findings {
+                    diagnostic(format_args!(
+                        "warning: {name}: {}: {}",
+                        finding.place, finding.message
+                    ));
+                }
+                continue;
+            }
             let more = if count > SHOWN as u64 && self.report.is_none() {
                 "; --report FILE lists them all"
             } else {
                 ""
             };
             diagnostic(format_args!(
-                "{} {} ({count}{more})",
+                "{} {name} ({count}{more})",
                 if problem.rejects() { "rejected:" } else { "warning:" },
-                problem.name().replace('_', " ")
             ));
             findings.iter().take(SHOWN).for_each(|finding| {
-                diagnostic(format_args!("  {}: {}", finding.place, finding.message))
+                // A key that is made from the address would only say it again.
+                let key = finding
+                    .key
+                    .as_ref()
+                    .filter(|key| !key.contains("RD=") && finding.place.row.is_some());
+                let key = key.map(|key| format!(" (key {key:?})")).unwrap_or_default();
+                diagnostic(format_args!("  {}: {}{key}", finding.place, finding.message))
             });
         }
     }

@@ -10,7 +10,7 @@ use crate::error::{At, Place, Result};
 use crate::layers::Reader;
 use crate::profile::Profile;
 use crate::read::{self, Event, Layer, Row};
-use crate::schema::{Mapping, Sample};
+use crate::schema::{Context, Mapping, Sample};
 use crate::stage::Destination;
 
 impl Destination for Vec<Record> {
@@ -23,6 +23,10 @@ impl Destination for Vec<Record> {
         Ok(())
     }
 
+    fn keep_profile(&mut self, _: &str, _: Kind, _: String) -> Result<()> {
+        Ok(())
+    }
+
     fn keep(&mut self, _: &str, _: Kind, _: &RejectedKey) -> Result<()> {
         Ok(())
     }
@@ -31,7 +35,7 @@ impl Destination for Vec<Record> {
 impl Reader {
     pub(super) fn read_records(&self, path: &Path, notes: &mut Vec<String>) -> Result<Vec<Record>> {
         let mut records = Vec::new();
-        let report = self.stage_to(&[path.to_owned()], &mut records)?.finish(&[], None)?;
+        let report = self.stage_to(&[path.to_owned()], None, &mut records)?.finish(&[], None)?;
         if let Some(finding) = report.findings.iter().find(|finding| finding.problem.rejects()) {
             return Err(finding.place.error(&finding.message));
         }
@@ -60,7 +64,7 @@ impl Reader {
         path: &Path,
         mut visit: impl FnMut(&Sample<'_>) -> Result<()>,
     ) -> Result<()> {
-        read::read(&[path.to_owned()], &self.read_options()?, |events| {
+        read::read(&[path.to_owned()], &self.read_options(None)?, |events| {
             let mut layer = Layer::default();
             events.into_iter().try_for_each(|event| match event? {
                 Event::Layer(next) => {
@@ -76,7 +80,7 @@ impl Reader {
                     })?;
                     visit(&Sample { layer: &layer, columns: &columns, rows: &rows })
                 }
-                Event::Note(..) => Ok(()),
+                Event::Note(..) | Event::CutShort(_) => Ok(()),
             })
         })
     }
@@ -90,12 +94,14 @@ impl Reader {
             (Profile::parse("kind = 'boundaries'\n[columns]\nname = ''")?, Vec::new());
         profile.crs.clone_from(&self.profile.crs);
         self.each_raw_batch(path, |sample| {
-            let Some(mapping) = Mapping::resolve(sample, &profile, false)? else { return Ok(()) };
+            let Some(mapping) = Mapping::resolve(sample, &profile, &Context::default())? else {
+                return Ok(());
+            };
             let converter = Converter::new(&mapping, sample, &profile, &self.zone)?;
             let of = |row: &Row| {
                 geometry::polygons(
                     &*converter.geometry(row)?.ok_or("it has no polygon")?,
-                    converter.crs(),
+                    &*converter.crs(row)?,
                 )
             };
             sample.rows.iter().try_for_each(|row| {
@@ -126,7 +132,7 @@ impl Reader {
             };
             for row in sample.rows {
                 let number = |column| {
-                    let cell = crate::convert::house_number(
+                    let cell = crate::cell::house_number(
                         row.cells.get(column).unwrap_or(""),
                         sample.layer.has_decimal_commas,
                     )?;

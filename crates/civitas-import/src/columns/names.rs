@@ -9,13 +9,13 @@ use civitas::{Element, Side};
 
 use super::role::{Field, Role};
 
-/// NENA versions 1 to 3, NAD, OpenAddresses and TIGER. None is longer than the ten characters
-/// that a shapefile keeps, so all survive one.
+/// NENA versions 1 to 3, NAD, OpenAddresses, TIGER and Overture. Only Overture's are longer than
+/// the ten characters that a shapefile keeps.
 const STANDARD: &str = "\
 key NGUID Site_NGUID RCL_NGUID ES_NGUID UUID GUID
-A1 State REGION
-A2 County DISTRICT
-A3 Inc_Muni CITY
+A1 State REGION address_levels.region
+A2 County DISTRICT address_levels.district
+A3 Inc_Muni CITY address_levels.town
 A4 Uninc_Comm UnincCom
 A5 Nbrhd_Comm NbrhdCom
 HNP AddNum_Pre AdNumPre

@@ -24,6 +24,8 @@ fields! {
     Number "number",
     /// A whole address on one line, to be split.
     Address "address",
+    /// A town with its state or postal code, to be split.
+    LastLine "last_line",
     Effective "effective",
     Expire "expire",
     Latitude "latitude",
@@ -42,6 +44,24 @@ fields! {
     /// For a file that mixes kinds of record, as an export can.
     Kind "kind",
     Source "source",
+}
+
+impl Field {
+    /// Whether it is a street or a number, or a part of one.
+    pub(crate) fn is_of_site(self) -> bool {
+        match self {
+            Self::Element(element) => (Element::Rd..=Element::Hns).contains(&element),
+            other => [Self::Street, Self::Number].contains(&other),
+        }
+    }
+
+    /// Whether it is an address, or any part of one.
+    pub(crate) fn is_civic(self) -> bool {
+        matches!(
+            self,
+            Self::Element(_) | Self::Street | Self::Number | Self::Address | Self::LastLine
+        )
+    }
 }
 
 /// A field, for one side of a road or for the whole row.
@@ -71,6 +91,16 @@ impl Role {
         };
         let named = || NAMED.iter().find(|(_, listed)| *listed == name).map(|(field, _)| *field);
         Some(Self::on(Element::from_name(name).map(Field::Element).or_else(named)?, side))
+    }
+
+    /// For a message: `the street type (STS)`.
+    pub(crate) fn describe(self) -> String {
+        match self.field {
+            Field::Element(element) => format!("the {} ({self})", element.meaning()),
+            Field::Number => "the house number".into(),
+            Field::LastLine => "the town and state".into(),
+            _ => format!("the {self}"),
+        }
     }
 
     pub(crate) fn other_names() -> String {

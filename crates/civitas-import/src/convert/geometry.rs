@@ -5,6 +5,10 @@ use geo::{Coord, Geometry, InteriorPoint, LineString, Polygon};
 
 use crate::crs::Crs;
 
+/// Two parts of a line meet if their ends are this close.
+const TOUCHING_METRES: f64 = 1.0;
+const MAX_PARTS: usize = 2000;
+
 /// `None` for the origin, which is how exporters write "nowhere".
 pub(super) fn position(
     geometry: &Geometry,
@@ -28,15 +32,78 @@ fn positions(line: &LineString, crs: &Crs) -> Result<Vec<Position>, String> {
     line.coords().map(|coord| crs.position(*coord)).collect()
 }
 
-/// The parts of a multi-line follow one another.
-pub(super) fn line(geometry: &Geometry, crs: &Crs) -> Result<Vec<Position>, String> {
+/// On a plane that touches the earth there, which is close enough between neighbours.
+pub(crate) fn metres_between(a: Position, b: Position) -> f64 {
+    let east = (a.longitude() - b.longitude()) * a.latitude().to_radians().cos();
+    east.hypot(a.latitude() - b.latitude()) * 111_320.0
+}
+
+/// A road's line, and what was wrong with it if its parts did not simply follow one another.
+pub(super) fn line(
+    geometry: &Geometry,
+    crs: &Crs,
+) -> Result<(Vec<Position>, Option<String>), String> {
     match geometry {
-        Geometry::LineString(line) => positions(line, crs),
+        Geometry::LineString(line) => Ok((positions(line, crs)?, None)),
+        Geometry::MultiLineString(lines) if lines.0.len() > MAX_PARTS => {
+            Err(format!("its line has more than {MAX_PARTS} parts"))
+        }
         Geometry::MultiLineString(lines) => {
-            Ok(lines.iter().map(|l| positions(l, crs)).collect::<Result<Vec<_>, _>>()?.concat())
+            let parts =
+                lines.iter().filter(|line| !line.0.is_empty()).map(|line| positions(line, crs));
+            Ok(join(parts.collect::<Result<_, _>>()?))
         }
         _ => Err("a road's geometry must be a line".into()),
     }
+}
+
+/// Grows a line from its longest part, each time by the part whose end is nearest to one of its own.
+fn join(mut parts: Vec<Vec<Position>>) -> (Vec<Position>, Option<String>) {
+    let ends = |part: &[Position]| (part[0], part[part.len() - 1]);
+    if parts.array_windows().all(|[a, b]| metres_between(ends(a).1, b[0]) <= TOUCHING_METRES) {
+        return (parts.concat(), None);
+    }
+    let length =
+        |part: &[Position]| part.array_windows().map(|[a, b]| metres_between(*a, *b)).sum::<f64>();
+    parts.sort_by(|a, b| length(a).total_cmp(&length(b)));
+    let (mut line, mut widest, mut is_any_turned) = (parts.pop().unwrap_or_default(), 0f64, false);
+    loop {
+        let (first, last) = ends(&line);
+        let joints = parts.iter().enumerate().flat_map(|(at, part)| {
+            let (start, end) = ends(part);
+            let ways = [
+                (last, start, true, false),
+                (first, end, false, false),
+                (last, end, true, true),
+                (first, start, false, true),
+            ];
+            ways.map(|(own, theirs, is_after, is_turned)| {
+                (metres_between(own, theirs), at, is_after, is_turned)
+            })
+        });
+        // Turning a part is a last resort.
+        let cost =
+            |joint: &(f64, usize, bool, bool)| joint.0 + f64::from(joint.3) * TOUCHING_METRES;
+        let Some((gap, at, is_after, is_turned)) =
+            joints.min_by(|a, b| cost(a).total_cmp(&cost(b)))
+        else {
+            break;
+        };
+        let mut part = parts.swap_remove(at);
+        if is_turned {
+            part.reverse();
+        }
+        line = if is_after { [line, part] } else { [part, line] }.concat();
+        (widest, is_any_turned) = (widest.max(gap), is_any_turned || is_turned);
+    }
+    let flaw = match widest > TOUCHING_METRES {
+        true => Some(format!(
+            "its line has a gap of {widest:.0} m, in which some of its numbers will be placed; split the road there"
+        )),
+        false => is_any_turned
+            .then(|| "its parts run opposite ways, and were turned to follow the longest".into()),
+    };
+    (line, flaw)
 }
 
 pub(crate) fn polygons(geometry: &Geometry, crs: &Crs) -> Result<Vec<Vec<Vec<Position>>>, String> {
@@ -51,7 +118,7 @@ pub(crate) fn polygons(geometry: &Geometry, crs: &Crs) -> Result<Vec<Vec<Vec<Pos
     }
 }
 
-pub(super) fn area(geometry: &Geometry, crs: &Crs) -> Result<Area, String> {
+pub(crate) fn area(geometry: &Geometry, crs: &Crs) -> Result<Area, String> {
     Area::new(&polygons(geometry, crs)?).map_err(|error| error.to_string())
 }
 
@@ -81,7 +148,8 @@ pub(super) fn oddity(Coord { x, y }: Coord, crs: &Crs, address: &Address) -> Opt
             projected; name the right one with --crs",
         );
     }
-    if !in_degrees {
+    // Data that crosses the antimeridian often runs on past it.
+    if !(in_degrees || x.abs() <= 360.0 && y.abs() <= 90.0) {
         return Some(
             "are not degrees, so they are projected; name their system with --crs EPSG:CODE",
         );

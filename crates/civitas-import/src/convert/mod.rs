@@ -1,29 +1,30 @@
 //! Turns rows into records.
 
-mod cell;
+mod dates;
+mod doubts;
 pub(crate) mod geometry;
+mod line;
+mod placing;
 mod records;
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 
 use civitas::{Address, Element, Kind, Record, Side, parse};
-use geo::{CoordsIter, Geometry};
 use unicode_normalization::UnicodeNormalization;
-use wkt::TryFromWkt;
 
-pub(crate) use cell::house_number;
-pub(crate) use records::dated;
+pub(crate) use records::{dated, key_of};
 
-use crate::columns::{Field, Filter, Piece, Role, Template, normalize_name};
-use crate::crs::Crs;
-use crate::error::{At, Result};
+use crate::cell;
+use crate::columns::{Field, Filter, Piece, Role, Template};
+use crate::error::Result;
 use crate::profile::Profile;
 use crate::read::Row;
 use crate::report::Problem;
 use crate::schema::{Mapping, Sample};
 use crate::time::{DateOrder, Zone};
+use crate::words;
 
 /// Why a row gives no record.
 pub(crate) enum Fault {
@@ -42,7 +43,11 @@ impl From<String> for Fault {
 pub(crate) struct Converted {
     pub source: Option<String>,
     pub records: [Option<Record>; 2],
+    pub doubts: Doubts,
 }
+
+/// What is doubtful about a row that is kept.
+pub(crate) type Doubts = Vec<(Problem, String)>;
 
 /// What is known of the key of a row that cannot be used.
 pub(crate) enum RejectedKey {
@@ -60,14 +65,34 @@ struct Binding {
     is_numeric: bool,
 }
 
+impl Binding {
+    fn columns(&self) -> impl Iterator<Item = usize> {
+        self.template.0.iter().filter_map(|piece| match piece {
+            Piece::Cell(at, _) => *at,
+            Piece::Text(_) => None,
+        })
+    }
+
+    fn is_text(&self) -> bool {
+        self.role.field.is_civic() || self.role.field == Field::Name
+    }
+}
+
 /// A mapping bound to one layer's columns.
 pub(crate) struct Converter {
     pub kind: Kind,
     /// Sorted by role, so elements come first and in order.
     bindings: Vec<Binding>,
-    crs: Crs,
-    zone: Zone,
-    date_order: Option<DateOrder>,
+    systems: placing::Systems,
+    calendar: dates::Calendar,
+    /// Each column with the values that leave a row out.
+    skips: Vec<(usize, Vec<String>)>,
+    /// The columns that nothing reads.
+    unused: Vec<usize>,
+    watch: doubts::Watch,
+    is_key_declared: bool,
+    /// Its lines run on from the street into a town, with no comma.
+    lines_end_in_town: bool,
     has_decimal_commas: bool,
     is_named_zip: bool,
 }
@@ -80,12 +105,13 @@ impl Converter {
         zone: &Zone,
     ) -> Result<Self> {
         let (layer, replacements) = (sample.layer, profile.replacements()?);
+        let lacks = |name: &str, purpose: &dyn std::fmt::Display| {
+            let all = sample.columns.join(", ");
+            layer.place.error(format!("it has no column {name:?} for {purpose}; it has {all}"))
+        };
         let bind = |(role, template): (&Role, &Template)| -> Result<Binding> {
             let find = |name: &str| match sample.column(name)? {
-                None if !layer.is_sparse => Err(layer.place.error(format!(
-                    "it has no column {name:?} for {role}; it has {}",
-                    sample.columns.join(", ")
-                ))),
+                None if !layer.is_sparse => Err(lacks(name, role)),
                 column => Ok(column),
             };
             // A whole number takes the replacements written for its main element.
@@ -108,55 +134,56 @@ impl Converter {
         let is_named_zip = |b: &Binding| {
             b.role.field == Field::Element(Element::Pc) && b.label.to_lowercase().contains("zip")
         };
-        let has_coordinates = mapping.has(Field::Latitude)
-            || mapping.has(Field::Wkt)
-            || sample.rows.iter().any(|row| row.geometry.is_some());
-        let crs = profile
-            .crs
-            .as_ref()
-            .or(layer.crs.as_ref())
-            .filter(|_| has_coordinates || layer.is_sparse);
-        let date_order = profile
-            .date_order
-            .map_or_else(|| proved_order(sample, &bindings), |order| Ok(Some(order)))?;
-        let converter = Self {
+        let mut skips = Vec::new();
+        for (name, values) in &profile.skip {
+            match sample.column(name)? {
+                Some(at) => skips
+                    .push((at, values.0.iter().map(|value| value.trim().to_lowercase()).collect())),
+                None if layer.is_sparse => {}
+                None => return Err(lacks(name, &"[skip]")),
+            }
+        }
+        let unused = mapping.unused(sample, profile);
+        let mut converter = Self {
             kind: mapping.kind,
             is_named_zip: bindings.iter().any(is_named_zip),
+            systems: placing::Systems::default(),
+            calendar: dates::Calendar::new(sample, &bindings, profile, zone)?,
             bindings,
-            crs: crs.map(|crs| Crs::parse(crs)).transpose().at(&layer.place)?.unwrap_or_default(),
-            zone: zone.clone(),
-            date_order,
+            skips,
+            watch: doubts::Watch::new(mapping, sample, &unused),
+            unused,
+            is_key_declared: mapping.is_key_declared,
+            lines_end_in_town: false,
             has_decimal_commas: layer.has_decimal_commas,
         };
-        converter.check_coordinates(sample).map(|()| converter)
+        if !mapping.has(Field::Element(Element::A3)) && mapping.has(Field::Address) {
+            let lines = sample
+                .rows
+                .iter()
+                .filter_map(|row| converter.value(row, Field::Address, None).ok());
+            converter.lines_end_in_town = line::end_in_towns(lines);
+        }
+        converter.settle_system(mapping, sample, profile).map(|()| converter)
     }
 
-    /// One odd position is a bad row. Mostly odd ones are a misunderstanding of the file.
-    fn check_coordinates(&self, sample: &Sample<'_>) -> Result<()> {
-        let (mut odd, mut total) = (Vec::new(), 0);
-        for row in sample.rows.iter().take(200) {
-            let Ok(Some(geometry)) = self.geometry(row) else { continue };
-            let Some(coord) =
-                geometry.coords_iter().next().filter(|coord| coord.x_y() != (0.0, 0.0))
-            else {
-                continue;
-            };
-            total += 1;
-            let oddity = geometry::oddity(
-                coord,
-                &self.crs,
-                &self.address(row, Some(Side::Left)).unwrap_or_default(),
-            );
-            odd.extend(oddity.map(|oddity| (row.number, coord, oddity)));
-        }
-        match odd.first().filter(|_| odd.len() * 2 > total) {
-            Some((row, coord, oddity)) => Err(sample
-                .layer
-                .place
-                .row(*row)
-                .error(format!("coordinates such as x={}, y={} {oddity}", coord.x, coord.y))),
-            None => Ok(()),
-        }
+    pub(crate) fn unused(&self) -> &[usize] {
+        &self.unused
+    }
+
+    pub(crate) fn date_order(&self) -> Option<DateOrder> {
+        self.calendar.order
+    }
+
+    /// The column whose value leaves a row out, if one does.
+    pub(crate) fn skipped_by(&self, row: &Row) -> Option<usize> {
+        let is_listed = |(at, values): &&(usize, Vec<String>)| {
+            let cell = cell::plain(row.cell(*at), Field::Name);
+            let number = cell::whole_number(cell, Field::Key, self.has_decimal_commas);
+            values.contains(&cell.to_lowercase())
+                || number.is_ok_and(|n| values.iter().any(|value| *value == n))
+        };
+        self.skips.iter().find(is_listed).map(|(at, _)| *at)
     }
 
     /// The binding for one side, or else for the whole row.
@@ -173,6 +200,16 @@ impl Converter {
         let cell = |column: &Option<usize>| {
             cell::plain(column.and_then(|at| row.cells.get(at)).unwrap_or(""), field)
         };
+        for at in binding.columns() {
+            let cell = row.cell(at).trim();
+            if let Some(fault) =
+                cell::error_value(cell).filter(|_| !binding.replacements.contains_key(cell))
+            {
+                let shown =
+                    if cell == cell::UNCOMPUTED { String::new() } else { format!(" {cell:?}") };
+                return Err(format!("{}{shown} {fault}", binding.label));
+            }
+        }
         let mut value: Cow<'r, str> = match &binding.template.0[..] {
             [Piece::Cell(column, Filter::None)] => cell(column).into(),
             [Piece::Text(text)] => text.as_str().into(),
@@ -191,6 +228,12 @@ impl Converter {
                 })?)
             }
         };
+        if binding.is_text()
+            && !binding.replacements.contains_key(&*value)
+            && let Some(repaired) = cell::decoded_again(&value)
+        {
+            value = Cow::Owned(repaired);
+        }
         if binding.is_numeric && !binding.replacements.contains_key(&*value) {
             let refuse = |why| {
                 format!(
@@ -248,7 +291,12 @@ impl Converter {
         self.add_elements(row, side, ..Element::Hno, &mut address)?;
         let street = self.value(row, Field::Street, side)?;
         if !street.is_empty() {
-            fill(&mut address, &parse::street(&street), (Element::Rd, &street));
+            line::add_street(&mut address, &street);
+        }
+        let last_line = self.value(row, Field::LastLine, side)?;
+        if !last_line.is_empty() {
+            let places = words::split_last_line(&last_line);
+            address = places.iter().chain(&address).collect();
         }
         Ok(address)
     }
@@ -261,31 +309,14 @@ impl Converter {
         if !number.is_empty() {
             fill(&mut address, parse::number(&number), (Element::Hno, &number));
         }
+        if let Some(whole) = address.get(Element::Hno).and_then(|own| own.strip_suffix(" 1/2"))
+            && address.get(Element::Hns).is_none_or(|suffix| suffix == "1/2")
+            && cell::is_digits(whole)
+        {
+            address.extend([(Element::Hno, whole.to_owned()), (Element::Hns, "1/2".into())]);
+        }
         cell::repair_zip(&mut address, self.is_named_zip);
         Ok(address)
-    }
-
-    pub(crate) fn geometry<'r>(&self, row: &'r Row) -> Result<Option<Cow<'r, Geometry>>, String> {
-        if let Some(geometry) = &row.geometry {
-            return Ok(Some(Cow::Borrowed(geometry)));
-        }
-        let text = self.value(row, Field::Wkt, None)?;
-        if !text.is_empty() {
-            let geometry = Geometry::try_from_wkt_str(text.rsplit(';').next().unwrap_or(&text));
-            let geometry = geometry.map_err(|error| format!("its WKT is malformed: {error}"))?;
-            return Ok((geometry.coords_count() > 0).then_some(Cow::Owned(geometry)));
-        }
-        let [x, y] =
-            [self.value(row, Field::Longitude, None)?, self.value(row, Field::Latitude, None)?];
-        match (cell::coordinate(&x), cell::coordinate(&y)) {
-            (Some(x), Some(y)) => Ok(Some(Cow::Owned(geo::Point::new(x, y).into()))),
-            _ if x.is_empty() && y.is_empty() => Ok(None),
-            _ => Err(format!("x={x:?}, y={y:?} is not a pair of numbers")),
-        }
-    }
-
-    pub(crate) fn crs(&self) -> &Crs {
-        &self.crs
     }
 }
 
@@ -310,28 +341,6 @@ fn fill<'a>(
 /// Accents may be composed in the profile and not in the data, or the other way round.
 fn in_both_forms((old, new): (&String, &String)) -> [(String, String); 2] {
     [old.nfc().collect(), old.nfd().collect()].map(|old| (old, new.clone()))
-}
-
-/// One exporter writes all of a file's dates the same way, so another column of dates can settle
-/// it.
-fn proved_order(sample: &Sample<'_>, bindings: &[Binding]) -> Result<Option<DateOrder>> {
-    let proved_in = |is_wanted: &dyn Fn(&String) -> bool| -> BTreeSet<_> {
-        let columns = (0..sample.columns.len()).filter(|at| is_wanted(&sample.columns[*at]));
-        columns.flat_map(|at| sample.values(at)).filter_map(DateOrder::proved_by).collect()
-    };
-    let is_period = |b: &&Binding| [Field::Effective, Field::Expire].contains(&b.role.field);
-    let mut proved = proved_in(&|name| {
-        bindings.iter().filter(is_period).any(|b| normalize_name(&b.label) == normalize_name(name))
-    });
-    if proved.len() > 1 {
-        let cause = "some of its dates have the day first and some the month; write them \
-            one way, or say which is right with --date-order dmy or mdy";
-        return Err(sample.layer.place.error(cause));
-    }
-    if proved.is_empty() {
-        proved = proved_in(&|name| normalize_name(name).contains("date"));
-    }
-    Ok(proved.first().copied().filter(|_| proved.len() == 1))
 }
 
 fn percent_encode(text: &str) -> String {

@@ -1,13 +1,12 @@
 //! The record that a row describes, for each kind.
 
-use chrono::{DateTime, Datelike, Utc};
-use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span, parse};
+use chrono::{DateTime, Utc};
+use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span};
 
-use super::{Converted, Converter, Fault, RejectedKey, geometry};
+use super::{Converted, Converter, Doubts, Fault, RejectedKey, geometry, line};
 use crate::columns::Field;
 use crate::read::Row;
 use crate::report::Problem;
-use crate::time::TimeError;
 
 pub(crate) fn dated(
     mut record: Record,
@@ -23,31 +22,32 @@ pub(crate) fn dated(
     record
 }
 
+/// The key of a record in a file that has none.
+pub(crate) fn key_of(address: &Address, span: Option<Span>) -> String {
+    let key = Record::key_from_address(address);
+    match span {
+        Some(span) => format!("{key};{}-{}{}", span.from, span.to, span.side.key_suffix()),
+        None => key,
+    }
+}
+
 impl Converter {
     pub(crate) fn convert(&self, row: &Row) -> Result<Converted, Fault> {
         if let Some(fault) = &row.fault {
             return Err(fault.clone().into());
         }
-        let (effective, expire) =
-            (self.date(row, Field::Effective)?, self.date(row, Field::Expire)?);
-        if let Some((start, end)) = effective.zip(expire).filter(|(start, end)| end <= start) {
-            let [start, end] = [start, end].map(|instant| self.zone.format(instant));
-            return Err(Fault::Row(
-                Problem::ExpireBeforeEffective,
-                format!("Expire ({end}) is not after Effective ({start})"),
-            ));
-        }
+        let mut doubts = Doubts::new();
+        let [effective, expire] = self.period(row, &mut doubts)?;
         let records = match self.kind_of(row)? {
-            Kind::Range => self.ranges(row)?,
+            Kind::Range => self.ranges(row, &mut doubts)?,
             Kind::Boundary => [Some(self.boundary(row)?), None],
             _ => [Some(self.point(row)?), None],
         };
-        // The year 9999 is how databases write "never".
-        let expire = expire.filter(|end| end.year() < 9999);
         let records = records.map(|record| record.map(|record| dated(record, effective, expire)));
         records.iter().flatten().try_for_each(Record::check).map_err(|error| error.to_string())?;
         let source = self.value(row, Field::Source, None)?;
-        Ok(Converted { source: (!source.is_empty()).then(|| source.into_owned()), records })
+        records[0].iter().for_each(|record| self.doubt(row, record, &mut doubts));
+        Ok(Converted { source: (!source.is_empty()).then(|| source.into_owned()), records, doubts })
     }
 
     pub(crate) fn kind_of(&self, row: &Row) -> Result<Kind, String> {
@@ -87,29 +87,17 @@ impl Converter {
         Some(RejectedKey::Prefix(Record::key_from_address(&street) + ";"))
     }
 
-    /// `None` if the layer has no keys.
+    /// `None` if the layer has no keys, or the row lacks one that was only inferred.
     fn own_key(&self, row: &Row) -> Result<Option<String>, String> {
         let Some(binding) = self.binding(Field::Key, None).filter(|b| !b.template.0.is_empty())
         else {
             return Ok(None);
         };
         match self.read(binding, row)? {
+            key if key.is_empty() && !self.is_key_declared => Ok(None),
             key if key.is_empty() => Err(format!("its key, {}, is blank", binding.label)),
             key => Ok(Some(key.into_owned())),
         }
-    }
-
-    fn date(&self, row: &Row, field: Field) -> Result<Option<DateTime<Utc>>, Fault> {
-        let Some(binding) = self.binding(field, None) else { return Ok(None) };
-        let text = self.read(binding, row)?;
-        let date = (!text.is_empty()).then(|| self.zone.read(&text, self.date_order)).transpose();
-        date.map_err(|error| match error {
-            TimeError::Invalid(cause) => format!("{} {cause}", binding.label).into(),
-            TimeError::Ambiguous(cause) => Fault::Layer(format!(
-                "{} {cause}; say which with --date-order dmy or mdy",
-                binding.label
-            )),
-        })
     }
 
     fn site_address(&self, row: &Row) -> Result<Address, String> {
@@ -117,7 +105,8 @@ impl Converter {
         if line.is_empty() {
             return Ok(address);
         }
-        parse::line(&line, &address).ok_or_else(|| format!("{line:?} cannot be read as an address"))
+        let address = line::read(&line, &address, self.lines_end_in_town);
+        address.ok_or_else(|| format!("{line:?} cannot be read as an address"))
     }
 
     fn point(&self, row: &Row) -> Result<Record, String> {
@@ -129,7 +118,7 @@ impl Converter {
         }
         let position = self
             .geometry(row)?
-            .map(|found| geometry::position(&found, &self.crs, &address))
+            .map(|found| geometry::position(&found, &*self.crs(row)?, &address))
             .transpose()?;
         let key = self.own_key(row)?.unwrap_or_else(|| Record::key_from_address(&address));
         let point = Record::point(key, address);
@@ -139,26 +128,14 @@ impl Converter {
         })
     }
 
-    fn ranges(&self, row: &Row) -> Result<[Option<Record>; 2], String> {
-        let line = self
-            .geometry(row)?
-            .map(|found| geometry::line(&found, &self.crs))
-            .transpose()?
-            .unwrap_or_default();
+    fn ranges(&self, row: &Row, doubts: &mut Doubts) -> Result<[Option<Record>; 2], String> {
+        let line = self.geometry(row)?.map(|found| geometry::line(&found, &*self.crs(row)?));
+        let (line, flaw) = line.transpose()?.unwrap_or_default();
+        doubts.extend(flaw.map(|flaw| (Problem::BrokenLine, flaw)));
         let range = |side: Side, suffix: &str| -> Result<Option<Record>, String> {
             let (street, span) = (self.address(row, Some(side))?, self.span(row, side)?);
-            let key = self.own_key(row)?.map_or_else(
-                || {
-                    format!(
-                        "{};{}-{}{}",
-                        Record::key_from_address(&street),
-                        span.from,
-                        span.to,
-                        side.key_suffix()
-                    )
-                },
-                |key| key + suffix,
-            );
+            let key =
+                self.own_key(row)?.map_or_else(|| key_of(&street, Some(span)), |key| key + suffix);
             Ok(Some(Record::range(key, street, span, line.clone())))
         };
         if self.binding(Field::From, None).is_some() {
@@ -224,7 +201,7 @@ impl Converter {
             text(Field::Name)?.map(|name| Vec::from_iter(name.split_whitespace()).join(" "));
 
         let region = match (self.geometry(row)?, self.address(row, None)?) {
-            (Some(found), _) => Region::Area(geometry::area(&found, &self.crs)?),
+            (Some(found), _) => Region::Area(geometry::area(&found, &*self.crs(row)?)?),
             (None, location) if location.is_empty() => {
                 return Err("it has no polygon and no civic element".into());
             }

@@ -86,7 +86,7 @@ impl Boundaries {
         if service.uris.is_empty() {
             let advice = "calls here cannot be routed; give it a URI, as with --set \
                 'uri=sip:{COLUMN|slug}@example.org'";
-            report.find(Problem::NoUri, |report| (report.place(tag), advice.into()));
+            report.find(Problem::NoUri, tag, |_| advice.into());
         }
         if let Some(Region::Area(area)) = record.region() {
             self.0.push(Boundary {
@@ -135,9 +135,7 @@ impl Boundaries {
                 shapes.par_iter().map(|shape| shape.check_validation().err()).collect();
             for (boundary, fault) in boundaries.iter().zip(faults) {
                 if let Some(fault) = fault {
-                    report.find(Problem::InvalidPolygon, |report| {
-                        (report.place(boundary.tag), fault.to_string())
-                    });
+                    report.find(Problem::InvalidPolygon, boundary.tag, |_| fault.to_string());
                 }
             }
             let tree = tree(&shapes);
@@ -167,12 +165,9 @@ fn report_overlaps(
         let Some((size, place)) = overlap else { continue };
         let (tag, other) = (boundaries[later].tag, boundaries[earlier].tag);
         let describe = |report: &Report| {
-            (
-                report.place(tag),
-                format!("it overlaps {} by {size} m² around {place}", report.refer(tag, other)),
-            )
+            format!("it overlaps {} by {size} m² around {place}", report.refer(tag, other))
         };
-        if let Some(finding) = report.find(Problem::BoundaryOverlap, describe) {
+        if let Some(finding) = report.find(Problem::BoundaryOverlap, tag, describe) {
             finding.area_m2 = Some(size);
         }
     }
@@ -197,10 +192,8 @@ fn report_gaps(
             .find(|place| shapes[*place].intersects(&hole))
             .or(near(tree, &hole).next());
         let tag = boundaries[beside.unwrap_or(0)].tag;
-        let describe = |report: &Report| {
-            (report.place(tag), format!("beside it is a gap of {size} m² around {place}"))
-        };
-        if let Some(finding) = report.find(Problem::BoundaryGap, describe) {
+        let describe = |_: &Report| format!("beside it is a gap of {size} m² around {place}");
+        if let Some(finding) = report.find(Problem::BoundaryGap, tag, describe) {
             finding.area_m2 = Some(size);
         }
     }

@@ -3,10 +3,10 @@
 //! Each row leaves a small fixed record in one of several scratch files, chosen by the hash of its
 //! address, so that only one partition is ever in memory.
 
-use std::hash::{BuildHasher, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
-use civitas::{Element, Parity, Position, Record};
+use civitas::{Address, Element, Parity, Position, Record};
 use tempfile::SpooledTempFile;
 
 use crate::report::{Problem, Report};
@@ -57,14 +57,23 @@ impl Entry {
     }
 }
 
+/// Equal for two addresses that a request cannot tell apart, and never zero.
+pub(super) fn address_hash(address: &Address) -> u64 {
+    let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+    for (element, value) in address.normalized().iter().take_while(|(e, _)| *e < Element::Pcn) {
+        (element, value).hash(&mut hasher);
+    }
+    hasher.finish() | 1
+}
+
 #[derive(Default)]
 pub(super) struct DuplicateFinder {
     partitions: Vec<(BufWriter<SpooledTempFile>, usize)>,
-    lowered: Vec<u8>,
 }
 
 impl DuplicateFinder {
-    pub(super) fn add(&mut self, record: &Record, tag: u64, has_own_key: bool) -> io::Result<()> {
+    /// `address` is its [`address_hash`].
+    pub(super) fn add(&mut self, record: &Record, tag: u64, address: u64) -> io::Result<()> {
         let numbers = match record.span() {
             Some(span) if span.parity == Parity::Neither => return Ok(()),
             Some(span) => {
@@ -76,11 +85,9 @@ impl DuplicateFinder {
             }
             None => POINT,
         };
-        // In a file without keys the address is the key, so the engine reports a repeat. Points
-        // with no house number, such as hydrants, may well share an address.
-        let can_conflict =
-            numbers != POINT || has_own_key && record.address().elements().contains(Element::Hno);
-        let address = if can_conflict { self.hash(record) } else { 0 };
+        // Points with no house number, such as hydrants, may well share an address.
+        let can_conflict = numbers != POINT || record.address().elements().contains(Element::Hno);
+        let address = if can_conflict { address } else { 0 };
         let position = record
             .position()
             .map_or([NO_POSITION; 2], |p| [p.latitude(), p.longitude()].map(f64::to_bits));
@@ -97,24 +104,6 @@ impl DuplicateFinder {
                 .map(u64::to_ne_bytes)
                 .as_flattened(),
         )
-    }
-
-    fn hash(&mut self, record: &Record) -> u64 {
-        self.lowered.clear();
-        for (element, value) in
-            record.address().iter().take_while(|(element, _)| *element < Element::Pcn)
-        {
-            self.lowered.extend([0, element as u8 | 0x80]);
-            if value.is_ascii() {
-                self.lowered.extend(value.bytes())
-            } else {
-                self.lowered.extend(value.to_lowercase().bytes())
-            }
-        }
-        self.lowered.make_ascii_lowercase();
-        let mut hasher = foldhash::quality::FixedState::default().build_hasher();
-        hasher.write(&self.lowered);
-        hasher.finish() | 1
     }
 
     /// Also shows `visit_position` each stored point.
@@ -166,18 +155,15 @@ fn report_conflicts(entries: &[Entry], report: &mut Report) {
         let Some((other, number)) = conflict else { continue };
         let problem =
             if entry.numbers == POINT { Problem::DuplicateAddress } else { Problem::RangeOverlap };
-        report.find(problem, |report| {
-            let message = match report.refer(entry.tag, other) {
-                other if entry.numbers == POINT => {
-                    let at = entry
-                        .position()
-                        .map(|at| format!(" as this one at {}, {}", at.latitude(), at.longitude()));
-                    format!("{other} has the same address{}", at.unwrap_or_default())
-                }
-                _ if other == entry.tag => format!("both sides have number {number}"),
-                other => format!("{other} also has number {number} of this street"),
-            };
-            (report.place(entry.tag), message)
+        report.find(problem, entry.tag, |report| match report.refer(entry.tag, other) {
+            other if entry.numbers == POINT => {
+                let at = entry
+                    .position()
+                    .map(|at| format!(" as this one at {}, {}", at.latitude(), at.longitude()));
+                format!("{other} has the same address{}", at.unwrap_or_default())
+            }
+            _ if other == entry.tag => format!("both sides have number {number}"),
+            other => format!("{other} also has number {number} of this street"),
         });
     }
 }

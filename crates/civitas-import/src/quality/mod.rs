@@ -2,21 +2,27 @@
 
 mod boundaries;
 mod duplicates;
+mod keys;
 mod spellings;
+mod towns;
 
 use civitas::{Kind, Parity, Position, Record, View};
 
-use crate::error::{At, Place, Result};
+use crate::error::{Place, Result, scratch};
 use crate::report::{Problem, Report};
 use boundaries::Boundaries;
 use duplicates::DuplicateFinder;
+use keys::Keys;
 use spellings::Spellings;
+use towns::Towns;
 
 #[derive(Default)]
 pub(crate) struct Quality {
     duplicates: DuplicateFinder,
     spellings: Spellings,
     boundaries: Boundaries,
+    towns: Towns,
+    keys: Keys,
     has_points: bool,
 }
 
@@ -29,25 +35,28 @@ fn period(record: &Record) -> [i64; 2] {
 impl Quality {
     pub(crate) fn add(
         &mut self,
+        source: &str,
         record: &Record,
         tag: u64,
-        has_own_key: bool,
         report: &mut Report,
     ) -> Result<()> {
+        let address = duplicates::address_hash(record.address());
+        self.keys.add(record, tag, address).map_err(scratch)?;
         if record.kind() == Kind::Boundary {
             self.boundaries.add(record, tag, report);
             return Ok(());
         }
         self.has_points |= record.kind() == Kind::Point;
+        self.towns.add(source, record);
         self.spellings.add(record.address(), tag, report);
         if let Some(span) = record.span()
             && [Parity::Odd, Parity::Even].contains(&span.parity)
             && !(span.contains(span.from) && span.contains(span.to))
         {
             let message = format!("{} to {} is marked {:?}", span.from, span.to, span.parity);
-            report.find(Problem::ParityConflict, |report| (report.place(tag), message));
+            report.find(Problem::ParityConflict, tag, |_| message);
         }
-        self.duplicates.add(record, tag, has_own_key).at(&Place::file("a scratch file"))
+        self.duplicates.add(record, tag, address).map_err(scratch)
     }
 
     pub(crate) fn finish(
@@ -56,7 +65,8 @@ impl Quality {
         is_stored: &dyn Fn(u64) -> bool,
         stored: Option<&View<'_>>,
     ) -> Result<()> {
-        let Self { duplicates, mut boundaries, has_points, .. } = self;
+        let Self { duplicates, mut boundaries, towns, keys, has_points, .. } = self;
+        stored.map(|view| towns.check(view, report)).transpose()?;
         let has_new_boundaries = !boundaries.is_empty();
         boundaries.compare(report, is_stored);
         if let Some(view) = stored.filter(|_| has_points || has_new_boundaries) {
@@ -73,12 +83,10 @@ impl Quality {
         duplicates
             .check(report, is_stored, |report, tag, position| {
                 if is_outside(position) {
-                    report.find(Problem::OutsideBoundaries, |report| {
-                        (report.place(tag), outside(position))
-                    });
+                    report.find(Problem::OutsideBoundaries, tag, |_| outside(position));
                 }
             })
-            .at(&Place::file("a scratch file"))?;
+            .map_err(scratch)?;
 
         if let Some(view) =
             stored.filter(|_| has_new_boundaries && !has_points && coverage.is_some())
@@ -90,12 +98,16 @@ impl Quality {
                         layer: Some(version.source().into()),
                         ..Place::file("the database")
                     };
-                    report.find(Problem::OutsideBoundaries, |_| {
-                        (place, format!("key {:?}: {}", version.record().key(), outside(position)))
-                    });
+                    let key = version.record().key();
+                    let message = || format!("key {key:?}: {}", outside(position));
+                    if let Some(found) =
+                        report.find_at(Problem::OutsideBoundaries, |_| (place, message()))
+                    {
+                        found.key = Some(key.to_owned());
+                    }
                 }
             }
         }
-        Ok(())
+        keys.finish(report).map_err(scratch)
     }
 }

@@ -52,13 +52,10 @@ impl Spellings {
                 continue;
             }
             if let Some((first, other)) = known.first() {
-                report.find(Problem::Spelling, |report| {
-                    (
-                        report.place(tag),
-                        format!(
-                            "{element} is {value:?} here and {first:?} in {}",
-                            report.refer(tag, *other)
-                        ),
+                report.find(Problem::Spelling, tag, |report| {
+                    format!(
+                        "{element} is {value:?} here and {first:?} in {}",
+                        report.refer(tag, *other)
                     )
                 });
             }

@@ -8,12 +8,13 @@ use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use csv::StringRecord;
-use encoding_rs::Encoding;
 
-use super::text;
+use super::{Encoding, text};
 use crate::error::{At, Place, Result};
 
 const DESCRIPTOR: usize = 32;
+/// Where the header names a code page.
+const LANGUAGE: usize = 29;
 const END_OF_FIELDS: u8 = 0x0d;
 
 pub(super) struct Table {
@@ -24,7 +25,7 @@ pub(super) struct Table {
     fields: Vec<(u8, usize)>,
     pub len: u32,
     record: Vec<u8>,
-    encoding: &'static Encoding,
+    encoding: Encoding,
     pub guess: Option<String>,
 }
 
@@ -32,7 +33,8 @@ impl Table {
     pub(super) fn open(
         path: &Path,
         place: &Place,
-        declared: Option<&'static Encoding>,
+        declared: Option<Encoding>,
+        fallback: Option<Encoding>,
     ) -> Result<Self> {
         let mut input = BufReader::new(File::open(path).at(place)?);
         let mut header = [0; DESCRIPTOR];
@@ -45,39 +47,56 @@ impl Table {
             .0
             .iter()
             .take_while(|field| field[0] != END_OF_FIELDS);
-        let name = |field: &[u8]| {
-            String::from_utf8_lossy(field[..11].split(|b| *b == 0).next().unwrap_or(&[])).into()
-        };
+        let names = descriptors.clone().map(|field| field[..11].split(|byte| *byte == 0).next());
+        let names = Vec::from_iter(names.flatten());
         let mut table = Self {
             input,
             place: place.clone(),
-            names: descriptors.clone().map(|field| name(field)).collect(),
+            names: Vec::new(),
             fields: descriptors.map(|field| (field[11], usize::from(field[16]))).collect(),
             len: u32::from_le_bytes([header[4], header[5], header[6], header[7]]),
             record: vec![0; short(10)],
-            encoding: declared.unwrap_or(encoding_rs::UTF_8),
+            encoding: declared.unwrap_or(Encoding::UTF_8),
             guess: None,
         };
         if table.fields.iter().map(|(_, width)| width).sum::<usize>() >= table.record.len() {
             return Err(place.error("its .dbf has a malformed header"));
         }
         if declared.is_none() {
-            table.detect_encoding()?;
+            table.detect_encoding(&names, header[LANGUAGE], fallback)?;
             table.input.seek(SeekFrom::Start(short(8) as u64)).at(place)?;
         }
+        // Cutting a name to ten bytes can leave half a character.
+        let decode = |name| table.encoding.decode(name).0.trim_end_matches('\u{fffd}').to_owned();
+        table.names = names.into_iter().map(decode).collect();
         Ok(table)
     }
 
-    /// The language byte in the header is too often wrong to go by.
-    fn detect_encoding(&mut self) -> Result<()> {
+    /// The language byte in the header is too often wrong to go by, unless nothing else tells.
+    fn detect_encoding(
+        &mut self,
+        names: &[&[u8]],
+        language: u8,
+        fallback: Option<Encoding>,
+    ) -> Result<()> {
         let mut sample = Vec::new();
         while sample.len() < 100_000 && self.input.read_exact(&mut self.record).is_ok() {
             for (_, cell) in self.cells().filter(|(kind, cell)| *kind == b'C' && !cell.is_ascii()) {
                 sample.extend([cell, b"\n"].concat());
             }
         }
-        self.encoding = text::detect(&sample).at(&self.place)?;
-        self.guess = (self.encoding != encoding_rs::UTF_8).then(|| text::guess_note(self.encoding));
+        let has_accents = !sample.is_empty();
+        if !has_accents {
+            sample = names.iter().flat_map(|name| [name, &b"\n"[..]].concat()).collect();
+        }
+        let detected = text::detect(&sample, fallback).or_else(|unclear| match language {
+            0x01 => Ok(Encoding::Cp437),
+            0x02 => Ok(Encoding::Cp850),
+            _ if !has_accents => Ok(Encoding::UTF_8),
+            _ => Err(unclear),
+        });
+        self.encoding = detected.at(&self.place)?;
+        self.guess = (self.encoding != Encoding::UTF_8).then(|| text::guess_note(self.encoding));
         Ok(())
     }
 
@@ -95,7 +114,7 @@ impl Table {
             .map_err(|_| self.place.row(number).error("its .dbf ends too soon"))?;
         let (mut cells, mut fault) = (StringRecord::new(), None);
         for ((kind, cell), name) in self.cells().zip(&self.names) {
-            let (text, is_malformed) = self.encoding.decode_without_bom_handling(cell);
+            let (text, is_malformed) = self.encoding.decode(cell);
             let text = text.trim_matches([' ', '\0']);
             match (kind, cell) {
                 (b'I', &[a, b, c, d]) => {
@@ -107,7 +126,9 @@ impl Table {
                         &text.parse().map_or(text.to_owned(), |number: f64| number.to_string()),
                     );
                 }
-                (b'D', _) if text == "00000000" => cells.push_field(""),
+                (b'D', _) if text.bytes().all(|byte| b"0 /-".contains(&byte)) => {
+                    cells.push_field("")
+                }
                 (b'C' | b'N' | b'F' | b'D' | b'L', _) => {
                     cells.push_field(text);
                     fault = fault.or(is_malformed

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use csv::StringRecord;
 
 use super::{Layer, MAX_ROW_BYTES, Row, Sink, check_size, header};
-use crate::error::{Place, Result};
+use crate::error::Result;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 
@@ -66,7 +66,8 @@ impl<R: Read> Read for RowLimiter<R> {
 }
 
 /// `start` is a copy of the beginning of `input`.
-pub(super) fn read(start: &[u8], input: impl Read, place: &Place, sink: &mut Sink) -> Result<()> {
+pub(super) fn read(start: &[u8], input: impl Read, layer: Layer, sink: &mut Sink) -> Result<()> {
+    let place = &layer.place.clone();
     if start.contains(&0) {
         return Err(place.error("it is not text, nor any other format that Civitas reads"));
     }
@@ -99,9 +100,7 @@ pub(super) fn read(start: &[u8], input: impl Read, place: &Place, sink: &mut Sin
             Err(error) => Some(Err(place.row(line).error(error))),
         }
     });
-    let layer =
-        Layer { place: place.clone(), has_decimal_commas: separator == b';', ..Layer::default() };
-    header::read_table(layer, rows, sink)
+    header::read_table(Layer { has_decimal_commas: separator == b';', ..layer }, rows, sink)
 }
 
 /// A cell may hold a line break, but not whole rows.

@@ -8,12 +8,29 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::text::Decoded;
-use super::{Progress, Sink, delimited, geopackage, json, shapes, workbook};
+use super::{Layer, Progress, Sink, delimited, geopackage, json, shapes, workbook};
 use crate::error::{At, Place, Result};
 
-const DATA: [&str; 14] = [
-    "csv", "tsv", "tab", "geojson", "geojsonl", "geojsons", "json", "ndjson", "jsonl", "shp",
-    "gpkg", "xlsx", "zip", "gz",
+const DATA: [&str; 19] = [
+    "csv",
+    "tsv",
+    "tab",
+    "geojson",
+    "geojsonl",
+    "geojsons",
+    "json",
+    "ndjson",
+    "jsonl",
+    "shp",
+    "gpkg",
+    "parquet",
+    "geoparquet",
+    "xlsx",
+    "xlsm",
+    "xls",
+    "ods",
+    "zip",
+    "gz",
 ];
 /// The rest of a shapefile, and our own files.
 const COMPANIONS: [&str; 12] =
@@ -60,17 +77,26 @@ fn list(input: Input, sink: &mut Sink, found: &mut Vec<Input>) -> Result<()> {
         found.push(input);
         return Ok(());
     }
-    let before = found.len();
-    list_directory(&input, sink, found)?;
+    let (before, mut others) = (found.len(), Vec::new());
+    list_directory(&input, found, &mut others)?;
     if found.len() == before {
-        return Err(input
-            .place
-            .error(format!("it holds no data file ({} or txt)", DATA.join(", "))));
+        return Err(input.place.error(format!(
+            "it holds no data file ({} or txt){}; unpack a table and name it directly, or convert \
+                other formats with `ogr2ogr out.gpkg FILE`",
+            DATA.join(", "),
+            others.first().map(|other| format!(", only the likes of {other}")).unwrap_or_default(),
+        )));
     }
-    Ok(())
+    others
+        .iter()
+        .try_for_each(|other| sink.note(other, "passed over: name it directly if it is data"))
 }
 
-fn list_directory(directory: &Input, sink: &mut Sink, found: &mut Vec<Input>) -> Result<()> {
+fn list_directory(
+    directory: &Input,
+    found: &mut Vec<Input>,
+    others: &mut Vec<Place>,
+) -> Result<()> {
     let entries = fs::read_dir(&directory.path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
     let mut paths: Vec<_> = entries.at(&directory.place)?.iter().map(fs::DirEntry::path).collect();
     paths.sort();
@@ -85,11 +111,11 @@ fn list_directory(directory: &Input, sink: &mut Sink, found: &mut Vec<Input>) ->
         }
         let input = Input { path: path.clone(), place, depth: directory.depth };
         if path.is_dir() && kind != "gdb" {
-            list_directory(&input, sink, found)?;
+            list_directory(&input, found, others)?;
         } else if DATA.contains(&&*kind) || kind == "gdb" || kind == "txt" && !has_data {
             found.push(input);
         } else {
-            sink.note(&input.place, "passed over: name it directly if it is data")?;
+            others.push(input.place);
         }
     }
     Ok(())
@@ -134,7 +160,9 @@ enum Format {
     Gzip,
     Zip,
     GeoPackage,
+    Parquet,
     Shapefile,
+    Xls,
     Text,
     Unsupported(&'static str),
 }
@@ -145,10 +173,9 @@ fn format_of(start: &[u8]) -> Format {
         [b'P', b'K', 3 | 5, 4 | 6, ..] => Format::Zip,
         [0, 0, 0x27, 0x0a, ..] => Format::Shapefile,
         _ if start.starts_with(b"SQLite format 3\0") => Format::GeoPackage,
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            Format::Unsupported("it is an old or encrypted Office file; save it as .xlsx or CSV")
-        }
-        [b'P', b'A', b'R', b'1', 0..32, ..] | [b'f', b'g', b'b', 3, ..] => Format::Unsupported(
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => Format::Xls,
+        [b'P', b'A', b'R', b'1', 0..32, ..] => Format::Parquet,
+        [b'f', b'g', b'b', 3, ..] => Format::Unsupported(
             "its format is not supported; convert it with `ogr2ogr out.gpkg FILE`",
         ),
         _ => Format::Text,
@@ -167,7 +194,14 @@ fn read_file(input: &Input, sink: &mut Sink) -> Result<()> {
     let mut file =
         BufReader::with_capacity(1 << 16, ProgressReader(File::open(path).at(place)?, progress));
     match format_of(file.fill_buf().at(place)?) {
-        Format::Text => read_text(file, place, sink),
+        Format::Text => read_text(file, input, sink),
+        Format::Xls => workbook::read_xls(path, place, sink),
+        #[cfg(feature = "parquet")]
+        Format::Parquet => super::parquet::read(path, place, sink),
+        #[cfg(not(feature = "parquet"))]
+        Format::Parquet => {
+            Err(place.error("it is Parquet, and this build lacks the parquet feature"))
+        }
         Format::Shapefile => shapes::read(path, place, sink),
         Format::GeoPackage => geopackage::read(path, place, sink),
         Format::Unsupported(advice) => Err(place.error(advice)),
@@ -178,7 +212,7 @@ fn read_file(input: &Input, sink: &mut Sink) -> Result<()> {
                 allowance(input)?,
             ));
             if matches!(format_of(inner.fill_buf().at(place)?), Format::Text) {
-                return read_text(inner, place, sink);
+                return read_text(inner, input, sink);
             }
             let mut unpacked = tempfile::NamedTempFile::new().at(place)?;
             io::copy(&mut inner, &mut unpacked).at(place)?;
@@ -190,8 +224,12 @@ fn read_file(input: &Input, sink: &mut Sink) -> Result<()> {
     }
 }
 
-fn read_text(input: impl BufRead, place: &Place, sink: &mut Sink) -> Result<()> {
-    let mut decoded = Decoded::new(input, sink.options.encoding).at(place)?;
+fn read_text(
+    bytes: impl BufRead,
+    Input { path, place, .. }: &Input,
+    sink: &mut Sink,
+) -> Result<()> {
+    let mut decoded = Decoded::new(bytes, &sink.options).at(place)?;
     let mut start = Vec::new();
     decoded.by_ref().take(1 << 16).read_to_end(&mut start).at(place)?;
     let text = BufReader::with_capacity(1 << 16, start.as_slice().chain(&mut decoded));
@@ -201,7 +239,13 @@ fn read_text(input: impl BufRead, place: &Place, sink: &mut Sink) -> Result<()> 
         [b'<', b'?' | b'!', ..] => {
             return Err(place.error("it is XML or HTML; convert it with `ogr2ogr out.gpkg FILE`"));
         }
-        _ => delimited::read(&start, text, place, sink)?,
+        _ => {
+            let plain = if extension(path) == "gz" { &path.with_extension("") } else { path };
+            let crs = shapes::companion_text(plain, "prj")?;
+            let layer =
+                Layer { place: place.clone(), crs, is_crs_beside: true, ..Layer::default() };
+            delimited::read(&start, text, layer, sink)?;
+        }
     }
     decoded.guess().map_or(Ok(()), |guess| sink.note(place, guess))
 }
@@ -211,11 +255,14 @@ fn read_zip(input: &Input, sink: &mut Sink) -> Result<()> {
     let mut archive =
         zip::ZipArchive::new(BufReader::new(File::open(&input.path).at(place)?)).at(place)?;
     let mut left = allowance(input)?;
-    if archive.index_for_name("xl/workbook.xml").is_some() {
+    let has = |name| archive.index_for_name(name).is_some();
+    let is_xlsx = has("xl/workbook.xml");
+    if is_xlsx || has("content.xml") && has("mimetype") {
         if archive.decompressed_size().is_some_and(|size| size > left.into()) {
             return Err(place.error(format!("it expands more than {MAX_EXPANSION} times")));
         }
-        return workbook::read(&input.path, place, sink);
+        let read = if is_xlsx { workbook::read_xlsx } else { workbook::read_ods };
+        return read(&input.path, place, sink);
     }
     let unpacked = tempfile::tempdir().at(place)?;
     for index in 0..archive.len() {

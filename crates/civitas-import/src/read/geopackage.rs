@@ -2,19 +2,20 @@
 
 use std::path::Path;
 
-use geozero::ToGeo;
-use geozero::wkb::GpkgWkb;
+use geozero::wkb::WkbDialect;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::{Layer, Row, Sink};
+use super::{Layer, Row, Sink, wkb};
+use crate::crs::Crs;
 use crate::error::{At, Place, Result};
 
 const TABLES: &str =
     "SELECT table_name FROM gpkg_contents WHERE data_type IN ('features', 'attributes') ORDER BY 1";
-const GEOMETRY: &str = "SELECT column_name, CASE WHEN srs_id <= 0 OR definition LIKE 'LOCAL_CS%' THEN NULL
-        WHEN upper(organization) = 'EPSG' THEN 'EPSG:' || organization_coordsys_id ELSE definition END
+const GEOMETRY: &str = "SELECT column_name, organization || ':' || organization_coordsys_id,
+        CASE WHEN srs_id <= 0 OR definition LIKE 'LOCAL_CS%' THEN NULL ELSE definition END
     FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id) WHERE table_name = ?";
+const ROW_ID: &str = "SELECT name FROM pragma_table_info(?) WHERE pk = 1 AND type = 'INTEGER'";
 /// In the flags byte of a geometry's header.
 const EMPTY: u8 = 0x10;
 
@@ -27,18 +28,20 @@ pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
         query.query_map([], |row| row.get(0)).and_then(Iterator::collect).at(file)?;
     for table in &tables {
         let place = Place { layer: Some(table.clone()), ..file.clone() };
-        let geometry = database
-            .query_row(GEOMETRY, [table], |row| Ok((row.get::<_, String>(0)?, row.get(1)?)));
+        let geometry = database.query_row(GEOMETRY, [table], |row| {
+            Ok((row.get::<_, String>(0)?, system(row.get(1)?, row.get(2)?)))
+        });
         let (geometry, crs) = geometry.optional().at(&place)?.unwrap_or_default();
+        let row_id = database.query_row(ROW_ID, [table], |row| row.get(0)).optional().at(&place)?;
         let mut query = database
             .prepare(&format!("SELECT * FROM \"{}\"", table.replace('"', "\"\"")))
             .at(&place)?;
         let columns: Vec<String> = query.column_names().map(Into::into).collect();
         let geometry = columns.iter().position(|column| column.eq_ignore_ascii_case(&geometry));
-        sink.begin(
-            Layer { place: place.clone(), crs, is_optional: tables.len() > 1, ..Layer::default() },
-            columns.clone(),
-        )?;
+        let (is_optional, siblings) = (tables.len() > 1, tables.clone());
+        let layer =
+            Layer { place: place.clone(), crs, is_optional, siblings, row_id, ..Layer::default() };
+        sink.begin(layer, columns.clone())?;
 
         let (mut rows, mut number) = (query.query([]).at(&place)?, 0);
         while let Some(stored) = rows.next().at(&place)? {
@@ -56,6 +59,16 @@ pub(super) fn read(path: &Path, file: &Place, sink: &mut Sink) -> Result<()> {
     Ok(())
 }
 
+/// An EPSG code that is known is surer than its definition, which may be in any dialect.
+fn system(code: Option<String>, definition: Option<String>) -> Option<String> {
+    let definition = definition?;
+    let is_wanted = |code: &String| {
+        code.to_ascii_uppercase().starts_with("EPSG:")
+            && (!definition.contains('[') || Crs::parse(code).is_ok())
+    };
+    Some(code.filter(is_wanted).unwrap_or(definition))
+}
+
 /// Always adds one cell.
 fn push(row: &mut Row, value: ValueRef<'_>, is_geometry: bool) -> Result<(), String> {
     match value {
@@ -69,8 +82,7 @@ fn push(row: &mut Row, value: ValueRef<'_>, is_geometry: bool) -> Result<(), Str
             if is_geometry && blob.get(3).is_some_and(|flags| flags & EMPTY == 0) =>
         {
             row.cells.push_field("");
-            row.geometry =
-                Some(Box::new(GpkgWkb(blob).to_geo().map_err(|error| error.to_string())?));
+            row.geometry = wkb::read(blob, WkbDialect::Geopackage)?.map(Box::new);
         }
         ValueRef::Blob(_) | ValueRef::Null => row.cells.push_field(""),
     }

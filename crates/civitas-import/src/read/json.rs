@@ -5,17 +5,19 @@ use std::cell::Cell;
 use std::fmt;
 use std::io::{self, Read};
 
-use geo::{Coord, Geometry, LineString, MultiLineString, MultiPolygon, Polygon, Winding};
+use geo::Geometry;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::{Layer, Row, Sink};
+use super::{Event, Layer, Row, Sink, esri, overture};
 use crate::error::{Error, Place, Result};
 
 /// A feature is parsed whole. These leave room for the largest boundary, and bound the memory.
 const MAX_BYTES: usize = 128 << 20;
 const MAX_VALUES: usize = 6_500_000;
 const MAX_PROPERTIES: usize = 2048;
+/// How ArcGIS marks a response that stops at its limit on rows.
+const CUT_SHORT: &str = "exceededTransferLimit";
 
 struct Reader<'a> {
     /// The bytes and values read since the last feature.
@@ -29,13 +31,14 @@ struct Reader<'a> {
     failure: Option<Error>,
 }
 
-struct Input<'a, R>(R, &'a Cell<[usize; 2]>);
+struct Input<'a, R>(R, &'a Cell<[usize; 2]>, esri::BareWords);
 
 impl<R: Read> Read for Input<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let (len, [bytes, values]) = (self.0.read(buffer)?, self.1.get());
         // RFC 8142 puts a record separator before each feature.
         buffer[..len].iter_mut().filter(|byte| **byte == 0x1e).for_each(|byte| *byte = b' ');
+        self.2.blank(&mut buffer[..len]);
         let more = buffer[..len].iter().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count();
         self.1.set([bytes + len, values + more]);
         if bytes > MAX_BYTES || values > MAX_VALUES {
@@ -58,8 +61,8 @@ pub(super) fn read(input: impl Read, place: &Place, sink: &mut Sink) -> Result<(
         columns: Default::default(),
         failure: None,
     };
-    let mut json =
-        serde_json::Deserializer::from_reader(io::BufReader::new(Input(input, unfinished)));
+    let input = io::BufReader::new(Input(input, unfinished, esri::BareWords::default()));
+    let mut json = serde_json::Deserializer::from_reader(input);
     // `end` fails, consuming nothing, while there is another value to read.
     while json.end().is_err() {
         if let Err(error) = (&mut reader).deserialize(&mut json) {
@@ -79,10 +82,7 @@ impl Reader<'_> {
     }
 
     fn declare(&mut self, member: &Value) -> Result<(), String> {
-        let names = ["/properties/name", "/properties/code", "/latestWkid", "/wkid", "/wkt"];
-        let Some(name) = names.iter().find_map(|pointer| member.pointer(pointer)).map(cell) else {
-            return Ok(());
-        };
+        let Some(name) = system(member) else { return Ok(()) };
         let is_degrees = || crate::crs::Crs::parse(&name).is_ok_and(|crs| !crs.is_projected());
         if self.has_begun && self.layer.crs.as_ref() != Some(&name) && !is_degrees() {
             return Err(format!(
@@ -114,20 +114,29 @@ impl Reader<'_> {
         let Value::Object(mut feature) = feature else {
             return Row { fault: Some("it is not a JSON object".into()), ..row };
         };
+        let declared = |value: &Value| system(value.get("crs").or(value.get("spatialReference"))?);
+        let own = feature.remove("crs").as_ref().and_then(system);
+        row.crs = feature.get("geometry").and_then(declared).or(own).map(Into::into);
         match feature.remove("geometry").filter(|geometry| !geometry.is_null()).map(geometry) {
             Some(Ok(geometry)) => row.geometry = geometry.map(Box::new),
             Some(Err(fault)) => row.fault = Some(format!("its geometry is unusable: {fault}")),
             None => {}
         }
-        let properties = match feature.remove("properties").or_else(|| feature.remove("attributes"))
-        {
-            Some(Value::Object(mut properties)) => {
-                properties.extend(feature.remove("id").map(|id| ("@id".to_owned(), id)));
-                properties
-            }
-            Some(_) => Map::new(),
-            None => feature,
-        };
+        let mut properties =
+            match feature.remove("properties").or_else(|| feature.remove("attributes")) {
+                Some(Value::Object(mut properties)) => {
+                    properties.extend(feature.remove("id").map(|id| ("@id".to_owned(), id)));
+                    properties
+                }
+                Some(_) => Map::new(),
+                None => feature,
+            };
+        if let Some(Value::Array(levels)) = properties.shift_remove(overture::LEVELS) {
+            let levels =
+                overture::cells(levels.iter().map(|level| cell(&level["value"])).collect());
+            properties
+                .extend(overture::COLUMNS.map(Into::into).into_iter().zip(levels.map(Into::into)));
+        }
         let mut cells = vec![String::new(); self.columns.len()];
         for (name, value) in properties.into_iter().take(MAX_PROPERTIES + 1) {
             let column = self.columns.get(&name).copied().unwrap_or_else(|| {
@@ -141,6 +150,13 @@ impl Reader<'_> {
     }
 }
 
+/// The coordinate system that a `crs` or `spatialReference` member names.
+fn system(member: &Value) -> Option<String> {
+    let names = ["/properties/name", "/properties/code", "/latestWkid", "/wkid", "/wkt"];
+    let named = names.iter().filter_map(|pointer| member.pointer(pointer)).map(cell);
+    named.chain(member.as_str().map(Into::into)).find(|name| !name.is_empty())
+}
+
 fn cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
@@ -151,9 +167,10 @@ fn cell(value: &Value) -> String {
 
 fn geometry(value: Value) -> Result<Option<Geometry>, String> {
     if value.get("type").is_none() {
-        return esri_geometry(&value);
+        return esri::geometry(&value);
     }
-    if value["coordinates"].as_array().is_some_and(Vec::is_empty) {
+    let is_missing = |number: &Value| number.is_null() || *number == "";
+    if value["coordinates"].as_array().is_some_and(|numbers| numbers.iter().all(is_missing)) {
         return Ok(None);
     }
     // The geojson crate indexes positions without checking their length.
@@ -173,32 +190,6 @@ fn has_short_position(coordinates: &Value) -> bool {
         [] | [Value::Number(_)] => true,
         items => items.iter().any(has_short_position),
     })
-}
-
-fn esri_geometry(value: &Value) -> Result<Option<Geometry>, String> {
-    let lines = |member: &Value| -> Option<Vec<LineString>> {
-        let coord =
-            |pair: &Value| Some(Coord { x: pair.get(0)?.as_f64()?, y: pair.get(1)?.as_f64()? });
-        member.as_array()?.iter().map(|line| line.as_array()?.iter().map(coord).collect()).collect()
-    };
-    if let Some(x) = value.get("x") {
-        return Ok(x.as_f64().zip(value["y"].as_f64()).map(|(x, y)| geo::Point::new(x, y).into()));
-    }
-    if let Some(paths) = lines(&value["paths"]) {
-        return Ok(Some(MultiLineString(paths).into()));
-    }
-    // Esri's exteriors run clockwise, and each is followed by its holes.
-    let mut polygons: Vec<Polygon> = Vec::new();
-    for mut ring in lines(&value["rings"]).ok_or("it has no type, and no x, paths or rings")? {
-        ring.close();
-        match polygons.last_mut() {
-            Some(polygon) if ring.is_ccw() != polygon.exterior().is_ccw() => {
-                polygon.interiors_push(ring)
-            }
-            _ => polygons.push(Polygon::new(ring, Vec::new())),
-        }
-    }
-    Ok(Some(MultiPolygon(polygons).into()))
 }
 
 /// A collection, an array of features, or one feature.
@@ -229,15 +220,23 @@ impl<'de> Visitor<'de> for &mut Reader<'_> {
         while let Some(name) = members.next_key::<String>()? {
             match name.as_str() {
                 "features" => is_collection = members.next_value_seed(&mut *self).map(|()| true)?,
+                // In a file of bare features, each has its own.
+                "crs" if others.get("type").is_some_and(|kind| kind != "FeatureCollection") => {
+                    others.insert(name, members.next_value()?);
+                }
                 "crs" | "spatialReference" => {
                     self.declare(&members.next_value()?).map_err(de::Error::custom)?
                 }
                 _ => _ = others.insert(name, members.next_value()?),
             }
         }
-        if others.get("exceededTransferLimit") == Some(&Value::Bool(true)) {
-            let note = "the server that it came from marked it as only part of the data";
-            self.sink.note(&self.layer.place, note).map_err(de::Error::custom)?;
+        let beside = others.get("properties").and_then(|properties| properties.get(CUT_SHORT));
+        if is_collection && others.get(CUT_SHORT).or(beside).is_some_and(|flag| *flag == true) {
+            self.sink.send(Event::CutShort(self.layer.place.clone())).map_err(de::Error::custom)?;
+        }
+        if let Some(message) = others.get("error").and_then(|error| error.get("message")) {
+            let cause = format!("it is a server's error, {message}; download it again");
+            return Err(de::Error::custom(self.failure.insert(self.layer.place.error(cause))));
         }
         match others.remove("coordinates") {
             _ if is_collection => Ok(()),

@@ -5,12 +5,19 @@
 
 mod dbf;
 mod delimited;
+mod encoding;
+mod esri;
 mod files;
 mod geopackage;
 mod header;
 mod json;
+mod overture;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod rings;
 mod shapes;
 mod text;
+mod wkb;
 mod workbook;
 
 use std::path::PathBuf;
@@ -21,7 +28,8 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use csv::StringRecord;
 use geo::CoordsIter;
 
-pub(crate) use text::{encoding_named, read_to_string};
+pub(crate) use encoding::Encoding;
+pub(crate) use text::read_to_string;
 
 use crate::error::{Error, Place, Result};
 
@@ -54,7 +62,9 @@ impl Progress {
 
 #[derive(Clone, Default)]
 pub(crate) struct Options {
-    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub encoding: Option<Encoding>,
+    /// What an earlier import was told, for text that turns out not to be UTF-8.
+    pub fallback_encoding: Option<Encoding>,
     pub progress: Arc<Progress>,
 }
 
@@ -63,12 +73,20 @@ pub(crate) struct Layer {
     pub place: Place,
     /// WKT or an EPSG code, if the file declares one.
     pub crs: Option<String>,
+    /// The system is from a `.prj` beside a table, which may be a shapefile's of the same name.
+    pub is_crs_beside: bool,
     /// A row may leave out a column, so one that has not appeared may yet do so.
     pub is_sparse: bool,
     /// The separator suggests that a comma in a number is its decimal point.
     pub has_decimal_commas: bool,
     /// It is one of several in its file, and can be passed over if it holds nothing of ours.
     pub is_optional: bool,
+    /// It is a sheet that its author has hidden.
+    pub is_hidden: bool,
+    /// The names of all the layers in its file.
+    pub siblings: Vec<String>,
+    /// The column in which the format itself numbers the rows.
+    pub row_id: Option<String>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -76,11 +94,18 @@ pub(crate) struct Row {
     pub number: u64,
     pub cells: StringRecord,
     pub geometry: Option<Box<geo::Geometry>>,
+    /// The coordinate system that its geometry declares for itself.
+    pub crs: Option<Box<str>>,
     /// Why the row cannot be trusted, if it cannot.
     pub fault: Option<String>,
 }
 
 impl Row {
+    /// Blank if the row is too short to have it.
+    pub(crate) fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).unwrap_or("")
+    }
+
     fn bytes(&self) -> usize {
         let vertices = self.geometry.as_ref().map_or(0, |geometry| geometry.coords_count());
         self.cells.as_slice().len() + self.cells.len() * size_of::<usize>() + vertices * 16
@@ -99,6 +124,8 @@ fn check_size(cells: &StringRecord) -> Result<(), String> {
 
 pub(crate) enum Event {
     Note(Place, String),
+    /// The file says that it is only a part of the data.
+    CutShort(Place),
     Layer(Layer),
     /// With all the columns seen so far.
     Rows(Vec<String>, Vec<Row>),

@@ -4,61 +4,43 @@ use std::io::{self, BufRead, Cursor, Read};
 use std::path::Path;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, DecoderResult, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{At, Error, Place, Result};
+use super::{Encoding, Options};
+use crate::error::{At, Place, Result};
 
 const CHUNK: u64 = 256 << 10;
-
-/// Takes a WHATWG label, or a code page as a `.cpg` file gives it.
-pub(crate) fn encoding_named(name: &str) -> Result<&'static Encoding> {
-    let name = name.trim();
-    let page = name.trim_start_matches("ANSI").trim();
-    let spellings =
-        [name.to_owned(), format!("windows-{page}"), format!("iso{page}"), format!("cp{page}")];
-    let special = [
-        ("65001", UTF_8),
-        ("932", encoding_rs::SHIFT_JIS),
-        ("936", encoding_rs::GBK),
-        ("950", encoding_rs::BIG5),
-    ];
-    let found =
-        spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
-    found
-        .or(special.into_iter().find(|(code, _)| *code == page).map(|(_, encoding)| encoding))
-        .ok_or_else(|| {
-            Error::Setting(format!(
-                "unknown encoding {name:?}; try utf-8, utf-16, windows-1252, macintosh or shift_jis"
-            ))
-        })
-}
 
 /// Reads a small file, such as a profile, whatever it was saved as.
 pub(crate) fn read_to_string(path: &Path) -> Result<String> {
     let (place, mut text) = (Place::file(path.display()), String::new());
     let file = io::BufReader::new(std::fs::File::open(path).at(&place)?);
-    Decoded::new(file, None)
+    Decoded::new(file, &Options::default())
         .and_then(|mut decoded| decoded.read_to_string(&mut text))
         .at(&place)?;
     Ok(text)
 }
 
-/// Decides what encoding some bytes that are not all ASCII are in. Unless it is UTF-8 that is a
-/// guess, and is made only if the result looks like words.
-pub(super) fn detect(bytes: &[u8]) -> Result<&'static Encoding, String> {
+/// Decides what encoding some bytes that are not all ASCII are in. Unless it is UTF-8 that is the
+/// `fallback`, or else a guess, which is made only if the result looks like words.
+pub(super) fn detect(bytes: &[u8], fallback: Option<Encoding>) -> Result<Encoding, String> {
     let invalid = str::from_utf8(bytes)
         .err()
         .filter(|error| error.error_len().is_some() || bytes.len() < CHUNK as usize);
-    let Some(invalid) = invalid else { return Ok(UTF_8) };
+    let Some(invalid) = invalid else { return Ok(Encoding::UTF_8) };
+    if let Some(fallback) = fallback {
+        return Ok(fallback);
+    }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, false);
     let guess = detector.guess(None, Utf8Detection::Deny);
-    let decode = |encoding: &'static Encoding| encoding.decode_without_bom_handling(bytes).0;
+    let decode = |encoding| Encoding::Web(encoding).decode(bytes).0;
     // A few accents fit any Latin code page, and this is by far the commonest.
     let is_latin = decode(guess).chars().all(|c| c < '\u{250}' || !c.is_alphabetic());
     let has_utf8 = !bytes[..invalid.valid_up_to()].is_ascii() && guess.is_single_byte();
     let mut candidates = [WINDOWS_1252, guess].into_iter().skip(usize::from(!is_latin));
-    candidates.find(|encoding| !has_utf8 && looks_like_words(&decode(encoding))).ok_or_else(|| {
+    let found = candidates.find(|encoding| !has_utf8 && looks_like_words(&decode(encoding)));
+    found.map(Encoding::Web).ok_or_else(|| {
         let around = &bytes
             [invalid.valid_up_to().saturating_sub(20)..bytes.len().min(invalid.valid_up_to() + 20)];
         let shown = String::from_utf8_lossy(around);
@@ -88,7 +70,7 @@ fn looks_like_words(text: &str) -> bool {
     })
 }
 
-pub(super) fn guess_note(encoding: &'static Encoding) -> String {
+pub(super) fn guess_note(encoding: Encoding) -> String {
     format!(
         "it is not UTF-8 and was read as {}; if names look wrong, use --encoding",
         encoding.name()
@@ -98,6 +80,9 @@ pub(super) fn guess_note(encoding: &'static Encoding) -> String {
 /// UTF-8 from a stream in any encoding. ASCII passes through until there is something to go by.
 pub(super) struct Decoded<R> {
     input: R,
+    encoding: Option<Encoding>,
+    fallback: Option<Encoding>,
+    /// For an encoding whose characters can straddle two chunks.
     decoder: Option<Decoder>,
     is_guess: bool,
     is_finished: bool,
@@ -107,7 +92,7 @@ pub(super) struct Decoded<R> {
 }
 
 impl<R: BufRead> Decoded<R> {
-    pub(super) fn new(mut input: R, named: Option<&'static Encoding>) -> io::Result<Self> {
+    pub(super) fn new(mut input: R, options: &Options) -> io::Result<Self> {
         let start = input.fill_buf()?;
         let unmarked_utf16 = match start {
             [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => {
@@ -117,12 +102,12 @@ impl<R: BufRead> Decoded<R> {
             [0, 1..=255, 0, ..] => Some(UTF_16BE),
             _ => None,
         };
-        let encoding =
-            Encoding::for_bom(start).map(|(marked, _)| marked).or(named).or(unmarked_utf16);
-        let decoder = encoding.map(Encoding::new_decoder_with_bom_removal);
+        let marked = encoding_rs::Encoding::for_bom(start).map(|(marked, _)| Encoding::Web(marked));
         Ok(Self {
             input,
-            decoder,
+            encoding: marked.or(options.encoding).or(unmarked_utf16.map(Encoding::Web)),
+            fallback: options.fallback_encoding,
+            decoder: None,
             is_guess: false,
             is_finished: false,
             ready: Cursor::default(),
@@ -131,10 +116,7 @@ impl<R: BufRead> Decoded<R> {
     }
 
     pub(super) fn guess(&self) -> Option<String> {
-        self.decoder
-            .as_ref()
-            .filter(|_| self.is_guess)
-            .map(|decoder| guess_note(decoder.encoding()))
+        self.encoding.filter(|_| self.is_guess).map(guess_note)
     }
 
     fn refill(&mut self) -> io::Result<()> {
@@ -142,15 +124,16 @@ impl<R: BufRead> Decoded<R> {
         self.lines += count_lines(self.ready.get_ref());
         let mut bytes = Vec::with_capacity(CHUNK as usize);
         self.input.by_ref().take(CHUNK).read_to_end(&mut bytes)?;
-        if self.decoder.is_none() && !bytes.is_ascii() {
+        if self.encoding.is_none() && !bytes.is_ascii() {
             // The first accent may be at the very end of the chunk.
             self.input.by_ref().take(CHUNK).read_to_end(&mut bytes)?;
-            let encoding = detect(&bytes).map_err(io::Error::other)?;
-            (self.decoder, self.is_guess) =
-                (Some(encoding.new_decoder_without_bom_handling()), encoding != UTF_8);
+            let encoding = detect(&bytes, self.fallback).map_err(io::Error::other)?;
+            (self.encoding, self.is_guess) = (Some(encoding), encoding != Encoding::UTF_8);
         }
         self.is_finished = bytes.is_empty();
-        if let Some(decoder) = &mut self.decoder {
+        if let Some(Encoding::Web(encoding)) = self.encoding {
+            let decoder =
+                self.decoder.get_or_insert_with(|| encoding.new_decoder_with_bom_removal());
             let mut text =
                 vec![
                     0;
@@ -166,6 +149,8 @@ impl<R: BufRead> Decoded<R> {
                 )));
             }
             bytes = text;
+        } else if let Some(single_byte) = self.encoding {
+            bytes = single_byte.decode(&bytes).0.into_owned().into_bytes();
         }
         self.ready = Cursor::new(bytes);
         Ok(())
@@ -187,7 +172,7 @@ mod tests {
 
     fn decode(bytes: &[u8]) -> io::Result<String> {
         let mut text = String::new();
-        Decoded::new(bytes, None)?.read_to_string(&mut text).map(|_| text)
+        Decoded::new(bytes, &Options::default())?.read_to_string(&mut text).map(|_| text)
     }
 
     #[test]

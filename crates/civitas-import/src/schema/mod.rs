@@ -1,140 +1,72 @@
 //! Works out what a layer's columns mean: from a profile, a known schema, or names and values.
 
+mod infer;
 mod recognise;
+mod resolve;
+mod sample;
 
 use std::collections::BTreeMap;
 
 use civitas::{Element, Kind};
 
-use crate::columns::{Field, Piece, Role, Template, list_names, normalize_name};
-use crate::error::Result;
+pub(crate) use resolve::Context;
+pub(crate) use sample::{Sample, Shape};
+
+use crate::columns::{Field, Role, Template, normalize_name};
 use crate::profile::Profile;
-use crate::read::{Layer, Row};
 
-/// A layer's first rows, by which it is judged.
-pub(crate) struct Sample<'a> {
-    pub layer: &'a Layer,
-    pub columns: &'a [String],
-    pub rows: &'a [Row],
-}
-
-impl Sample<'_> {
-    /// The cells of a column that are not blank.
-    pub(crate) fn values(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
-        let cells = self.rows.iter().filter_map(move |row| row.cells.get(column));
-        cells.map(str::trim).filter(|cell| !cell.is_empty() && !cell.eq_ignore_ascii_case("<null>"))
-    }
-
-    /// The column of that name: exactly, or else but for case and punctuation, or else as a
-    /// shapefile would have cut it.
-    pub(crate) fn column(&self, name: &str) -> Result<Option<usize>> {
-        let cut: String = name.chars().take(10).collect();
-        let tests: [&dyn Fn(&str) -> bool; 3] = [
-            &|column| column == name,
-            &|column| normalize_name(column) == normalize_name(name),
-            &|column| column.eq_ignore_ascii_case(&cut),
-        ];
-        for test in tests {
-            match Vec::from_iter((0..self.columns.len()).filter(|at| test(&self.columns[*at])))[..]
-            {
-                [] => {}
-                [column] => return Ok(Some(column)),
-                _ => {
-                    return Err(self
-                        .layer
-                        .place
-                        .error(format!("it has two columns named {name:?}")));
-                }
-            }
-        }
-        Ok(None)
-    }
-}
+pub(crate) type Roles = BTreeMap<Role, Template>;
 
 /// Where each role's value comes from, by column name.
 #[derive(Clone, Debug)]
 pub(crate) struct Mapping {
     pub kind: Kind,
-    pub roles: BTreeMap<Role, Template>,
+    pub shape: Shape,
+    pub roles: Roles,
     /// How it was arrived at, such as `NENA`.
     pub schema: &'static str,
-    /// The columns that have values and no role.
-    unused: Vec<String>,
+    /// A profile or a standard says that the key is one, so a row that lacks its own is at fault.
+    pub is_key_declared: bool,
+    /// The column with the whole address, against which each row's parts are checked.
+    pub answer_key: Option<String>,
+    /// For polygons that nothing marks as service boundaries, what else they seem to be.
+    pub outline: Option<Outline>,
+    /// What was assumed.
+    pub notes: Vec<String>,
 }
 
-pub(crate) const GUESSED: &str = "guessed";
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Outline {
+    Parcels,
+    Other,
+}
 
 impl Mapping {
-    /// `None` if the layer holds nothing that could be a record.
-    pub(crate) fn resolve(
-        sample: &Sample<'_>,
-        profile: &Profile,
-        is_list: bool,
-    ) -> Result<Option<Self>> {
-        let mut roles = profile.roles()?;
-        let is_listed = profile.lists_columns();
-        let names = is_list.then(|| list_names(sample.columns));
-        let named = Sample { columns: names.as_deref().unwrap_or(sample.columns), ..*sample };
-        let recognised = recognise::columns(&named, &roles, is_listed)?;
-        let schema = if is_listed { "profile" } else { recognised.schema };
-        for (role, column) in recognised.roles {
-            roles.entry(role).or_insert_with(|| Template::column(&sample.columns[column]));
-        }
-        if schema == "NAD" {
-            // It covers one country, and so has no column for it.
-            let country = Role::from(Element::Country);
-            roles.entry(country).or_insert(Template(vec![Piece::Text("US".into())]));
-        }
-        let Some(kind) = profile.kind.or_else(|| kind_of(sample, &roles)) else {
-            return Ok(None);
-        };
-        let mut mapping = Self { kind, roles, schema, unused: Vec::new() };
-        if !mapping.has(Field::Kind) {
-            mapping.keep_what_applies(sample);
-        }
-        let used =
-            Vec::from_iter(mapping.roles.values().flat_map(Template::columns).map(normalize_name));
-        let columns = sample.columns.iter().enumerate();
-        let unused = columns.filter(|(at, name)| {
-            !name.starts_with('@')
-                && !used.contains(&normalize_name(name))
-                && sample.values(*at).next().is_some()
-        });
-        mapping.unused = unused.map(|(_, name)| name.clone()).collect();
-        if schema == recognise::ELEMENT_NAMES && !mapping.unused.is_empty() {
-            mapping.schema = GUESSED;
-        }
-        if mapping.schema == GUESSED && profile.kind.is_none() {
-            mapping.check_numbers(sample)?;
-        }
-        Ok(Some(mapping))
-    }
-
-    /// Refuses points with no house number, since all those of a street would be taken for one.
-    fn check_numbers(&self, sample: &Sample<'_>) -> Result<()> {
-        let [hno, lmk, mp] = [Element::Hno, Element::Lmk, Element::Mp].map(Field::Element);
-        let sites = [hno, lmk, mp, Field::Number, Field::Address, Field::Kind];
-        if self.kind != Kind::Point || sites.iter().any(|field| self.has(*field)) {
-            return Ok(());
-        }
-        Err(sample.layer.place.error(format!(
-            "no column looks like a house number or the ends of a range; map them with \
-                --profile. The columns are {}",
-            sample.columns.join(", ")
-        )))
-    }
-
     pub(crate) fn has(&self, field: Field) -> bool {
         has(&self.roles, field)
     }
 
-    fn keep_what_applies(&mut self, sample: &Sample<'_>) {
+    /// The columns that no role reads, whether or not they have values.
+    pub(crate) fn unused(&self, sample: &Sample<'_>, profile: &Profile) -> Vec<usize> {
+        let named = self.roles.values().flat_map(Template::columns);
+        let named = named.chain(profile.skip.keys().chain(&self.answer_key).map(String::as_str));
+        let used = Vec::from_iter(named.filter_map(|name| sample.column(name).ok()?));
+        let is_unused = |at: &usize| {
+            let name = &sample.columns[*at];
+            !used.contains(at)
+                && !name.starts_with('@')
+                && sample.layer.row_id.as_ref() != Some(name)
+        };
+        (0..sample.columns.len()).filter(is_unused).collect()
+    }
+
+    fn keep_what_applies(&mut self) {
         use Field::*;
-        let is_drawn = self.has(Wkt) || sample.rows.iter().any(|row| row.geometry.is_some());
+        let is_drawn = self.has(Wkt) || self.shape != Shape::None;
         let kind = self.kind;
         self.roles.retain(|role, _| match role.field {
             _ if role.side().is_some() && kind != civitas::Kind::Range => false,
-            Element(_) | Street if kind == civitas::Kind::Boundary => !is_drawn,
+            Element(_) | Street | LastLine if kind == civitas::Kind::Boundary => !is_drawn,
             Element(element) => kind.elements().contains(element),
             Number | Address | Latitude | Longitude => kind == civitas::Kind::Point,
             From | To | Parity | MayValidate | Side => kind == civitas::Kind::Range,
@@ -143,66 +75,102 @@ impl Mapping {
         });
     }
 
-    /// As a profile, for the user to check, correct and keep.
-    pub(crate) fn to_profile(&self) -> String {
-        let quoted = |text: &str| toml::Value::from(text).to_string();
-        let (mut top, mut columns, mut set) =
-            (format!("kind = \"{}\"\n", self.kind), String::new(), String::new());
-        for (role, template) in &self.roles {
-            match template.as_column() {
-                Some(column) if role.field == Field::Key => {
-                    top += &format!("key = {}\n", quoted(column))
-                }
-                Some(column) => columns += &format!("{role} = {}\n", quoted(column)),
-                None => set += &format!("{role} = {}\n", quoted(&template.to_string())),
-            }
-        }
-        if !self.unused.is_empty() {
-            let names = Vec::from_iter(self.unused.iter().map(|name| format!("{name:?}")));
-            top += &format!("# Columns not used: {}\n", names.join(", "));
-        }
-        let sections =
-            [("columns", columns), ("set", set)].into_iter().filter(|(_, lines)| !lines.is_empty());
-        sections.fold(top, |profile, (name, lines)| format!("{profile}\n[{name}]\n{lines}"))
+    /// As a profile, for the user to check, correct and keep. `profile` is the one that it came from.
+    pub(crate) fn to_profile(&self, profile: &Profile, unused: &[String]) -> String {
+        to_profile(Some(self.kind), &self.roles, profile, unused)
     }
 }
 
-fn has(roles: &BTreeMap<Role, Template>, field: Field) -> bool {
+fn to_profile(kind: Option<Kind>, roles: &Roles, profile: &Profile, unused: &[String]) -> String {
+    let quoted = |text: &str| toml::Value::from(text).to_string();
+    let mut top = kind.map(|kind| format!("kind = \"{kind}\"\n")).unwrap_or_default();
+    let (mut columns, mut set) = (String::new(), String::new());
+    for (role, template) in roles {
+        match template.as_column() {
+            Some(column) if role.field == Field::Key => {
+                top += &format!("key = {}\n", quoted(column))
+            }
+            Some(column) => columns += &format!("{role} = {}\n", quoted(column)),
+            None => set += &format!("{role} = {}\n", quoted(&template.to_string())),
+        }
+    }
+    let (keys, tables) = profile.other_settings();
+    top += &keys;
+    if !unused.is_empty() {
+        let names = Vec::from_iter(unused.iter().map(|name| format!("{name:?}")));
+        top += &format!("# Columns not used: {}\n", names.join(", "));
+    }
+    if kind.is_none() {
+        let lacks = |(whole, part, _): &(Field, Element, &str)| {
+            !has(roles, *whole) && !has(roles, Field::Element(*part))
+        };
+        let wanted = [
+            (Field::Number, Element::Hno, "12 or 12A"),
+            (Field::Street, Element::Rd, "N Main St; or else PRD, RD, STS and POD"),
+            (Field::Address, Element::Rd, "12 N Main St, in place of number and street"),
+        ];
+        for (field, _, example) in wanted.iter().filter(|wanted| lacks(wanted)) {
+            columns += &format!("# {} = \"COLUMN\"    # {example}\n", Role::from(*field));
+        }
+    }
+    let sections = [("columns", columns), ("set", set)];
+    let sections = sections.into_iter().filter(|(_, lines)| !lines.is_empty());
+    let text = sections.fold(top, |text, (name, lines)| format!("{text}\n[{name}]\n{lines}"));
+    if tables.is_empty() { text } else { format!("{text}\n{}", tables.trim_start()) }
+}
+
+fn has<T>(roles: &BTreeMap<Role, T>, field: Field) -> bool {
     roles.keys().any(|role| role.field == field)
 }
 
-fn kind_of(sample: &Sample<'_>, roles: &BTreeMap<Role, Template>) -> Option<Kind> {
-    let any = |fields: &[Field]| fields.iter().any(|field| has(roles, *field));
-    let [rd, hno, lmk] = [Element::Rd, Element::Hno, Element::Lmk].map(Field::Element);
-    let wkt = roles.get(&Field::Wkt.into()).and_then(Template::as_column);
-    let wkt = wkt
-        .and_then(|name| sample.column(name).ok()?)
-        .and_then(|column| sample.values(column).next());
-    let drawn = sample.rows.iter().find_map(|row| row.geometry.as_deref());
-    let is_drawn = |word: &str, test: fn(&geo::Geometry) -> bool| {
-        drawn.is_some_and(test) || wkt.is_some_and(|wkt| wkt.to_ascii_uppercase().contains(word))
+/// Adds to `settled` the roles of `others` that neither repeat nor contradict it.
+fn amend(settled: &mut Roles, others: Roles) {
+    use Element::{A3, Hno, Rd, Unit, UnitValue};
+    let [rd, hno, a3, unit, unit_value] = [Rd, Hno, A3, Unit, UnitValue].map(Field::Element);
+    let pairs =
+        [(rd, Field::Street), (hno, Field::Number), (a3, Field::LastLine), (unit, unit_value)];
+    let used = Vec::from_iter(settled.values().flat_map(Template::columns).map(normalize_name));
+    let is_new = |(role, template): &(Role, Template)| {
+        let both_ways = pairs.iter().flat_map(|(a, b)| [(a, b), (b, a)]);
+        !settled.contains_key(role)
+            && !both_ways.into_iter().any(|(own, other)| *own == role.field && has(settled, *other))
+            && !template.columns().any(|name| used.contains(&normalize_name(name)))
     };
-    let is_area = is_drawn("POLYGON", |g| {
-        matches!(g, geo::Geometry::Polygon(_) | geo::Geometry::MultiPolygon(_))
-    });
-    let is_line = is_drawn("LINE", |g| {
-        matches!(g, geo::Geometry::LineString(_) | geo::Geometry::MultiLineString(_))
-    });
-    let has_site = any(&[hno, Field::Number, Field::Address]);
+    let new = Vec::from_iter(others.into_iter().filter(is_new));
+    settled.extend(new);
+}
+
+/// Whether something tells one site on a street from the next.
+fn has_site<T>(roles: &BTreeMap<Role, T>) -> bool {
+    [Field::Element(Element::Hno), Field::Number, Field::Address].iter().any(|f| has(roles, *f))
+}
+
+fn has_street<T>(roles: &BTreeMap<Role, T>) -> bool {
+    [Field::Element(Element::Rd), Field::Street].iter().any(|field| has(roles, *field))
+}
+
+fn kind_of(sample: &Sample<'_>, roles: &Roles, shape: Shape) -> Option<Kind> {
+    let is_area = shape == Shape::Area;
     // NENA's administrative polygons, hydrology and markers are no concern of ours, nor are a
     // geodatabase's side tables.
-    let is_other_nena = sample.columns.iter().any(|name| name.eq_ignore_ascii_case("DiscrpAgID"));
-    let is_aside = sample.layer.is_optional && (is_other_nena || !is_area);
+    let is_aside = sample.layer.is_optional && (is_nena(sample) || !is_area);
+    let is_named = has_street(roles) || has(roles, Field::Element(Element::Lmk));
 
     if has(roles, Field::Kind) {
         Some(Kind::Point)
-    } else if has(roles, Field::From) && has(roles, Field::To) && any(&[rd, Field::Street]) {
+    } else if has(roles, Field::From) && has(roles, Field::To) && has_street(roles) {
         Some(Kind::Range)
-    } else if any(&[Field::Uri, Field::Service]) && (!has_site || is_area) {
+    } else if (has(roles, Field::Uri) || has(roles, Field::Service))
+        && (!has_site(roles) || is_area)
+    {
         Some(Kind::Boundary)
-    } else if has_site || any(&[rd, lmk, Field::Street]) && !is_area && !is_line && !is_aside {
+    } else if has_site(roles) || is_named && !is_area && shape != Shape::Line && !is_aside {
         Some(Kind::Point)
     } else {
         (is_area && !is_aside).then_some(Kind::Boundary)
     }
+}
+
+fn is_nena(sample: &Sample<'_>) -> bool {
+    sample.columns.iter().any(|name| name.eq_ignore_ascii_case("DiscrpAgID"))
 }

@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use civitas::Element::{self, *};
 use civitas::parse;
 
-use super::{GUESSED, Sample};
+use super::Sample;
 use crate::columns::{self, Field, Meaning, Role, Template, normalize_name};
 use crate::error::Result;
+use crate::report::GUESSED;
 
+#[derive(Default)]
 pub(super) struct Recognised {
     pub roles: BTreeMap<Role, usize>,
     pub schema: &'static str,
@@ -240,6 +242,8 @@ fn schema_of(sample: &Sample<'_>, found: &Found) -> &'static str {
         "TIGER"
     } else if ["number", "street", "hash", "lon"].into_iter().all(has) {
         "OpenAddresses"
+    } else if has("addresslevelstown") {
+        "Overture"
     } else if !found.iter().all(is_routine) {
         GUESSED
     } else if has("nadsource") || has("addauth") {

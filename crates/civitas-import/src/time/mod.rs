@@ -9,7 +9,9 @@ use crate::error::{Error, Result};
 use spellings::{read_clock, read_date, since_epoch, split_clock};
 
 /// Which comes first in a date such as `01/02/2031`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize, serde::Serialize,
+)]
 #[non_exhaustive]
 pub enum DateOrder {
     /// The month: 2 January.
@@ -86,6 +88,22 @@ impl Zone {
             Ok(time) => time.display_with_offset(self.0.to_offset(time)).to_string(),
             Err(_) => instant.to_rfc3339(),
         }
+    }
+
+    /// Whether it is midnight in UTC and not here, as a date with no time often is in an export.
+    pub(crate) fn is_midnight_elsewhere(&self, instant: DateTime<Utc>) -> bool {
+        let time = jiff::Timestamp::from_microsecond(instant.timestamp_micros());
+        instant.timestamp() % 86_400 == 0
+            && time.is_ok_and(|time| !self.0.to_offset(time).is_zero())
+    }
+
+    /// The start of the day that it is here, `days` after an instant.
+    pub(crate) fn start_of_day(&self, instant: DateTime<Utc>, days: i64) -> Option<DateTime<Utc>> {
+        let time = jiff::Timestamp::from_microsecond(instant.timestamp_micros()).ok()?;
+        let date =
+            self.0.to_datetime(time).date().checked_add(jiff::Span::new().days(days)).ok()?;
+        let start = self.0.to_ambiguous_timestamp(date.into()).compatible().ok()?;
+        DateTime::from_timestamp(start.as_second(), 0)
     }
 
     pub(crate) fn read(

@@ -2,11 +2,13 @@
 //! their form.
 
 mod align;
+mod meaning;
 mod reading;
 mod resolve;
 mod split;
 mod words;
 
+pub use meaning::{Meaning, meaning};
 pub use split::{is_common_type, is_standard_word, is_state, number, street};
 
 pub use crate::types::address::text::is_invisible;

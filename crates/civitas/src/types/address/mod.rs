@@ -198,6 +198,25 @@ impl Address {
         self.only(ElementSet::WITHIN_A_BUILDING)
     }
 
+    /// A form that is equal for the spellings that lenient validation takes for one another: with
+    /// no case, no blank values, and street types and directions in full.
+    ///
+    /// ```
+    /// # use civitas::{Address, Element::{Rd, Sts}};
+    /// let [short, long] = ["ST", "Street"].map(|kind| Address::from([(Rd, "Elm"), (Sts, kind)]));
+    /// assert_eq!(short.normalized(), long.normalized());
+    /// ```
+    #[must_use]
+    pub fn normalized(&self) -> Self {
+        let folded = self.folded();
+        let values =
+            folded.iter().filter(|(_, value)| !value.is_empty()).map(|(element, value)| {
+                let usual = synonyms::of(element, value.as_bytes()).next();
+                (element, usual.and_then(|usual| str::from_utf8(usual).ok()).unwrap_or(value))
+            });
+        values.collect()
+    }
+
     /// The same elements with folded values.
     pub(crate) fn folded(&self) -> Self {
         if self.values.is_ascii() {

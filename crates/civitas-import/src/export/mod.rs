@@ -1,4 +1,6 @@
-//! Writes records as CSV or GeoJSON, in a form that imports again with no profile.
+//! Writes records as CSV, GeoJSON or GeoPackage, in a form that imports again with no profile.
+
+mod geopackage;
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -21,6 +23,8 @@ pub enum Format {
     Csv,
     /// A GeoJSON feature collection.
     GeoJson,
+    /// A GeoPackage, with a layer for each kind of record.
+    GeoPackage,
 }
 
 /// What to export.
@@ -54,6 +58,7 @@ impl Export {
         let (place, mut out) = (Place::file(name), io::BufWriter::new(out));
         let (fields, count) = self.survey(view)?;
         match self.format {
+            Format::GeoPackage => self.write_geopackage(view, &mut out, &place)?,
             Format::Csv => {
                 let mut csv = csv::Writer::from_writer(&mut out);
                 let header = fields.iter().map(|field| Role::from(*field).to_string());
@@ -196,13 +201,14 @@ fn geometry(record: &Record) -> Option<Geometry> {
     }
 }
 
+/// A leading apostrophe would be taken for the mark of text, unless it has one.
+fn gis_text(value: String) -> String {
+    if value.starts_with('\'') { formula::escape(&value).into_owned() } else { value }
+}
+
 fn feature(record: &Record, cells: Cells) -> serde_json::Value {
-    // A leading apostrophe would be taken for the mark of text, unless it has one.
-    let text = |value: String| {
-        if value.starts_with('\'') { formula::escape(&value).into_owned() } else { value }
-    };
     let property = |(field, value): (Field, String)| {
-        (Role::from(field).to_string(), (!value.is_empty()).then(|| text(value)).into())
+        (Role::from(field).to_string(), (!value.is_empty()).then(|| gis_text(value)).into())
     };
     serde_json::json!({
         "type": "Feature",

@@ -1,0 +1,154 @@
+//! Whole streets and whole addresses, as GIS files write them: with few commas, and with units that
+//! nothing introduces.
+
+use std::borrow::Cow;
+
+use civitas::Element::*;
+use civitas::{Address, parse};
+
+use crate::columns::Field;
+use crate::words;
+
+/// Adds the parts of a whole street, which may lack a type that has a column of its own.
+pub(super) fn add_street(address: &mut Address, street: &str) {
+    let (mut parts, kind) = (parse::street(street), address.get(Sts).map(str::to_owned));
+    let is_same = |a: &str, b: &str| Address::from([(Sts, a)]).is_within(&[(Sts, b)].into());
+    if let Some(kind) = kind {
+        if !parts.get(Sts).is_some_and(|own| is_same(own, &kind)) {
+            parts = parse::street(&format!("{street} {kind}"));
+        }
+        match parts.get(Sts) {
+            // The type's column may have the direction too, as in `St NW`.
+            Some(own) if is_same(own, &kind) => parts.remove(Sts),
+            Some(_) => address.remove(Sts),
+            None => parts = [(Rd, street)].into(),
+        }
+    }
+    super::fill(address, &parts, (Rd, street));
+}
+
+fn bare(word: &str) -> &str {
+    word.trim_end_matches([',', '.'])
+}
+
+/// Where a line's street ends, if a type plainly ends it. A number after `County Rd` or `Highway`
+/// is the road's own.
+fn street_end(words: &[&str]) -> Option<usize> {
+    let is_type = |at: usize| {
+        let usual = parse::meaning(words[at]).street_type;
+        let before = parse::meaning(words[at - 1]);
+        let is_route = usual == "highway"
+            || usual == "road"
+                && (!before.authority.is_empty()
+                    || ["private", "service", "market", "ranch", "fire"]
+                        .contains(&&*words[at - 1].to_lowercase()));
+        let is_plain = parse::is_common_type(bare(words[at]))
+            || ["circle", "terrace", "parkway", "trail"].contains(&usual);
+        is_plain && !is_route && (at > 2 || before.direction.is_empty())
+    };
+    let phrase = words.iter().position(|word| word.ends_with(',')).map_or(words.len(), |at| at + 1);
+    let first = (2..phrase).find(|at| is_type(*at))?;
+    let is_more = |at: &usize| {
+        let word = bare(words[*at]);
+        let meaning = parse::meaning(word);
+        is_type(*at)
+            || !meaning.modifier.is_empty()
+            || !meaning.direction.is_empty() && (word.len() <= 2 || at + 1 == phrase)
+    };
+    Some((first + 1..phrase).find(|at| !is_more(at)).unwrap_or(phrase))
+}
+
+/// Whether most lines have a name after their street, with nothing to set it apart.
+pub(super) fn end_in_towns<'l>(lines: impl Iterator<Item = Cow<'l, str>>) -> bool {
+    let (mut all, mut running_on) = (0, 0);
+    for line in lines.filter(|line| !line.is_empty()).take(200) {
+        let words = Vec::from_iter(line.split_whitespace());
+        let next = street_end(&words)
+            .filter(|end| !words[end - 1].ends_with(','))
+            .and_then(|end| words.get(end));
+        let is_name = |word: &str| {
+            word.len() > 2
+                && word.chars().all(char::is_alphabetic)
+                && !words::is_label(word)
+                && !words::is_named_unit(word)
+        };
+        all += 1;
+        running_on += usize::from(next.is_some_and(|word| is_name(bare(word))));
+    }
+    running_on * 2 > all
+}
+
+/// Where the town that a column gives starts in a line that runs on into it.
+fn town_start(words: &[&str], town: &str) -> Option<usize> {
+    let town = Vec::from_iter(town.split_whitespace());
+    let is_town =
+        |run: &[&str]| run.iter().zip(&town).all(|(a, b)| bare(a).eq_ignore_ascii_case(b));
+    let start = words.windows(town.len().max(1)).rposition(is_town).filter(|start| *start >= 2)?;
+    let rest = &words[start + town.len()..];
+    let is_ending = |word: &&str| {
+        word.contains(|c: char| c.is_ascii_digit()) || !parse::meaning(word).region.is_empty()
+    };
+    let has_street = street_end(words).is_some_and(|end| end <= start);
+    let is_own = rest.first().is_some_and(|next| !parse::meaning(next).street_type.is_empty());
+    (rest.iter().all(is_ending)
+        && (has_street || !rest.is_empty() && !is_own || start > 3 && rest.is_empty()))
+    .then_some(start)
+}
+
+/// A line with the commas that it lacks, and the unit that stood bare after its street.
+fn punctuate<'l>(line: &'l str, known: &Address, ends_in_town: bool) -> (String, Option<&'l str>) {
+    let mut words = Vec::from_iter(line.split_whitespace());
+    let mut commas =
+        Vec::from_iter([A3, Pcn].iter().find_map(|town| town_start(&words, known.get(*town)?)));
+    let mut unit = None;
+    if let Some(end) = street_end(&words).filter(|end| *end < words.len()) {
+        let word = bare(words[end]);
+        let is_last =
+            end + 1 == words.len() || words[end].ends_with(',') || commas.contains(&(end + 1));
+        let is_set_off = words[end - 1].ends_with(',');
+        let is_unit = match words::is_named_unit(word) {
+            true => is_last,
+            false => !is_set_off && word.len() <= 4 && words::is_identifier(word) && word != "-",
+        };
+        if is_unit {
+            unit = Some(word);
+            words[end] = ",";
+        } else if ends_in_town && !words::is_label(word) && !word.starts_with('#') {
+            commas.push(end);
+        }
+    }
+    let parted = words
+        .iter()
+        .enumerate()
+        .flat_map(|(at, word)| [if commas.contains(&at) { ", " } else { " " }, word]);
+    (parted.collect(), unit)
+}
+
+/// A line's address, with what other columns give, which prevails. `None` if it is no address.
+pub(super) fn read(line: &str, known: &Address, ends_in_town: bool) -> Option<Address> {
+    let (punctuated, unit) = punctuate(line, known, ends_in_town);
+    let with_unit = |mut address: Address| {
+        let has_own =
+            [Unit, UnitValue, Bld, Flr, Room].iter().any(|element| known.get(*element).is_some());
+        address.extend(
+            unit.filter(|_| !has_own && address.get(Unit).is_none()).map(|unit| (Unit, unit)),
+        );
+        address
+    };
+    if known.get(Rd).is_none() || known.get(Hno).is_none() {
+        return parse::line(&punctuated, known).map(with_unit);
+    }
+    // The parts are better than any split of the line, which only adds what they lack.
+    let is_of_site = |(element, _): &(_, &str)| Field::Element(*element).is_of_site();
+    let (site, rest): (Address, Address) = known.iter().partition(is_of_site);
+    let said = parse::line(&punctuated, &rest).map(with_unit).unwrap_or_default();
+    let [site_words, other_words, all_words] = [&site, &rest, &said].map(words::of);
+    let is_same_site = site_words.iter().all(|word| all_words.contains(word));
+    let is_new = |pair: &(_, &str)| {
+        let own = if is_of_site(pair) { &site_words } else { &other_words };
+        known.get(pair.0).is_none()
+            && (is_same_site || !is_of_site(pair) && pair.0 != Unit)
+            && !words::of(&[*pair].into()).iter().all(|word| own.contains(word))
+    };
+    Some(said.iter().filter(is_new).chain(known).collect())
+}

@@ -1,0 +1,363 @@
+//! Finds the parts of a street and a number by their form, where no whole address shows them.
+
+use civitas::Element::{self, *};
+
+use super::column::{Column, combinations};
+use super::cues::Cue;
+use super::form::Form;
+use super::{Inference, Verdict};
+use crate::columns::{Field, Role};
+use crate::words;
+
+impl Column {
+    /// Whether its name says that it is something else.
+    pub(super) fn is_unrelated(&self) -> bool {
+        self.cues.any(&[Cue::Quantity, Cue::Unrelated, Cue::Id, Cue::RowNumber])
+    }
+
+    /// `CT` and `WY` are street types too.
+    fn holds_types(&self) -> bool {
+        self.is_among(&[Form::Type, Form::TypeAndDirection])
+            && (self.share(Form::CommonType) + self.share(Form::TypeAndDirection) >= 0.2
+                || self.has(Cue::Type)
+                || self.has(Cue::Post))
+            && !(self.share(Form::State) == 1.0 && !self.cues.any(&[Cue::Type, Cue::Post]))
+    }
+}
+
+impl Inference {
+    pub(super) fn find_street(&mut self) -> Verdict {
+        if self.is_street_settled {
+            return Ok(());
+        }
+        if !self.has_street() {
+            let wholes = self.best(|_, column| {
+                let is_cued = column.cues.any(&[Cue::Street, Cue::Address]);
+                let is_typed = column.share(Form::CommonStreet) >= if is_cued { 0.0 } else { 0.3 };
+                let fits = column.share(Form::Street) >= 0.5
+                    && is_typed
+                    && column.filled * 2 >= column.cells.len();
+                u8::from(fits && (is_cued || !column.is_unrelated()))
+                    * (1 + u8::from(is_cued) + 2 * u8::from(column.has(Cue::Site)))
+            });
+            self.choose(Field::Street, &wholes)?;
+        }
+        let is_whole =
+            self.street_at().is_some_and(|at| self.columns[at].share(Form::CommonStreet) >= 0.5);
+        if !self.has(Sts) && !is_whole {
+            let types = self.best(|_, column| {
+                let is_leading = column.has(Cue::Pre) && !column.has(Cue::Post);
+                u8::from(column.holds_types() && !is_leading)
+                    * (1 + u8::from(column.has(Cue::Site)))
+            });
+            if let [first, second, ..] = types[..] {
+                return Err(self.tie(Sts.into(), first, second));
+            }
+            self.choose(Sts, &types)?;
+        }
+        if !self.has_street() {
+            self.find_name()?;
+        }
+        Ok(())
+    }
+
+    /// A street's name without its type looks like any other name. But it settles the type, and a
+    /// town has more streets than a street has towns.
+    fn find_name(&mut self) -> Verdict {
+        let is_name = |column: &Column| {
+            column.filled * 2 >= column.cells.len()
+                && column.share(Form::Words) >= 0.4
+                && [Form::Category, Form::County, Form::Municipality, Form::LastLine, Form::Line]
+                    .iter()
+                    .all(|form| !column.is(*form))
+        };
+        let cued = self.best(|_, column| {
+            let is_street = column.has(Cue::Street)
+                && !column.cues.any(&[Cue::Type, Cue::Unrelated, Cue::Quantity]);
+            let is_beside_type = self.has(Sts)
+                && column.has(Cue::Name)
+                && !column.cues.any(&[Cue::Town, Cue::County, Cue::Postal, Cue::Unrelated]);
+            u8::from(is_name(column) && (is_street || is_beside_type))
+                * (1 + 2 * u8::from(is_street) + 2 * u8::from(column.has(Cue::Site)))
+        });
+        let Some(kind) = self.column(Sts).filter(|_| cued.len() != 1) else {
+            return self.choose(Field::Street, &cued);
+        };
+        let mut names = match cued.is_empty() {
+            true => self.best(|_, c| (is_name(c) && !c.is_unrelated() && !c.has(Cue::Town)).into()),
+            false => cued,
+        };
+        let fit = |at: &usize| self.columns[*at].determines(kind);
+        if names.len() > 1 {
+            let is_sure = |at: &usize| fit(at).is_some_and(|fit| fit > 0.5);
+            // Owners' names hardly repeat, so they settle everything and show nothing.
+            let has_sure = kind.distinct() > 1 && names.iter().any(is_sure);
+            names
+                .retain(|at| if has_sure { is_sure(at) } else { fit(at).is_none() || is_sure(at) });
+            let most = names.iter().map(|at| self.columns[*at].distinct()).max().unwrap_or(0);
+            names.retain(|at| most < 3 || self.columns[*at].distinct() * 2 > most);
+        }
+        let type_at = self.roles[&Sts.into()];
+        if let [first, second, ..] = names[..]
+            && type_at >= 2
+            && names.contains(&(type_at - 1))
+            && (type_at.saturating_sub(3)..type_at - 1)
+                .any(|at| self.columns[at].is(Form::Number) && !self.columns[at].counts_rows())
+            && self.columns[type_at - 1].cells.len() < 10
+        {
+            let tie = self.tie(Rd.into(), first, second);
+            self.notes.push(format!("{tie}; the one between the number and the type was taken"));
+            names = vec![type_at - 1];
+        }
+        self.choose(Field::Street, &names)
+    }
+
+    pub(super) fn find_number(&mut self) -> Verdict {
+        let Some(street) = self.street_at().map(|at| &self.columns[at]) else { return Ok(()) };
+        if self.has(Field::Number) || self.has(Hno) {
+            return Ok(());
+        }
+        let is_varied = |column: &Column| {
+            let rows = column.cells.len();
+            let is_of_street = street.determines(column).is_some_and(|fit| fit > 0.8);
+            let rises = |numbers: Vec<i64>| numbers.is_sorted_by(|a, b| a < b);
+            let is_serial = street.distinct() > 1
+                && (column.counts_rows() && rows > 2
+                    || rows > 7 && column.integers().is_some_and(rises));
+            let is_rank =
+                !column.is_opaque && rows > 2 && column.values.iter().all(|value| value.len() < 2);
+            !is_of_street && !is_serial && !is_rank && (column.distinct() > 1 || rows < 3)
+        };
+        let mut numbers = self.best(|_, column| {
+            use Cue::*;
+            let is_other = column.cues.any(&[
+                Unit, Floor, Room, Zip, Post, Pre, Id, RowNumber, Quantity, From, To, Town, County,
+            ]);
+            let cues = [column.has(Number), column.cues.any(&[Address, Street, Site])];
+            match cues.map(u8::from).iter().sum() {
+                _ if is_other
+                    || !column.is(Form::Number)
+                    || column.filled * 2 < column.cells.len() =>
+                {
+                    0
+                }
+                0 if column.is_unrelated() || !is_varied(column) => 0,
+                cues => 1 + cues + u8::from(column.has(Site)) * cues,
+            }
+        });
+        // Of several, these are the likelier to be something else.
+        let spread = |column: &Column| combinations([street, column].into_iter());
+        let widest = numbers.iter().map(|at| spread(&self.columns[*at])).max().unwrap_or(0);
+        let is_code =
+            |c: &Column| c.values[1..].iter().all(|v| v.len() == c.values[1].len() && v.len() >= 5);
+        let decoys: [&dyn Fn(&Column) -> bool; 4] = [
+            &|column| column.filled >= 5 && column.share(Form::Year) == 1.0,
+            &|column| {
+                column.filled >= 20 && column.distinct() <= 9 && spread(column) * 3 < widest * 2
+            },
+            &|column| {
+                is_code(column)
+                    && (column.distinct() * 4 <= column.filled
+                        || column.filled >= 20 && column.distinct() == column.filled)
+            },
+            &|column| !column.is_full(),
+        ];
+        for is_decoy in decoys {
+            if numbers.iter().any(|at| !is_decoy(&self.columns[*at])) {
+                numbers.retain(|at| !is_decoy(&self.columns[*at]));
+            }
+        }
+        if let [only] = numbers[..]
+            && !self.columns[only].is_opaque
+            && self.columns[only].cues.is_empty()
+        {
+            self.notes.push(format!(
+                "column {} was taken as the house number by its values alone",
+                self.describe(only)
+            ));
+        }
+        self.choose(Field::Number, &numbers)
+    }
+
+    /// `N` could come before the name or after the type, and only a name or the order can tell.
+    pub(super) fn find_directions(&mut self) -> Verdict {
+        if self.is_street_settled {
+            return Ok(());
+        }
+        for (element, cue, other) in [(Prd, Cue::Pre, Cue::Post), (Pod, Cue::Post, Cue::Pre)] {
+            if !self.has(element) {
+                let cued = self.best(|_, c| {
+                    (c.is(Form::Direction) && c.has(cue) && !c.has(other) && !c.has(Cue::Number))
+                        .into()
+                });
+                self.choose(element, &cued)?;
+            }
+        }
+        if !self.has(Stp) {
+            let cued = self.best(|_, c| {
+                (c.has(Cue::Pre) && c.has(Cue::Type) && c.share(Form::Type) >= 0.3).into()
+            });
+            self.choose(Stp, &cued)?;
+        }
+        // A column of nothing but `N` is as likely one of noes, and one of `NE` Nebraska.
+        let is_flag = |column: &Column| {
+            column.distinct() == 1
+                && column.filled == column.cells.len()
+                && (!column.is_opaque || column.is(Form::State))
+        };
+        let is_open = |c: &Column| {
+            c.share(Form::Direction) >= 0.95
+                && !c.is_unrelated()
+                && !c.cues.any(&[Cue::Unit, Cue::Number, Cue::Building, Cue::State])
+                && !is_flag(c)
+        };
+        let open = Vec::from_iter(self.free().filter(|(_, c)| is_open(c)).map(|(at, _)| at));
+        for at in open.iter().copied() {
+            if self.has(Prd) && self.has(Pod) {
+                break;
+            }
+            let both = format!(
+                "column {} could be the direction before the street's name (PRD) or after it (POD)",
+                self.describe(at)
+            );
+            match self.direction_by_order(at, &open) {
+                Some(element) => {
+                    self.notes.push(format!(
+                        "{both}; by its place among the columns it was taken as {element}"
+                    ));
+                    self.assign(element, at);
+                }
+                None if self.separates(at) => return Err(both),
+                None => self.doubt(both)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// If the number, the street's parts and `directions` stand side by side as they are spoken.
+    fn direction_by_order(&self, at: usize, directions: &[usize]) -> Option<Element> {
+        let name = self.street_at()?;
+        let place = |role: Role| self.roles.get(&role).copied();
+        let last = place(Sts.into()).unwrap_or(name);
+        let first = name
+            - usize::from(
+                name > 0
+                    && (directions.contains(&(name - 1)) || place(Prd.into()) == Some(name - 1)),
+            );
+        let number = place(Field::Number.into()).or(place(Hno.into()));
+        let is_suffix = |at: usize| {
+            !self.columns[at].is_full()
+                && self.columns[at].is_among(&[Form::Fraction, Form::Letter])
+        };
+        let is_spoken = (name..=name + 1).contains(&last)
+            && number.is_none_or(|number| {
+                number + 1 == first || number + 2 == first && is_suffix(number + 1)
+            });
+        let element = if at + 1 == name { Prd } else { Pod };
+        (is_spoken && (at + 1 == name || at == last + 1) && !self.has(element)).then_some(element)
+    }
+
+    /// Whether some rows have the same address so far, and differ in this column.
+    pub(super) fn separates(&self, at: usize) -> bool {
+        let is_civic =
+            |role: &Role| role.field.is_civic() || [Field::From, Field::To].contains(&role.field);
+        let known =
+            self.roles.iter().filter(|(role, _)| is_civic(role)).map(|(_, at)| &self.columns[*at]);
+        combinations(known.clone().chain([&self.columns[at]])) > combinations(known)
+    }
+
+    /// A column that has only names is stored as it is. One that has more of the street is split.
+    pub(super) fn settle_name_or_street(&mut self) {
+        let (Some(at), Some(kind)) = (self.street_at(), self.column(Sts)) else { return };
+        let column = &self.columns[at];
+        let ends_in_type = |(name, kind): &(&str, &str)| {
+            let last = |text| words::split(text).last();
+            name.contains(' ')
+                && last(name)
+                    .zip(last(kind))
+                    .is_some_and(|(a, b)| words::usual(&a) == words::usual(&b))
+        };
+        let has_direction = |name: &String| {
+            name.split_once(' ').is_some_and(|(first, _)| {
+                first.len() <= 2 && civitas::parse::is_standard_word(Prd, first)
+            })
+        };
+        let is_street = column.rows().zip(kind.rows()).filter(ends_in_type).count() * 2
+            > kind.filled
+            || kind.share(Form::TypeAndDirection) > 0.0
+            || !self.roles.contains_key(&Prd.into()) && column.values.iter().any(has_direction);
+        self.assign(if is_street { Field::Street } else { Field::Element(Rd) }, at);
+    }
+
+    /// A number's suffix, and what lies within a site.
+    pub(super) fn find_within_site(&mut self) -> Verdict {
+        if !self.has(Hns) && !self.has(Field::Address)
+            || !self.has(Hns) && self.answer_key.is_some()
+        {
+            let suffixes = self.best(|_, column| {
+                let is_cued = column.has(Cue::Post) && !column.has(Cue::Unit)
+                    || column.name.to_lowercase().contains("frac");
+                let fits =
+                    column.is_among(&[Form::Fraction, Form::Letter]) && !column.has(Cue::Unit);
+                u8::from(
+                    fits && !column.has(Cue::Quantity)
+                        && (column.share(Form::Fraction) > 0.0
+                            || is_cued && (!column.is(Form::Direction) || column.has(Cue::Number))),
+                )
+            });
+            self.choose(Hns, &suffixes)?;
+        }
+        for (element, cue, form) in [
+            (Bld, Cue::Building, Form::LabelledBuilding),
+            (Flr, Cue::Floor, Form::LabelledFloor),
+            (Room, Cue::Room, Form::LabelledRoom),
+            (Unit, Cue::Unit, Form::LabelledUnit),
+        ] {
+            if self.has(element) || element == Unit && self.has(UnitValue) {
+                continue;
+            }
+            let found = self.best(|at, column| {
+                let fits = column.share(Form::Identifier) + column.share(form) >= 0.6
+                    && !column.cues.any(&[Cue::Quantity, Cue::Type]);
+                let is_confirmed = self.confirmed.contains(&at)
+                    && !column.is(Form::Zip)
+                    && !(column.is_full()
+                        && column.is(Form::Integer)
+                        && column.distinct() * 5 < column.filled
+                        && !self.separates(at));
+                let is_needed = || {
+                    element == Unit && !column.is_full()
+                        || !column.has(Cue::Id) && self.separates(at)
+                };
+                let is_cued = column.has(cue) && (is_confirmed || is_needed());
+                let is_plain = column.share(form) >= 0.5 && !column.is_unrelated();
+                u8::from(fits)
+                    * (2 * u8::from(is_cued || is_plain)
+                        + u8::from(is_confirmed && (element == Unit || is_cued || is_plain)))
+            });
+            self.choose(element, &found)?;
+        }
+        self.doubt_the_unplaced()
+    }
+
+    /// A column of short values that most rows lack, and that nothing explains.
+    fn doubt_the_unplaced(&mut self) -> Verdict {
+        let is_sparse = |c: &Column| {
+            c.is_opaque
+                && c.filled < c.cells.len()
+                && c.is(Form::Identifier)
+                && !c.is(Form::Year)
+                && !c.is(Form::Zip)
+        };
+        for at in Vec::from_iter(self.free().filter(|(_, c)| is_sparse(c)).map(|(at, _)| at)) {
+            let has_unit = self.has(Unit) || self.has(UnitValue);
+            if !has_unit && self.columns[at].share(Form::HasDigit) >= 0.3 && self.separates(at) {
+                self.assign(Unit, at);
+            } else if self.answer_key.is_none() && !self.has(Field::Address) || self.separates(at) {
+                let column = self.describe(at);
+                self.doubt(format!("column {column} could be a unit (UNIT), a number's suffix (HNS) or no part of the address"))?;
+            }
+        }
+        Ok(())
+    }
+}
