@@ -248,7 +248,7 @@ fn an_export_imports_again_to_the_same_database() {
             && expected[0].contains(",-72.5")
     );
     assert!(expected[0].split([',', '\n']).all(|cell| !cell.starts_with(['=', '@', '+'])));
-    for name in ["out.csv", "out.geojson", "out.csv.gz"] {
+    for name in ["out.csv", "out.geojson", "out.csv.gz", "out.gpkg"] {
         sandbox.ok(&format!("export db {name} --planned"));
         sandbox.ok(&format!("import {name}.db {name}"));
         assert_eq!(

@@ -3,6 +3,7 @@
 pub(crate) mod carrier;
 pub(crate) mod dns;
 pub(crate) mod http;
+pub(crate) mod imports;
 pub(crate) mod tls;
 
 use std::io::{BufRead, BufReader};

@@ -274,12 +274,13 @@ impl Record {
 
 impl Content {
     /// Whether `key` is [made from](Record::key_from_address) this address, and so says nothing of
-    /// which site this is. A range's has its numbers after that.
+    /// which site this is. A range's has its numbers after that, and the second site at one address
+    /// has `;#2`.
     pub(crate) fn is_keyed_by_address(&self, key: &str) -> bool {
         let rest = || key.strip_prefix(&Record::key_from_address(&self.address));
         key.contains('=')
             && match self.kind() {
-                Kind::Point => rest() == Some(""),
+                Kind::Point => rest().is_some_and(|rest| rest.is_empty() || rest.starts_with(";#")),
                 Kind::Range => rest().is_some_and(|rest| rest.starts_with(';')),
                 Kind::Boundary => false,
             }

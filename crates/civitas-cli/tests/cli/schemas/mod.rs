@@ -1,0 +1,5 @@
+//! Files with no known schema, and the profiles that say how to read them.
+
+mod columns;
+mod profiles;
+mod random;
