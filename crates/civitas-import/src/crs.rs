@@ -48,8 +48,12 @@ impl Crs {
     /// installed, knows the rest.
     fn from_esri_code(code: u32) -> Result<Self, String> {
         let in_metres = match code {
+            // EPSG's first definition of Kentucky North was wrong.
+            102_679 => 2205,
             102_629..=102_646 | 102_648..=102_698 => 26_900 + code % 100,
-            102_700 | 102_704 | 102_707..=102_758 | 102_761 => 32_100 + code % 100,
+            102_700 | 102_704 | 102_707..=102_730 | 102_733..=102_758 | 102_761 => {
+                32_100 + code % 100
+            }
             _ => {
                 let name = format!("ESRI:{code}");
                 let told = Command::new("gdalsrsinfo")

@@ -5,9 +5,13 @@ use std::borrow::Cow;
 
 use civitas::Element::*;
 use civitas::{Address, parse};
+use foldhash::{HashMap, HashSet};
 
 use crate::columns::Field;
 use crate::words;
+
+/// How many of a layer's lines show its style.
+const JUDGED: usize = 200;
 
 /// Adds the parts of a whole street, which may lack a type that has a column of its own.
 pub(super) fn add_street(address: &mut Address, street: &str) {
@@ -43,7 +47,7 @@ fn street_end(words: &[&str]) -> Option<usize> {
                     || ["private", "service", "market", "ranch", "fire"]
                         .contains(&&*words[at - 1].to_lowercase()));
         let is_plain = parse::is_common_type(bare(words[at]))
-            || ["circle", "terrace", "parkway", "trail"].contains(&usual);
+            || ["circle", "terrace", "parkway", "place", "trail"].contains(&usual);
         is_plain && !is_route && (at > 2 || before.direction.is_empty())
     };
     let phrase = words.iter().position(|word| word.ends_with(',')).map_or(words.len(), |at| at + 1);
@@ -58,24 +62,94 @@ fn street_end(words: &[&str]) -> Option<usize> {
     Some((first + 1..phrase).find(|at| !is_more(at)).unwrap_or(phrase))
 }
 
-/// Whether most lines have a name after their street, with nothing to set it apart.
-pub(super) fn end_in_towns<'l>(lines: impl Iterator<Item = Cow<'l, str>>) -> bool {
-    let (mut all, mut running_on) = (0, 0);
-    for line in lines.filter(|line| !line.is_empty()).take(200) {
-        let words = Vec::from_iter(line.split_whitespace());
-        let next = street_end(&words)
-            .filter(|end| !words[end - 1].ends_with(','))
-            .and_then(|end| words.get(end));
-        let is_name = |word: &str| {
-            word.len() > 2
-                && word.chars().all(char::is_alphabetic)
-                && !words::is_label(word)
-                && !words::is_named_unit(word)
+/// What a layer's lines have in common, which settles what one line alone would leave open.
+#[derive(Default)]
+pub(super) struct Style {
+    /// They run on from the street into a town, with no comma.
+    end_in_town: bool,
+    /// They stop short of the state, so a last `CT` or `NE` is the street's.
+    lack_state: bool,
+    /// The streets such as `Otter Hwy` after which a number is a unit, and not a route's.
+    streets_with_units: HashSet<String>,
+}
+
+/// Whether a name follows the street, with nothing to set it apart.
+fn runs_on(words: &[&str]) -> bool {
+    let end = street_end(words).filter(|end| !words[end - 1].ends_with(','));
+    end.and_then(|end| words.get(end)).map(|word| bare(word)).is_some_and(|word| {
+        word.len() > 2
+            && word.chars().all(char::is_alphabetic)
+            && !words::is_label(word)
+            && !words::is_named_unit(word)
+    })
+}
+
+fn is_of_street(word: &str) -> bool {
+    [Sts, Pod].iter().any(|element| parse::is_standard_word(*element, word))
+}
+
+/// In `12 Otter Hwy 3, Alder`, the place of the `3`.
+fn last_identifier(words: &[&str]) -> Option<usize> {
+    let at = words.iter().position(|word| word.ends_with(',')).or(words.len().checked_sub(1))?;
+    (at > 2 && words::is_identifier(bare(words[at])) && !is_of_street(bare(words[at])))
+        .then_some(at)
+}
+
+impl Style {
+    /// `has_town` says that the town has a column of its own.
+    pub(super) fn of(lines: &[Cow<'_, str>], has_town: bool) -> Self {
+        let lines = lines.iter().map(|line| Vec::from_iter(line.split_whitespace()));
+        let lines = Vec::from_iter(lines.filter(|words| !words.is_empty()));
+        let mostly = |test: fn(&[&str]) -> bool| {
+            lines.iter().take(JUDGED).filter(|words| test(words)).count() * 2
+                > lines.len().min(JUDGED)
         };
-        all += 1;
-        running_on += usize::from(next.is_some_and(|word| is_name(bare(word))));
+        let end_in_town = !has_town && mostly(runs_on);
+        let lack_state = !end_in_town
+            && !mostly(|words| words.iter().skip(3).any(|word| parse::is_state(bare(word))));
+
+        // One house number is seldom on two routes that have one name.
+        let (mut houses, mut streets_with_units) = (HashMap::default(), HashSet::default());
+        for (words, at) in lines.iter().filter_map(|words| Some((words, last_identifier(words)?))) {
+            let before = parse::meaning(words[at - 2]);
+            let is_named = [before.authority, before.region, before.direction].concat().is_empty()
+                && !words[at - 2].eq_ignore_ascii_case("old");
+            let house = (&words[..at], &words[at + 1..]);
+            if is_named
+                && is_of_street(words[at - 1])
+                && *houses.entry(house).or_insert(words[at]) != words[at]
+            {
+                streets_with_units.insert(words[1..at].join(" "));
+            }
+        }
+        Self { end_in_town, lack_state, streets_with_units }
     }
-    running_on * 2 > all
+
+    /// Where the unit is, if it is the one that a column gives or this street's houses have units.
+    fn known_unit(&self, words: &[&str], known: &Address) -> Option<usize> {
+        let at = last_identifier(words).filter(|at| is_of_street(words[at - 1]))?;
+        let is_given = known.get(Unit).is_some_and(|own| own.eq_ignore_ascii_case(bare(words[at])));
+        let is_route = !parse::meaning(words[at - 2]).authority.is_empty();
+        (is_given && !is_route || self.streets_with_units.contains(&words[1..at].join(" ")))
+            .then_some(at)
+    }
+
+    /// A line's address, with what other columns give, which prevails. `None` if it is no address.
+    pub(super) fn read(&self, line: &str, known: &Address) -> Option<Address> {
+        let last = line.rsplit(' ').next().unwrap_or(line);
+        let is_lookalike = self.lack_state
+            && known.get(A1).is_none()
+            && !line.contains(',')
+            && parse::is_state(last)
+            && is_of_street(last);
+        if !is_lookalike {
+            return read(line, known, self);
+        }
+        // A line is not read as having another state than the one that is known.
+        let mut address = read(line, &known.iter().chain([(A1, "elsewhere")]).collect(), self)?;
+        address.remove(A1);
+        Some(address)
+    }
 }
 
 /// Where the town that a column gives starts in a line that runs on into it.
@@ -96,12 +170,14 @@ fn town_start(words: &[&str], town: &str) -> Option<usize> {
 }
 
 /// A line with the commas that it lacks, and the unit that stood bare after its street.
-fn punctuate<'l>(line: &'l str, known: &Address, ends_in_town: bool) -> (String, Option<&'l str>) {
+fn punctuate<'l>(line: &'l str, known: &Address, style: &Style) -> (String, Option<&'l str>) {
     let mut words = Vec::from_iter(line.split_whitespace());
     let mut commas =
         Vec::from_iter([A3, Pcn].iter().find_map(|town| town_start(&words, known.get(*town)?)));
     let mut unit = None;
-    if let Some(end) = street_end(&words).filter(|end| *end < words.len()) {
+    if let Some(at) = style.known_unit(&words, known) {
+        unit = Some(bare(std::mem::replace(&mut words[at], ",")));
+    } else if let Some(end) = street_end(&words).filter(|end| *end < words.len()) {
         let word = bare(words[end]);
         let is_last =
             end + 1 == words.len() || words[end].ends_with(',') || commas.contains(&(end + 1));
@@ -113,7 +189,7 @@ fn punctuate<'l>(line: &'l str, known: &Address, ends_in_town: bool) -> (String,
         if is_unit {
             unit = Some(word);
             words[end] = ",";
-        } else if ends_in_town && !words::is_label(word) && !word.starts_with('#') {
+        } else if style.end_in_town && !words::is_label(word) && !word.starts_with('#') {
             commas.push(end);
         }
     }
@@ -124,9 +200,8 @@ fn punctuate<'l>(line: &'l str, known: &Address, ends_in_town: bool) -> (String,
     (parted.collect(), unit)
 }
 
-/// A line's address, with what other columns give, which prevails. `None` if it is no address.
-pub(super) fn read(line: &str, known: &Address, ends_in_town: bool) -> Option<Address> {
-    let (punctuated, unit) = punctuate(line, known, ends_in_town);
+fn read(line: &str, known: &Address, style: &Style) -> Option<Address> {
+    let (punctuated, unit) = punctuate(line, known, style);
     let with_unit = |mut address: Address| {
         let has_own =
             [Unit, UnitValue, Bld, Flr, Room].iter().any(|element| known.get(*element).is_some());

@@ -91,8 +91,7 @@ pub(crate) struct Converter {
     unused: Vec<usize>,
     watch: doubts::Watch,
     is_key_declared: bool,
-    /// Its lines run on from the street into a town, with no comma.
-    lines_end_in_town: bool,
+    lines: line::Style,
     has_decimal_commas: bool,
     is_named_zip: bool,
 }
@@ -154,15 +153,16 @@ impl Converter {
             watch: doubts::Watch::new(mapping, sample, &unused),
             unused,
             is_key_declared: mapping.is_key_declared,
-            lines_end_in_town: false,
+            lines: line::Style::default(),
             has_decimal_commas: layer.has_decimal_commas,
         };
-        if !mapping.has(Field::Element(Element::A3)) && mapping.has(Field::Address) {
+        if mapping.has(Field::Address) {
             let lines = sample
                 .rows
                 .iter()
                 .filter_map(|row| converter.value(row, Field::Address, None).ok());
-            converter.lines_end_in_town = line::end_in_towns(lines);
+            let has_town = mapping.has(Field::Element(Element::A3));
+            converter.lines = line::Style::of(&Vec::from_iter(lines), has_town);
         }
         converter.settle_system(mapping, sample, profile).map(|()| converter)
     }
@@ -309,11 +309,13 @@ impl Converter {
         if !number.is_empty() {
             fill(&mut address, parse::number(&number), (Element::Hno, &number));
         }
-        if let Some(whole) = address.get(Element::Hno).and_then(|own| own.strip_suffix(" 1/2"))
-            && address.get(Element::Hns).is_none_or(|suffix| suffix == "1/2")
-            && cell::is_digits(whole)
+        // A column of plain numbers can hold `12.5`, which was read as `12 1/2`.
+        if let Some(own) = address.get(Element::Hno).filter(|own| own.contains('/'))
+            && let [(_, whole), (_, ""), (_, fraction)] = parse::number(own)
+            && fraction.contains('/')
+            && address.get(Element::Hns).is_none_or(|suffix| suffix == fraction)
         {
-            address.extend([(Element::Hno, whole.to_owned()), (Element::Hns, "1/2".into())]);
+            address.extend([(Element::Hno, whole.to_owned()), (Element::Hns, fraction.to_owned())]);
         }
         cell::repair_zip(&mut address, self.is_named_zip);
         Ok(address)

@@ -105,7 +105,7 @@ impl Converter {
         if line.is_empty() {
             return Ok(address);
         }
-        let address = line::read(&line, &address, self.lines_end_in_town);
+        let address = self.lines.read(&line, &address);
         address.ok_or_else(|| format!("{line:?} cannot be read as an address"))
     }
 

@@ -31,10 +31,10 @@ pub(super) fn geometry(value: &Value) -> Result<Option<Geometry>, String> {
     Ok(Some(rings::nest(all).into()))
 }
 
-/// Makes empty strings of the bare `NaN` and `Infinity` that ArcGIS and Python write for a missing
-/// number, and that JSON does not allow.
+/// Mends what JSON does not allow and scripts write. The bare `NaN` and `Infinity` that stand for a
+/// missing number become empty strings, and a comma after an array's last item a space.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum BareWords {
+pub(super) enum Mender {
     #[default]
     Outside,
     InString,
@@ -43,16 +43,17 @@ pub(super) enum BareWords {
     InWord(u8),
 }
 
-impl BareWords {
-    /// Takes the next bytes of the text, and keeps their number.
-    pub(super) fn blank(&mut self, bytes: &mut [u8]) {
+impl Mender {
+    /// Takes the next bytes of the text, and keeps their number. `ahead` are some that follow.
+    pub(super) fn mend(&mut self, bytes: &mut [u8], ahead: &[u8]) {
         for at in 0..bytes.len() {
+            let mut rest = bytes[at + 1..].iter().chain(ahead);
             *self = match (*self, bytes[at]) {
                 (Self::InString, b'"') => Self::Outside,
                 (Self::InString, b'\\') => Self::Escaped,
                 (Self::InString | Self::Escaped, _) | (_, b'"') => Self::InString,
                 (Self::Outside, b'N' | b'I') => Self::InWord(1),
-                (Self::Outside, b'-') if bytes.get(at + 1) == Some(&b'I') => Self::InWord(1),
+                (Self::Outside, b'-') if rest.next() == Some(&b'I') => Self::InWord(1),
                 (Self::InWord(len), byte) if b"NaInfity".contains(&byte) => {
                     Self::InWord(len.saturating_add(1))
                 }
@@ -60,6 +61,10 @@ impl BareWords {
             };
             if let Self::InWord(len) = *self {
                 bytes[at] = if len <= 2 { b'"' } else { b' ' };
+            } else if (*self, bytes[at]) == (Self::Outside, b',')
+                && rest.find(|byte| !byte.is_ascii_whitespace()) == Some(&b']')
+            {
+                bytes[at] = b' ';
             }
         }
     }

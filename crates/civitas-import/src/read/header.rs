@@ -47,11 +47,15 @@ pub(super) fn read_table(
     let fullest = top.iter().map(filled).max().unwrap_or(0);
     let has_names = |row: &Row| row.cells.iter().filter(|cell| is_column_name(cell)).count() >= 2;
     let is_full = |row: &Row| filled(row) * 4 > fullest * 3;
-    // A row of known names that comes after two full rows is data, not a header.
-    let named = top
-        .iter()
-        .position(has_names)
-        .filter(|at| top[..*at].iter().filter(|row| is_full(row)).count() < 2);
+    // Values such as `Road` and `Y` are known names too. Such a row is data if it comes after two
+    // full rows, or after one and is like those below it.
+    let named = top.iter().position(has_names).filter(|at| {
+        match top[..*at].iter().filter(|row| is_full(row)).count() {
+            0 => true,
+            1 => !is_data(&top[*at], &top[at + 1..]),
+            _ => false,
+        }
+    });
     let Some(start) = named.or_else(|| top.iter().position(is_full)) else {
         return if layer.is_optional { Ok(()) } else { Err(layer.place.error("it has no rows")) };
     };

@@ -3,7 +3,7 @@
 
 use std::cell::Cell;
 use std::fmt;
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read};
 
 use geo::Geometry;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
@@ -31,14 +31,14 @@ struct Reader<'a> {
     failure: Option<Error>,
 }
 
-struct Input<'a, R>(R, &'a Cell<[usize; 2]>, esri::BareWords);
+struct Input<'a, R>(R, &'a Cell<[usize; 2]>, esri::Mender);
 
-impl<R: Read> Read for Input<'_, R> {
+impl<R: BufRead> Read for Input<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let (len, [bytes, values]) = (self.0.read(buffer)?, self.1.get());
         // RFC 8142 puts a record separator before each feature.
         buffer[..len].iter_mut().filter(|byte| **byte == 0x1e).for_each(|byte| *byte = b' ');
-        self.2.blank(&mut buffer[..len]);
+        self.2.mend(&mut buffer[..len], self.0.fill_buf()?);
         let more = buffer[..len].iter().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count();
         self.1.set([bytes + len, values + more]);
         if bytes > MAX_BYTES || values > MAX_VALUES {
@@ -49,7 +49,7 @@ impl<R: Read> Read for Input<'_, R> {
     }
 }
 
-pub(super) fn read(input: impl Read, place: &Place, sink: &mut Sink) -> Result<()> {
+pub(super) fn read(input: impl BufRead, place: &Place, sink: &mut Sink) -> Result<()> {
     let layer = Layer { place: place.clone(), is_sparse: true, ..Layer::default() };
     let unfinished = &Cell::default();
     let mut reader = Reader {
@@ -61,7 +61,7 @@ pub(super) fn read(input: impl Read, place: &Place, sink: &mut Sink) -> Result<(
         columns: Default::default(),
         failure: None,
     };
-    let input = io::BufReader::new(Input(input, unfinished, esri::BareWords::default()));
+    let input = io::BufReader::new(Input(input, unfinished, esri::Mender::default()));
     let mut json = serde_json::Deserializer::from_reader(input);
     // `end` fails, consuming nothing, while there is another value to read.
     while json.end().is_err() {

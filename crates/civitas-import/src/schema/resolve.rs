@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use civitas::{Element, Kind};
 
-use super::infer::{Inference, is_misfit};
+use super::infer::{Inference, LEFT_OUT, is_misfit};
 use super::recognise::{self, ELEMENT_NAMES, Recognised};
 use super::{
     Mapping, Outline, Roles, Sample, Shape, amend, has, has_site, has_street, is_nena, kind_of,
@@ -72,6 +72,8 @@ fn find(sample: &Sample<'_>, profile: &Profile, given: &Roles, is_list: bool) ->
         if found.roles.len() > before || doubt.is_some() && schema == ELEMENT_NAMES {
             (found.schema, found.doubt) = (GUESSED, doubt);
             found.notes.append(&mut inference.notes);
+        } else if schema == ELEMENT_NAMES {
+            found.notes.extend(inference.notes.drain(..).filter(|note| note.ends_with(LEFT_OUT)));
         }
     }
     Ok(Found { inference: Some(inference), ..found })

@@ -3,12 +3,16 @@
 //! With `CIVITAS_REFERENCE` set, every response in these tests is also checked against the schemas.
 
 mod client;
+mod effort;
 mod errors;
 mod examples;
 mod federation;
+mod guesses;
 mod mapping;
+mod overlaps;
 mod planned_changes;
 mod schema;
+mod tracing;
 mod validation;
 
 use std::path::Path;

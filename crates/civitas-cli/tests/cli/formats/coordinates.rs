@@ -7,7 +7,8 @@ use crate::support::Sandbox;
 
 /// UTM zone 18, whose false origin is at 0, -75.
 const UTM: &str = r#"PROJCS["NAD83 / UTM zone 18N",GEOGCS["NAD83",DATUM["North_American_Datum_1983",SPHEROID["GRS 1980",6378137,298.257222101]],PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]],PROJECTION["Transverse_Mercator"],PARAMETER["latitude_of_origin",0],PARAMETER["central_meridian",-75],PARAMETER["scale_factor",0.9996],PARAMETER["false_easting",500000],PARAMETER["false_northing",0],UNIT["metre",1]]"#;
-const HEIGHT: &str = r#"VERT_CS["NAVD88",VERT_DATUM["North American Vertical Datum 1988",2005],UNIT["metre",1]]"#;
+const HEIGHT: &str =
+    r#"VERT_CS["NAVD88",VERT_DATUM["North American Vertical Datum 1988",2005],UNIT["metre",1]]"#;
 
 fn position(sandbox: &Sandbox) -> [f64; 2] {
     let at = sandbox.records(Kind::Point)[0].position().unwrap();
@@ -76,9 +77,13 @@ fn longitudes_run_on_past_180() {
 #[ignore = "needs GDAL"]
 fn every_state_plane_zone_by_esris_number_agrees_with_proj() {
     let sandbox = Sandbox::new();
-    let zones = (102_629..=102_646).chain(102_648..=102_698).chain(102_707..=102_758);
+    let zones = (102_629..=102_646)
+        .chain(102_648..=102_698)
+        .chain(102_707..=102_730)
+        .chain(102_733..=102_758);
     for code in zones.chain([102_700, 102_704, 102_761, 102_003]) {
-        let transform = format!("echo 900000 400000 | gdaltransform -s_srs ESRI:{code} -t_srs EPSG:4269");
+        let transform =
+            format!("echo 900000 400000 | gdaltransform -s_srs ESRI:{code} -t_srs EPSG:4269");
         let theirs = sandbox.tool("sh", &format!("-c '{transform}'"));
         let theirs = Vec::from_iter(theirs.split(' ').take(2).map(|n| n.parse::<f64>().unwrap()));
         sandbox.write("a.csv", "key,RD,HNO,X,Y\na,Elm,1,900000,400000");

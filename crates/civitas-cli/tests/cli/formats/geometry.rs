@@ -34,11 +34,12 @@ fn an_exclave_in_its_own_row_adds_to_its_boundary_and_a_second_version_does_not(
 }
 
 #[test]
-fn a_bare_nan_costs_only_its_position() {
+fn a_bare_nan_costs_only_its_position_and_a_last_comma_nothing() {
     let file = r#"{"features":[
         {"attributes":{"RD":"NaN \"Infinity","HNO":1,"z":-Infinity},"geometry":{"x":-72.5,"y":44}},
         {"attributes":{"RD":"Elm","HNO":2,"z":NaN},"geometry":{"x":NaN,"y":NaN}},
-        {"attributes":{"RD":"Elm","HNO":3},"geometry":{"x":"NaN","y":"NaN"}}]}"#;
+        {"attributes":{"RD":"Elm","HNO":3},"geometry":{"x":"NaN","y":"NaN"}},
+        ]}"#;
     let (sandbox, _) = Sandbox::with("a.json", file);
     assert_eq!(sandbox.sites(), ["1 NaN \"Infinity", "2 Elm", "3 Elm"]);
     assert_eq!(sandbox.records(Kind::Point).iter().filter_map(|p| p.position()).count(), 1);

@@ -13,7 +13,10 @@ fn curves_and_surfaces_are_followed() {
         CIRCULARSTRING(-71.1 44,-71 44.1,-70.9 44),CIRCULARSTRING(-70.9 44,-71 43.9,-71.1 44))))";
     let sandbox = Sandbox::new();
     sandbox.write("areas.csv", boundaries(&[("disc", disc), ("west", WEST)]));
-    sandbox.write("roads.csv", "RD,from,to,wkt\nRim,1,99,\"CIRCULARSTRING(-71.1 44,-71 44.1,-70.9 44)\"");
+    sandbox.write(
+        "roads.csv",
+        "RD,from,to,wkt\nRim,1,99,\"CIRCULARSTRING(-71.1 44,-71 44.1,-70.9 44)\"",
+    );
     for (layer, kind) in [("areas", "MULTISURFACE"), ("roads", "MULTICURVE")] {
         let options = "-oo KEEP_GEOM_COLUMNS=NO -a_srs EPSG:4326";
         sandbox.tool("ogr2ogr", &format!("-append a.gpkg {layer}.csv -nlt {kind} {options}"));

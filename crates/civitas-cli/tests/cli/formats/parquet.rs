@@ -26,7 +26,10 @@ fn parquet_gives_the_same_export_as_the_table_that_it_was_made_from() {
         ("typed", drawn, "GEOPARQUET_VERSION NONE"),
     ] {
         let file = format!("{name}.parquet");
-        duckdb(&sandbox, &format!("COPY (SELECT {columns} FROM 'plain.csv') TO '{file}' ({options})"));
+        duckdb(
+            &sandbox,
+            &format!("COPY (SELECT {columns} FROM 'plain.csv') TO '{file}' ({options})"),
+        );
         assert_eq!(exported(&sandbox, &file), expected, "{file}");
     }
 
@@ -51,6 +54,9 @@ fn overtures_addresses_need_no_profile() {
     assert_eq!(sandbox.import("a.parquet").0["layers"][0]["schema"], "Overture");
     let street = "country=US A1=VT A3=Alder PCN=Birchfield PC=05901 PRD=North RD=Main STS=Street";
     let found = sandbox.json(&format!("match db {street} HNO=12 HNS=A"));
-    assert_eq!((found["key"].as_str().unwrap().len(), &found["position"]["latitude"]), (36, &44.0.into()));
+    assert_eq!(
+        (found["key"].as_str().unwrap().len(), &found["position"]["latitude"]),
+        (36, &44.0.into())
+    );
     assert_eq!(sandbox.count(&format!("{street} HNO=14 'UNIT=Apt 2'")), 1);
 }

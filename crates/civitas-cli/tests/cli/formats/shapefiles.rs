@@ -90,7 +90,8 @@ fn a_hole_belongs_to_the_ring_around_it_in_any_order_and_winding() {
             sandbox.write("a.shp", &shp).write("a.shx", &shx);
             sandbox.write("a.dbf", dbf(&[&[b"uri"], &[b"sip:a@b"]]));
             sandbox.write("a.json", json!({ "features": [feature] }).to_string()).import(file);
-            let uris = [-72.25, -72.15, -72.0, -71.0].map(|x| sandbox.uri(&format!("--point 44,{x}")));
+            let uris =
+                [-72.25, -72.15, -72.0, -71.0].map(|x| sandbox.uri(&format!("--point 44,{x}")));
             assert_eq!(uris, ["sip:a@b", "", "sip:a@b", "sip:a@b"], "{file}, seed {seed}");
         }
     }

@@ -38,7 +38,8 @@ fn xlsx(sheets: &[(&str, &str, String)]) -> Vec<u8> {
     let (mut listed, mut related, mut members) = (String::new(), String::new(), Vec::new());
     for (id, (name, state, xml)) in (1..).zip(sheets) {
         let kind = if xml.starts_with("<chartsheet") { "chartsheet" } else { "worksheet" };
-        listed += &format!(r#"<sheet name="{name}" sheetId="{id}" state="{state}" r:id="{name}"/>"#);
+        listed +=
+            &format!(r#"<sheet name="{name}" sheetId="{id}" state="{state}" r:id="{name}"/>"#);
         related += &relation(name, kind, &format!("{kind}s/{id}.xml"));
         members.push((format!("xl/{kind}s/{id}.xml"), xml.clone()));
     }
@@ -154,5 +155,5 @@ sites.write_merge(1, 2, 3, 3, "Alder")
 book.save("a.xls")"#;
     sandbox.write("make.py", script).tool("python3", "make.py");
     sandbox.import("a.xls").says(&["layer Old", "hidden"]);
-    assert_eq!(sandbox.sites(), ["1 Côté, Alder 05901", "2 1/2 Elm, Alder 05901"]);
+    assert_eq!(sandbox.sites(), ["1 Côté, Alder, 05901", "2 1/2 Elm, Alder, 05901"]);
 }

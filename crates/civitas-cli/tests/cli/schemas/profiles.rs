@@ -83,7 +83,10 @@ fn a_download_that_says_it_was_cut_short_is_a_finding() {
         (r#""properties":{"exceededTransferLimit":true}"#, &["cut_short"]),
         (r#""exceededTransferLimit":false"#, &[]),
     ] {
-        assert_eq!(Sandbox::with("a.json", format!("{{{features},{mark}}}")).1.findings(), findings);
+        assert_eq!(
+            Sandbox::with("a.json", format!("{{{features},{mark}}}")).1.findings(),
+            findings
+        );
     }
 }
 

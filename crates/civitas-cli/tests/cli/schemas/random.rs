@@ -41,11 +41,13 @@ fn sites(rng: &mut Rng) -> Vec<Record> {
     let (is_unit_bare, salt) = (rng.bool(), rng.u64(..));
     let restyled = |record: Record| {
         let mut address = record.address().clone();
-        let by_street = address.get(Rd).unwrap().bytes().fold(salt, |sum, b| sum.rotate_left(5) ^ u64::from(b));
+        let by_street =
+            address.get(Rd).unwrap().bytes().fold(salt, |sum, b| sum.rotate_left(5) ^ u64::from(b));
         let quadrant = Rng::with_seed(by_street).choice(["NE", "NW", "SE", "SW", "", "", ""]);
         address.extend(quadrant.filter(|q| has_quadrants && !q.is_empty()).map(|q| (Pod, q)));
         let values = address.iter().map(|(element, value)| {
-            let short = SHORT.split_whitespace().find_map(|p| p.strip_prefix(value)?.strip_prefix(':'));
+            let short =
+                SHORT.split_whitespace().find_map(|p| p.strip_prefix(value)?.strip_prefix(':'));
             let value = match element {
                 Prd | Sts if is_short => short.unwrap_or(value),
                 Unit if is_unit_bare => value.trim_start_matches("Apt "),
@@ -65,7 +67,8 @@ fn sites(rng: &mut Rng) -> Vec<Record> {
 }
 
 fn joined(address: &Address, elements: &[Element]) -> String {
-    let line = Vec::from_iter(elements.iter().filter_map(|element| address.get(*element))).join(" ");
+    let line =
+        Vec::from_iter(elements.iter().filter_map(|element| address.get(*element))).join(" ");
     match address.get(Hns).filter(|suffix| suffix.len() == 1 && elements.starts_with(NUMBER)) {
         // A letter follows its number with no space.
         Some(_) => line.replacen(' ', "", 1),
@@ -89,7 +92,8 @@ impl Table {
 
     fn add_address(&mut self) {
         const WHOLE: &str = "FULLADDR Address SITE_ADDR LSN ADDR_LABEL DLVRY_ADD Location";
-        let (has_parts, has_whole) = self.rng.choice([(true, true), (true, true), (true, false), (false, true)]).unwrap();
+        let (has_parts, has_whole) =
+            self.rng.choice([(true, true), (true, true), (true, false), (false, true)]).unwrap();
         let has_units = self.rng.u8(..3) > 0;
         self.sites.retain(|site| has_units || site.address().get(Unit).is_none());
         if has_parts {
@@ -190,7 +194,8 @@ impl Table {
 
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let mut table = Self { sites: sites(&mut rng), rng, columns: Vec::new(), written: Vec::new() };
+        let mut table =
+            Self { sites: sites(&mut rng), rng, columns: Vec::new(), written: Vec::new() };
         table.add_address();
         if table.rng.bool() {
             table.add("LON POINT_X X", |site, _| site.position().unwrap().longitude().to_string());
@@ -236,7 +241,8 @@ fn facts(sites: &[Record], is_kept: impl Fn(Element) -> bool, is_placed: bool) -
     let fact = |site: &Record| {
         let address = site.address().normalized();
         let values = address.iter().filter(|(element, _)| is_kept(*element));
-        let values = values.map(|(element, value)| format!("{element}={}", value.trim_start_matches("apt ")));
+        let values = values
+            .map(|(element, value)| format!("{element}={}", value.trim_start_matches("apt ")));
         format!("{} {:?}", Vec::from_iter(values).join(";"), site.position().filter(|_| is_placed))
     };
     let mut facts = Vec::from_iter(sites.iter().map(fact));
@@ -272,7 +278,8 @@ fn outcome(seed: u64, naming: Naming) -> Outcome {
 
     let snapshot = Snapshot::open(database).unwrap();
     let view = snapshot.now();
-    let stored = view.matches(Kind::Point, []).unwrap().map(|found| found.unwrap().record().clone());
+    let stored =
+        view.matches(Kind::Point, []).unwrap().map(|found| found.unwrap().record().clone());
     let found = facts(&Vec::from_iter(stored), |_| true, true);
     let is_placed = table.columns.iter().any(|(names, _)| names.starts_with("LON"));
     let expected = facts(&table.sites, |element| table.written.contains(&element), is_placed);
@@ -293,7 +300,8 @@ fn generated_addresses_come_back_or_are_refused() {
         let naming = [Naming::Telling, Naming::Meaningless, Naming::Shuffled][seed as usize % 3];
         (seed, naming, outcome(seed, naming))
     };
-    let outcomes: Vec<_> = (first.parse::<u64>().unwrap()..end.parse().unwrap()).into_par_iter().map(run).collect();
+    let outcomes: Vec<_> =
+        (first.parse::<u64>().unwrap()..end.parse().unwrap()).into_par_iter().map(run).collect();
     let (mut refused, mut wrong) = (BTreeMap::<Naming, usize>::new(), Vec::new());
     for (seed, naming, outcome) in &outcomes {
         match outcome {
@@ -306,7 +314,11 @@ fn generated_addresses_come_back_or_are_refused() {
         }
     }
     let count: usize = refused.values().sum();
-    println!("of {} files, {} are wrong and {count} refused: {refused:?}", outcomes.len(), wrong.len());
+    println!(
+        "of {} files, {} are wrong and {count} refused: {refused:?}",
+        outcomes.len(),
+        wrong.len()
+    );
     assert!(wrong.is_empty(), "{}", wrong.join("\n\n"));
     assert!(count * 10 < outcomes.len());
 }

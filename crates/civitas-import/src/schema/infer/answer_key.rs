@@ -61,12 +61,16 @@ impl Inference {
             let is_direction = column.is(Form::Direction)
                 && named != Some(Field::Element(Hns))
                 && !column.has(Cue::Unit);
+            // Where streets are called `K` and `M`, every row has a letter.
             let is_suffix = column.is_among(&[Form::Fraction, Form::Letter])
+                && !(column.is_full() && column.is(Form::Letter) && !column.has(Cue::Post))
                 || named == Some(Field::Element(Hns));
             let last = labels.last().map(|(field, _)| *field);
             let wants_number = has_number && !has(Field::Number);
             let is_before_name =
                 !has(Field::Street) && next.is_some_and(|next| next.is_full() || !column.is_full());
+            let is_after_number = has(Field::Number) && is_before_name
+                || last == Some(Field::Number) && has(Field::Street);
             let field = match named {
                 _ if wants_number
                     && column.is(Form::Number)
@@ -86,11 +90,14 @@ impl Inference {
                 _ if is_before_name && is_direction && !has(Field::Element(Prd)) => {
                     Field::Element(Prd)
                 }
-                _ if last == Some(Field::Number)
-                    && is_suffix
-                    && (is_before_name || has(Field::Street)) =>
+                // Few rows have both a suffix and a direction, so their order may be either.
+                _ if is_after_number && is_suffix && !column.has(Cue::Unit) => Field::Element(Hns),
+                _ if is_after_number
+                    && is_before_name
+                    && column.is_sparse()
+                    && column.is(Form::Identifier) =>
                 {
-                    Field::Element(Hns)
+                    Field::Element(Unit)
                 }
                 Some(field @ Field::Element(Prm | Stp | Stps)) if is_before_name => field,
                 _ if is_before_name
@@ -109,7 +116,8 @@ impl Inference {
                         },
                     )
                 }
-                _ if !has(Field::Street) => Field::Street,
+                _ if !has(Field::Street) && column.filled * 3 > column.cells.len() => Field::Street,
+                _ if !has(Field::Street) => break,
                 _ if last == Some(Field::Street)
                     && self.is_type_after(column, labels[labels.len() - 1].1) =>
                 {

@@ -40,7 +40,10 @@ impl Column {
             values.push(number.unwrap_or(text.into()).into_owned());
             values.len() as u32 - 1
         };
-        let raw = sample.rows.iter().map(|row| row.cell(at).trim());
+        // A faulty row may have its cells under the wrong columns.
+        let has_sound = sample.rows.iter().any(|row| row.fault.is_none());
+        let rows = sample.rows.iter().filter(|row| row.fault.is_none() || !has_sound);
+        let raw = rows.map(|row| row.cell(at).trim());
         let cells = Vec::from_iter(raw.map(|raw| *places.entry(raw).or_insert_with(|| place(raw))));
 
         let mut counts = vec![0; values.len()];
@@ -81,6 +84,17 @@ impl Column {
     /// Whether most rows have a value.
     pub(super) fn is_full(&self) -> bool {
         self.filled as f64 >= self.cells.len() as f64 * MOST
+    }
+
+    /// Whether at least half of the rows have none.
+    pub(super) fn is_sparse(&self) -> bool {
+        self.filled * 2 <= self.cells.len()
+    }
+
+    /// Whether its values could be the names of towns.
+    pub(super) fn holds_names(&self) -> bool {
+        let others = [Form::Category, Form::CommonStreet, Form::CommonType, Form::Direction];
+        self.is(Form::Words) && !others.iter().any(|form| self.is(*form))
     }
 
     pub(super) fn rows(&self) -> impl Iterator<Item = &str> + Clone {

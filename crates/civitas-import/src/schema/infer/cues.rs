@@ -21,6 +21,8 @@ pub(super) enum Cue {
     Floor,
     Room,
     Town,
+    /// It may be a town's name, if no other is.
+    Place,
     Postal,
     County,
     State,
@@ -43,7 +45,7 @@ pub(super) enum Cue {
 
 /// A text may be anywhere in a name. With `^` it starts one of its words, with `$` it ends the
 /// name, and with `=` it is a whole word.
-const TEXTS: [(Cue, &str); 32] = [
+const TEXTS: [(Cue, &str); 33] = [
     (Cue::Site, "^situs ^site ^phys ^prop ^loc"),
     (Cue::Owner, "^own ^tax ^bill ^mail ^grantee"),
     (Cue::Alias, "^alt alias legacy ^lst ^old ^prev former msag cross =aka ^orig"),
@@ -55,11 +57,12 @@ const TEXTS: [(Cue, &str); 32] = [
     (Cue::Post, "suf sfx post =pos posdir"),
     (Cue::Direction, "dir quad"),
     (Cue::Type, "typ"),
-    (Cue::Unit, "^unit $unit unitn apt suite =ste subadd"),
+    (Cue::Unit, "^unit $unit unitn apt appt ^apa suite =ste subadd subid ^space"),
     (Cue::Building, "bldg building"),
     (Cue::Floor, "floor flr"),
     (Cue::Room, "room"),
     (Cue::Town, "city town muni community =comm village twp boro locality juris"),
+    (Cue::Place, "cit cty com mun cmty msag =mcn =ctu venue place post"),
     (Cue::Postal, "usps post =po zip"),
     (Cue::County, "county cnty parish"),
     (Cue::State, "state prov =st"),
@@ -128,6 +131,10 @@ impl Cues {
         self.0 & 1 << cue as u32 != 0
     }
 
+    pub(super) fn iter(self) -> impl Iterator<Item = Cue> {
+        TEXTS.iter().map(|(cue, _)| *cue).filter(move |cue| self.has(*cue))
+    }
+
     pub(super) fn any(self, cues: &[Cue]) -> bool {
         cues.iter().any(|cue| self.has(*cue))
     }
@@ -135,7 +142,7 @@ impl Cues {
     /// Whether there is none that a meaningless name would not have by chance.
     pub(super) fn is_empty(self) -> bool {
         use Cue::*;
-        let slight = [Longitude, Latitude, Left, Right, From, To];
+        let slight = [Longitude, Latitude, Left, Right, From, To, Place];
         slight.iter().fold(self.0, |bits, cue| bits & !(1 << *cue as u32)) == 0
     }
 }

@@ -39,6 +39,8 @@ impl Inference {
                 && column.share(Form::Line) == 0.0;
             match column.has(Cue::Id) {
                 _ if !is_unique || is_row_number || is_foreign || !is_stable => 0,
+                // GIS tools call their own numbering of the rows such as `POINT_ID`.
+                _ if column.counts_rows() && name.starts_with("point") => 0,
                 true if is_own => 5,
                 _ if column.is(Form::Guid) => 4,
                 _ if column.counts_rows() => 0,

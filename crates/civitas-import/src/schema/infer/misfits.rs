@@ -2,10 +2,10 @@
 
 use civitas::Element::*;
 
-use super::Inference;
 use super::column::Column;
 use super::cues::{Cue, Cues};
 use super::form::Form;
+use super::{Inference, naming};
 use crate::columns::{Field, Role};
 use crate::schema::Sample;
 
@@ -15,7 +15,7 @@ pub(in crate::schema) fn is_misfit(sample: &Sample<'_>, role: Role, at: usize) -
 }
 
 impl Column {
-    fn belies(&self, field: Field) -> bool {
+    pub(super) fn belies(&self, field: Field) -> bool {
         let lacks = |form| self.share(form) < 0.5;
         let is_any = |forms: &[Form]| forms.iter().any(|form| self.is(*form));
         let is_foreign =
@@ -72,7 +72,8 @@ impl Column {
                         || is_any(&[Form::Degrees, Form::Guid, Form::Date])
                 }
                 Field::Latitude | Field::Longitude | Field::From | Field::To => {
-                    lacks(Form::HasDigit) || self.is(Form::Line)
+                    lacks(Form::HasDigit)
+                        || is_any(&[Form::Line, Form::LastLine, Form::Guid, Form::Date])
                 }
                 _ => false,
             }
@@ -98,9 +99,8 @@ impl Inference {
             })
         });
         let count = misfits.len() + unheeded.count() + self.swapped_names();
-        if count >= 2
-            && count * 4 > self.roles.values().filter(|at| self.columns[**at].filled > 0).count()
-        {
+        let named = self.roles.values().filter(|at| self.columns[**at].filled > 0).count();
+        if count >= 2 && count * 4 > named || naming::is_misleading(&self.columns) {
             return self.distrust_names();
         }
         for (role, at) in misfits {

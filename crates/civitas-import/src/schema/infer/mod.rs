@@ -11,10 +11,12 @@ mod cues;
 mod form;
 mod key;
 mod misfits;
+mod naming;
 mod parts;
 mod places;
 mod ranges;
 mod rebuild;
+mod within_site;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -28,6 +30,9 @@ use crate::columns::{Field, Role};
 use column::Column;
 use cues::{Cue, Cues};
 use form::Form;
+
+/// How a note about a doubt ends.
+pub(super) const LEFT_OUT: &str = "that is left out unless a profile says which";
 
 /// Why no reading is safe.
 type Verdict<T = ()> = Result<T, String>;
@@ -61,6 +66,7 @@ impl Inference {
         use Cue::*;
         let all = (0..sample.columns.len()).into_par_iter();
         let mut columns: Vec<_> = all.map(|at| Column::new(sample, at)).collect();
+        naming::promote_legacy_street(&mut columns, &roles);
         let is_telling = |column: &Column| {
             column.cues.any(&[Address, Number, Street, Town, Zip])
                 || column.meaning.is_some_and(|meaning| meaning.role.field.is_civic())
@@ -185,7 +191,11 @@ impl Inference {
 
     /// The free columns with the highest score above 0, without those that only repeat another.
     fn best(&self, score: impl Fn(usize, &Column) -> u8) -> Vec<usize> {
-        let scored = Vec::from_iter(self.free().map(|(at, column)| (score(at, column), at)));
+        self.best_of(self.free().map(|(at, column)| (score(at, column), at)))
+    }
+
+    fn best_of(&self, scored: impl Iterator<Item = (u8, usize)>) -> Vec<usize> {
+        let scored = Vec::from_iter(scored);
         let top = scored.iter().map(|(score, _)| *score).max().filter(|top| *top > 0);
         let mut best = Vec::<usize>::new();
         for (_, at) in scored.into_iter().filter(|(score, _)| Some(*score) == top) {
@@ -237,7 +247,7 @@ impl Inference {
         if self.is_blind() {
             return Err(doubt);
         }
-        self.notes.push(format!("{doubt}; that is left out unless a profile says which"));
+        self.notes.push(format!("{doubt}; {LEFT_OUT}"));
         Ok(())
     }
 

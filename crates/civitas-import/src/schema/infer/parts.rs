@@ -67,9 +67,16 @@ impl Inference {
         let is_name = |column: &Column| {
             column.filled * 2 >= column.cells.len()
                 && column.share(Form::Words) >= 0.4
-                && [Form::Category, Form::County, Form::Municipality, Form::LastLine, Form::Line]
-                    .iter()
-                    .all(|form| !column.is(*form))
+                && [
+                    Form::Category,
+                    Form::County,
+                    Form::Municipality,
+                    Form::LastLine,
+                    Form::Line,
+                    Form::Direction,
+                ]
+                .iter()
+                .all(|form| !column.is(*form))
         };
         let cued = self.best(|_, column| {
             let is_street = column.has(Cue::Street)
@@ -150,7 +157,11 @@ impl Inference {
         let widest = numbers.iter().map(|at| spread(&self.columns[*at])).max().unwrap_or(0);
         let is_code =
             |c: &Column| c.values[1..].iter().all(|v| v.len() == c.values[1].len() && v.len() >= 5);
-        let decoys: [&dyn Fn(&Column) -> bool; 4] = [
+        let decoys: [&dyn Fn(&Column) -> bool; 5] = [
+            // Prices are round, and house numbers end in any digit.
+            &|column| {
+                column.distinct() >= 5 && column.values[1..].iter().all(|v| v.ends_with("00"))
+            },
             &|column| column.filled >= 5 && column.share(Form::Year) == 1.0,
             &|column| {
                 column.filled >= 20 && column.distinct() <= 9 && spread(column) * 3 < widest * 2
@@ -236,22 +247,23 @@ impl Inference {
 
     /// If the number, the street's parts and `directions` stand side by side as they are spoken.
     fn direction_by_order(&self, at: usize, directions: &[usize]) -> Option<Element> {
-        let name = self.street_at()?;
-        let place = |role: Role| self.roles.get(&role).copied();
+        // A column with no values is in nobody's way.
+        let filled =
+            Vec::from_iter((0..self.columns.len()).filter(|at| self.columns[*at].filled > 0));
+        let rank = |at: usize| filled.binary_search(&at).ok();
+        let place = |role: Role| rank(*self.roles.get(&role)?);
+        let (name, at) = (rank(self.street_at()?)?, rank(at)?);
         let last = place(Sts.into()).unwrap_or(name);
-        let first = name
-            - usize::from(
-                name > 0
-                    && (directions.contains(&(name - 1)) || place(Prd.into()) == Some(name - 1)),
-            );
+        let is_direction =
+            |at: usize| directions.contains(&filled[at]) || place(Prd.into()) == Some(at);
+        let first = name.checked_sub(1).filter(|at| is_direction(*at)).unwrap_or(name);
         let number = place(Field::Number.into()).or(place(Hno.into()));
-        let is_suffix = |at: usize| {
-            !self.columns[at].is_full()
-                && self.columns[at].is_among(&[Form::Fraction, Form::Letter])
-        };
+        let is_suffix =
+            |column: &Column| !column.is_full() && column.is_among(&[Form::Fraction, Form::Letter]);
         let is_spoken = (name..=name + 1).contains(&last)
             && number.is_none_or(|number| {
-                number + 1 == first || number + 2 == first && is_suffix(number + 1)
+                number + 1 == first
+                    || number + 2 == first && is_suffix(&self.columns[filled[number + 1]])
             });
         let element = if at + 1 == name { Prd } else { Pod };
         (is_spoken && (at + 1 == name || at == last + 1) && !self.has(element)).then_some(element)
@@ -259,11 +271,16 @@ impl Inference {
 
     /// Whether some rows have the same address so far, and differ in this column.
     pub(super) fn separates(&self, at: usize) -> bool {
+        self.separated(at) > 0
+    }
+
+    /// How many more addresses there would be with this column.
+    pub(super) fn separated(&self, at: usize) -> usize {
         let is_civic =
             |role: &Role| role.field.is_civic() || [Field::From, Field::To].contains(&role.field);
         let known =
             self.roles.iter().filter(|(role, _)| is_civic(role)).map(|(_, at)| &self.columns[*at]);
-        combinations(known.clone().chain([&self.columns[at]])) > combinations(known)
+        combinations(known.clone().chain([&self.columns[at]])) - combinations(known)
     }
 
     /// A column that has only names is stored as it is. One that has more of the street is split.
@@ -287,77 +304,5 @@ impl Inference {
             || kind.share(Form::TypeAndDirection) > 0.0
             || !self.roles.contains_key(&Prd.into()) && column.values.iter().any(has_direction);
         self.assign(if is_street { Field::Street } else { Field::Element(Rd) }, at);
-    }
-
-    /// A number's suffix, and what lies within a site.
-    pub(super) fn find_within_site(&mut self) -> Verdict {
-        if !self.has(Hns) && !self.has(Field::Address)
-            || !self.has(Hns) && self.answer_key.is_some()
-        {
-            let suffixes = self.best(|_, column| {
-                let is_cued = column.has(Cue::Post) && !column.has(Cue::Unit)
-                    || column.name.to_lowercase().contains("frac");
-                let fits =
-                    column.is_among(&[Form::Fraction, Form::Letter]) && !column.has(Cue::Unit);
-                u8::from(
-                    fits && !column.has(Cue::Quantity)
-                        && (column.share(Form::Fraction) > 0.0
-                            || is_cued && (!column.is(Form::Direction) || column.has(Cue::Number))),
-                )
-            });
-            self.choose(Hns, &suffixes)?;
-        }
-        for (element, cue, form) in [
-            (Bld, Cue::Building, Form::LabelledBuilding),
-            (Flr, Cue::Floor, Form::LabelledFloor),
-            (Room, Cue::Room, Form::LabelledRoom),
-            (Unit, Cue::Unit, Form::LabelledUnit),
-        ] {
-            if self.has(element) || element == Unit && self.has(UnitValue) {
-                continue;
-            }
-            let found = self.best(|at, column| {
-                let fits = column.share(Form::Identifier) + column.share(form) >= 0.6
-                    && !column.cues.any(&[Cue::Quantity, Cue::Type]);
-                let is_confirmed = self.confirmed.contains(&at)
-                    && !column.is(Form::Zip)
-                    && !(column.is_full()
-                        && column.is(Form::Integer)
-                        && column.distinct() * 5 < column.filled
-                        && !self.separates(at));
-                let is_needed = || {
-                    element == Unit && !column.is_full()
-                        || !column.has(Cue::Id) && self.separates(at)
-                };
-                let is_cued = column.has(cue) && (is_confirmed || is_needed());
-                let is_plain = column.share(form) >= 0.5 && !column.is_unrelated();
-                u8::from(fits)
-                    * (2 * u8::from(is_cued || is_plain)
-                        + u8::from(is_confirmed && (element == Unit || is_cued || is_plain)))
-            });
-            self.choose(element, &found)?;
-        }
-        self.doubt_the_unplaced()
-    }
-
-    /// A column of short values that most rows lack, and that nothing explains.
-    fn doubt_the_unplaced(&mut self) -> Verdict {
-        let is_sparse = |c: &Column| {
-            c.is_opaque
-                && c.filled < c.cells.len()
-                && c.is(Form::Identifier)
-                && !c.is(Form::Year)
-                && !c.is(Form::Zip)
-        };
-        for at in Vec::from_iter(self.free().filter(|(_, c)| is_sparse(c)).map(|(at, _)| at)) {
-            let has_unit = self.has(Unit) || self.has(UnitValue);
-            if !has_unit && self.columns[at].share(Form::HasDigit) >= 0.3 && self.separates(at) {
-                self.assign(Unit, at);
-            } else if self.answer_key.is_none() && !self.has(Field::Address) || self.separates(at) {
-                let column = self.describe(at);
-                self.doubt(format!("column {column} could be a unit (UNIT), a number's suffix (HNS) or no part of the address"))?;
-            }
-        }
-        Ok(())
     }
 }

@@ -65,18 +65,13 @@ impl Inference {
             let is_code = column.values[1].len() == 2
                 && !column.is(Form::Type)
                 && !column.is(Form::Direction);
+            let is_hinted = column.distinct() == 1 && column.name.to_lowercase().contains("st");
             let is_plain = column.is_full()
-                && !column.is_unrelated()
-                && (column.is_opaque
-                    || is_code
-                        && column.distinct() == 1
-                        && column.cues.is_empty()
-                        && !this.columns.iter().any(|c| c.is_opaque));
+                && (column.is_opaque || is_hinted && is_code && !column.is_unrelated());
             let is_state =
                 column.share(Form::State) >= 0.95 && !column.cues.any(&[Cue::Town, Cue::County]);
             u8::from(is_state)
-                * (this.evidence(at, Cue::State)
-                    + u8::from(is_plain && column.is_opaque) * (1 + u8::from(is_code)))
+                * (this.evidence(at, Cue::State) + u8::from(is_plain) * (1 + u8::from(is_code)))
         })?;
         self.find(Pc, |this, at, column| {
             // A spreadsheet takes the zero off a ZIP code of the northeast.
@@ -127,7 +122,46 @@ impl Inference {
             u8::from(is_town(column) && !column.has(Cue::Unit))
                 * (this.evidence(at, Cue::Town) + u8::from(is_plain))
         })?;
-        self.find_town_by_values()
+        self.find_town_by_values()?;
+        self.find_town_by_hint()
+    }
+
+    /// With nothing better, the town is a name that many rows share, if its column is called such
+    /// as `MSAGComm` or goes with the postal code.
+    fn find_town_by_hint(&mut self) -> Verdict {
+        let has_line = self.column(Field::Address).is_some_and(|line| line.values[1].contains(','));
+        if has_line || [A3, Pcn].iter().any(|town| self.has_field(Field::Element(*town))) {
+            return Ok(());
+        }
+        let is_owners = |c: &Column| c.has(Cue::Owner) && (c.is(Form::Line) || c.is(Form::Street));
+        let has_owner = self.columns.iter().any(is_owners);
+        let score = |at: usize| {
+            let (column, name) = (&self.columns[at], self.columns[at].name.to_lowercase());
+            let role = self.roles.iter().find(|(_, own)| **own == at).map(|(role, _)| *role);
+            let is_free = role.is_none_or(|role| role == Lmk.into() && name.contains("place"))
+                && !self.spent.contains(&at)
+                && (!column.has(Cue::Owner) || name.contains("mail") && !has_owner)
+                && (!column.has(Cue::Alias) || name.contains("msag"));
+            let others = [Cue::Service, Cue::County, Cue::State, Cue::Type, Cue::Left, Cue::Right];
+            let fits = column.is_full()
+                && column.holds_names()
+                && column.distinct() * 2 <= column.filled
+                && !column.is_opaque
+                && !column.is_unrelated()
+                && !column.cues.any(&others);
+            let goes_with = |code: &Column| {
+                column.distinct() > 1
+                    && [code.determines(column), column.determines(code)]
+                        .iter()
+                        .all(|fit| fit.is_some_and(|fit| fit > 0.9))
+            };
+            u8::from(is_free && fits)
+                * (2 * u8::from(column.has(Cue::Place))
+                    + u8::from(self.column(Pc).is_some_and(goes_with)))
+        };
+        let towns = self.best_of((0..self.columns.len()).map(|at| (score(at), at)));
+        let is_postal = |at: &usize| self.columns[*at].cues.any(&[Cue::Postal, Cue::Owner]);
+        self.choose(if towns.iter().all(is_postal) { Pcn } else { A3 }, &towns)
     }
 
     /// `Alder, VT 05901` in one column, which may well be called `City`.

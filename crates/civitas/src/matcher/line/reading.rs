@@ -50,9 +50,10 @@ fn number_len(words: &[Word<'_>]) -> usize {
                 || next.text.chars().count() == 1
                     && !next.text.starts_with(|c: char| c.is_ascii_digit())
                 || next.text.eq_ignore_ascii_case("bis");
-            // `12 N Main` has a direction, and `12 A St` a street.
-            let is_street =
-                split::is(Prd, next.text) || rest.len() == 1 && split::is(Sts, rest[0].text);
+            // `12 N Main` has a direction, and `12 A St` or `12 A St NW` a street.
+            let is_street = split::is(Prd, next.text)
+                || split::is(Sts, rest[0].text)
+                    && rest.get(1).is_none_or(|after| split::is(Pod, after.text));
             1 + usize::from(is_suffix && !is_street)
         }
         _ => words.len().min(1),

@@ -1,0 +1,79 @@
+//! Judges a header as a whole: whether its names belong to the columns below them.
+
+use std::collections::BTreeMap;
+
+use civitas::Element;
+
+use super::column::Column;
+use super::cues::{Cue, Cues};
+use super::form::Form;
+use crate::columns::{Field, Role, normalize_name};
+
+impl Column {
+    /// Whether its values are what a word in its name leads one to expect, if that is anything.
+    fn bears_out(&self, cue: Cue) -> Option<bool> {
+        use Form::*;
+        let has = |forms: &[Form]| forms.iter().map(|form| self.share(*form)).sum::<f64>() >= 0.5;
+        let is_figure = has(&[HasDigit]) && !has(&[Line, LastLine, Street, LabelledUnit]);
+        Some(match cue {
+            Cue::Address => has(&[Line, NumberLast, Number, Street]),
+            Cue::Number => has(&[Number, Fraction]),
+            Cue::Street => has(&[Street, Line, Type, Direction, Number]) || self.holds_names(),
+            Cue::Direction => has(&[Direction]),
+            Cue::Pre | Cue::Post => has(&[Direction, Type, Modifier, Fraction, Letter]),
+            Cue::Type => has(&[Type, Category, Identifier]) || self.holds_names(),
+            Cue::Unit | Cue::Building | Cue::Floor | Cue::Room => {
+                has(&[Identifier, LabelledUnit, LabelledBuilding, LabelledFloor, LabelledRoom])
+            }
+            Cue::Town | Cue::County => has(&[LastLine]) || self.holds_names(),
+            Cue::Postal => has(&[Zip]) || self.holds_names(),
+            Cue::State => has(&[State, LastLine]),
+            Cue::Zip => has(&[Zip, LastLine]),
+            Cue::RowNumber => has(&[Integer]) && self.distinct() == self.cells.len(),
+            Cue::Id | Cue::Quantity | Cue::Parcel => is_figure,
+            _ => return None,
+        })
+    }
+
+    fn suits_its_name(&self) -> Option<bool> {
+        let field = self.meaning.map(|meaning| meaning.role.field);
+        let by_role = match field {
+            _ if self.filled == 0 => return None,
+            Some(field) if self.belies(field) => return Some(false),
+            Some(Field::Latitude | Field::Longitude) => Some(true),
+            _ => None,
+        };
+        let by_cues = self.cues.iter().filter_map(|cue| self.bears_out(cue)).reduce(|a, b| a || b);
+        // No count, date or remark is as regular as these.
+        let is_part = [Form::CommonType, Form::LastLine, Form::Fraction, Form::County]
+            .iter()
+            .any(|form| self.is(*form));
+        let is_misplaced = is_part && self.cues.any(&[Cue::Unrelated, Cue::Service]);
+        by_role.or(by_cues).or(is_misplaced.then_some(false))
+    }
+}
+
+/// A real header has a few names that mislead. One that has slipped, or is another file's, has many.
+pub(super) fn is_misleading(columns: &[Column]) -> bool {
+    let verdicts = Vec::from_iter(columns.iter().filter_map(Column::suits_its_name));
+    let against = verdicts.iter().filter(|suits| !**suits).count();
+    let has = |test: fn(&Column) -> bool| columns.iter().any(|c| !c.is_sparse() && test(c));
+    let names_the_site = has(|c| c.has(Cue::Address) && c.is(Form::TypedLine))
+        || has(|c| c.cues.any(&[Cue::Number, Cue::Address]) && c.is(Form::Number))
+            && has(|c| c.has(Cue::Street) && (c.is(Form::Street) || c.holds_names()));
+    against >= 2 && against * 10 >= verdicts.len() * if names_the_site { 5 } else { 3 }
+}
+
+/// NENA's `LSt_Name` and the like are the street's other name, unless it has no other.
+pub(super) fn promote_legacy_street(columns: &mut [Column], roles: &BTreeMap<Role, usize>) {
+    let is_named = [Element::Rd.into(), Field::Street.into()].iter().any(|r| roles.contains_key(r));
+    let is_street = |c: &Column| {
+        c.has(Cue::Street) && !c.has(Cue::Alias) && (c.holds_names() || c.is(Form::Street))
+    };
+    if is_named || columns.iter().any(is_street) {
+        return;
+    }
+    for column in columns.iter_mut().filter(|c| normalize_name(&c.name).starts_with("lst")) {
+        column.cues = Cues::of(&column.name.replacen(['L', 'l'], "", 1));
+    }
+}
