@@ -120,6 +120,11 @@ def main(binary, scratch):
                 shutil.copytree(sandbox.path / name, RELEASED / name)
         save(f"{names[0]}.txt", read(new()))
 
+    if not (RELEASED / "county").exists():
+        sandbox = new(in_the_past())
+        list(stored.nightly_imports(sandbox))
+        shutil.copytree(sandbox.path / "county", RELEASED / "county")
+
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:

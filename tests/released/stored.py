@@ -182,3 +182,10 @@ def read_push(sandbox):
         for number in [1, 2]:
             is_stored = subscribe(server, f"A3=Birchfield RD=Main HNO={number}", "/new")
             yield f"URI {3 + number} is stored: {is_stored}"
+
+
+def nightly_imports(sandbox):
+    """Runs the same commands every night, each for a file whose schema is no known one."""
+    for file in sorted((sandbox.path / "nightly").iterdir()):
+        command = f"import county nightly/{file.name} --source {file.stem} --set A1=VT"
+        yield file.stem, sandbox.json(command)[0]

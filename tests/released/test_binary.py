@@ -57,3 +57,31 @@ def test_a_change_file_and_a_profile_with_every_key_are_obeyed(sandbox):
 @pytest.mark.parametrize("name", ["store", "follower", "push"])
 def test_what_was_stored_gives_the_same_answers(sandbox, name):
     assert list(getattr(stored, f"read_{name}")(sandbox)) == recorded(name)
+
+
+def test_a_nightly_import_corrects_the_records_that_the_release_misread(sandbox):
+    def records():
+        found = sandbox.json("match county") + sandbox.json("match county --kind ranges")
+        return {(record["source"], record["key"]): record["address"] for record in found}
+
+    def night():
+        names = ["added", "retired", "changed", "committed"]
+        return {source: [ran[n] for n in names] for source, ran in stored.nightly_imports(sandbox)}
+
+    sandbox.restore("county")
+    before = records()
+    assert not any("PRD" in address for address in before.values())
+    # Without keys, the release took 141 East and 141 West for one house.
+    assert night() == {
+        "keyed": [0, 0, 6, True],
+        "lines": [0, 0, 3, True],
+        "placed": [1, 0, 5, True],
+        "plain": [1, 0, 5, True],
+        "roads": [0, 0, 1, True],
+    }
+    after = records()
+    for key, address in before.items():
+        assert after[key].get("HNO") == address.get("HNO")
+        assert after[key]["RD"] in " ".join(address.values())
+    assert len(sandbox.json("match county PRD=W RD=Market HNO=141")) == 3
+    assert all(ran == [0, 0, 0, False] for ran in night().values()) and records() == after

@@ -1,4 +1,4 @@
-//! Profiles: how one publisher's files map to records. `docs/importing.md` gives the format.
+//! Profiles: how one publisher's files map to records. `docs/profiles.md` gives the format.
 
 use std::collections::BTreeMap;
 use std::ops::Not;

@@ -88,6 +88,12 @@ fn is_of_street(word: &str) -> bool {
     [Sts, Pod].iter().any(|element| parse::is_standard_word(*element, word))
 }
 
+fn has_state(words: &[&str]) -> bool {
+    let has_comma = words.iter().any(|word| word.ends_with(','));
+    let is_state = |word: &str| parse::is_state(word) && (has_comma || !is_of_street(word));
+    words.iter().skip(3).any(|word| is_state(bare(word)))
+}
+
 /// In `12 Otter Hwy 3, Alder`, the place of the `3`.
 fn last_identifier(words: &[&str]) -> Option<usize> {
     let at = words.iter().position(|word| word.ends_with(',')).or(words.len().checked_sub(1))?;
@@ -105,8 +111,7 @@ impl Style {
                 > lines.len().min(JUDGED)
         };
         let end_in_town = !has_town && mostly(runs_on);
-        let lack_state = !end_in_town
-            && !mostly(|words| words.iter().skip(3).any(|word| parse::is_state(bare(word))));
+        let lack_state = !end_in_town && !mostly(has_state);
 
         // One house number is seldom on two routes that have one name.
         let (mut houses, mut streets_with_units) = (HashMap::default(), HashSet::default());
@@ -129,7 +134,11 @@ impl Style {
     fn known_unit(&self, words: &[&str], known: &Address) -> Option<usize> {
         let at = last_identifier(words).filter(|at| is_of_street(words[at - 1]))?;
         let is_given = known.get(Unit).is_some_and(|own| own.eq_ignore_ascii_case(bare(words[at])));
-        let is_route = !parse::meaning(words[at - 2]).authority.is_empty();
+        // `N County Rd 1` has no name but its number, as `Old Farm Rd 1` has.
+        let is_route = words[1..at - 1]
+            .iter()
+            .map(|word| parse::meaning(word))
+            .all(|word| ![word.authority, word.direction, word.region].concat().is_empty());
         (is_given && !is_route || self.streets_with_units.contains(&words[1..at].join(" ")))
             .then_some(at)
     }

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use civitas::{Address, Element, Kind, Parity, Record, Region, Service, Side, Span};
 
-use super::{Converted, Converter, Doubts, Fault, RejectedKey, geometry, line};
+use super::{Converted, Converter, Doubts, Fault, RejectedKey, geometry};
 use crate::columns::Field;
 use crate::read::Row;
 use crate::report::Problem;

@@ -57,13 +57,33 @@ impl Entry {
     }
 }
 
-/// Equal for two addresses that a request cannot tell apart, and never zero.
-pub(super) fn address_hash(address: &Address) -> u64 {
-    let mut hasher = foldhash::quality::FixedState::default().build_hasher();
-    for (element, value) in address.normalized().iter().take_while(|(e, _)| *e < Element::Pcn) {
-        (element, value).hash(&mut hasher);
+/// Hashes addresses so that those which a request cannot tell apart are equal. Normalizing is slow,
+/// so each street is normalized once.
+#[derive(Default)]
+pub(super) struct AddressHasher {
+    /// The hash of each place and street in normal form, by its hash as written.
+    streets: foldhash::HashMap<u64, u64>,
+}
+
+fn hash_of<'a>(seed: u64, values: impl Iterator<Item = (Element, &'a str)>) -> u64 {
+    let mut hasher = foldhash::quality::FixedState::with_seed(seed).build_hasher();
+    values.for_each(|value| value.hash(&mut hasher));
+    hasher.finish()
+}
+
+impl AddressHasher {
+    /// Never zero.
+    pub(super) fn hash(&mut self, address: &Address) -> u64 {
+        let street = address.iter().take_while(|(element, _)| *element < Element::Hno);
+        let site =
+            address.iter().filter(|(element, _)| (Element::Hno..Element::Pcn).contains(element));
+        let normal = || hash_of(0, Address::from_iter(street.clone()).normalized().iter());
+        let street = *self.streets.entry(hash_of(0, street.clone())).or_insert_with(normal);
+        1 | match site.clone().all(|(_, value)| crate::cell::is_digits(value)) {
+            true => hash_of(street, site),
+            false => hash_of(street, Address::from_iter(site).normalized().iter()),
+        }
     }
-    hasher.finish() | 1
 }
 
 #[derive(Default)]
@@ -72,7 +92,7 @@ pub(super) struct DuplicateFinder {
 }
 
 impl DuplicateFinder {
-    /// `address` is its [`address_hash`].
+    /// `address` is from an [`AddressHasher`].
     pub(super) fn add(&mut self, record: &Record, tag: u64, address: u64) -> io::Result<()> {
         let numbers = match record.span() {
             Some(span) if span.parity == Parity::Neither => return Ok(()),

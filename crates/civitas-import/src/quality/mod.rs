@@ -11,13 +11,14 @@ use civitas::{Kind, Parity, Position, Record, View};
 use crate::error::{Place, Result, scratch};
 use crate::report::{Problem, Report};
 use boundaries::Boundaries;
-use duplicates::DuplicateFinder;
+use duplicates::{AddressHasher, DuplicateFinder};
 use keys::Keys;
 use spellings::Spellings;
 use towns::Towns;
 
 #[derive(Default)]
 pub(crate) struct Quality {
+    hasher: AddressHasher,
     duplicates: DuplicateFinder,
     spellings: Spellings,
     boundaries: Boundaries,
@@ -40,7 +41,7 @@ impl Quality {
         tag: u64,
         report: &mut Report,
     ) -> Result<()> {
-        let address = duplicates::address_hash(record.address());
+        let address = self.hasher.hash(record.address());
         self.keys.add(record, tag, address).map_err(scratch)?;
         if record.kind() == Kind::Boundary {
             self.boundaries.add(record, tag, report);

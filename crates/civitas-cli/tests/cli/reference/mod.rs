@@ -5,6 +5,7 @@ mod files;
 mod keyless;
 mod lines;
 mod peers;
+mod strangers;
 mod vermont;
 
 use crate::support::Sandbox;

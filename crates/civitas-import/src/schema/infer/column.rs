@@ -28,6 +28,12 @@ pub(super) struct Column {
     forms: [u32; form::COUNT],
 }
 
+/// `ADDRESS` for `TaxData.dbo.Parcels.ADDRESS`, as a join names it.
+fn unqualified(name: &str) -> &str {
+    let own = name.rsplit_once('.').map(|(_, own)| own);
+    own.filter(|own| own.len() > 1 && !name.contains(' ')).unwrap_or(name)
+}
+
 impl Column {
     pub(super) fn new(sample: &Sample<'_>, at: usize) -> Self {
         let (mut places, mut values) = (HashMap::default(), vec![String::new()]);
@@ -55,7 +61,7 @@ impl Column {
         }
         let name = sample.columns[at].clone();
         let (meaning, cues, filled) =
-            (meaning(&name), Cues::of(&name), cells.len() - counts[0] as usize);
+            (meaning(&name), Cues::of(unqualified(&name)), cells.len() - counts[0] as usize);
         Self { name, meaning, cues, is_opaque: false, cells, values, filled, judged, forms }
     }
 

@@ -66,7 +66,7 @@ const TEXTS: [(Cue, &str); 33] = [
     (Cue::Postal, "usps post =po zip"),
     (Cue::County, "county cnty parish"),
     (Cue::State, "state prov =st"),
-    (Cue::Zip, "zip postal postcod =pc"),
+    (Cue::Zip, "zip =zp postal postcod =pc"),
     (Cue::Longitude, "=x ^lon =lng $x"),
     (Cue::Latitude, "=y ^lat $y"),
     (Cue::Left, "=l left =lt =lf"),

@@ -42,6 +42,7 @@ impl Column {
                         || is_street_part
                         || is_any(&[Form::Category])
                 }
+                Field::LastLine => self.share(Form::Words) + self.share(Form::LastLine) < 0.5,
                 Field::Element(A1) => {
                     self.is(Form::HasDigit)
                         || lacks(Form::State)
@@ -53,18 +54,23 @@ impl Column {
                     lacks(Form::HasDigit)
                         || is_foreign
                         || lacks(Form::Zip) && self.distinct() * 2 > self.filled.max(9)
+                        || self.share(Form::Year) == 1.0
+                            && self.values.iter().any(|v| v.starts_with("19"))
+                            && self.distinct() > 20
                 }
                 Field::Element(Hns) => {
                     is_foreign
                         || is_street_part
                         || is_any(&[Form::Zip, Form::LabelledUnit])
                         || self.is_full() && self.is(Form::Words)
+                        || self.is(Form::Direction) && lacks(Form::Letter)
                 }
                 Field::Element(Unit | Bld | Flr | Room) => {
                     is_foreign
                         || is_street_part
                         || is_any(&[Form::Category, Form::Zip, Form::State])
                             && lacks(Form::Identifier)
+                        || self.is(Form::Year) && self.filled >= 20 && self.is_full()
                         || self.is(Form::Zip) && self.is_full()
                 }
                 Field::Address => {
@@ -109,7 +115,9 @@ impl Inference {
             let is_left = match role.field {
                 // Rows that lack a number are reported one by one.
                 Field::Element(Hno) | Field::Number => column.share(Form::Number) < 0.2,
-                Field::Element(Rd | Prd | Pod | Sts | Hns | Bld) | Field::Street => true,
+                Field::Element(Rd | Prd | Pod | Sts | Hns | Bld)
+                | Field::Street
+                | Field::LastLine => true,
                 _ => is_part.iter().any(|form| column.is(*form)),
             };
             if is_left {

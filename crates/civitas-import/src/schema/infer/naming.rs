@@ -15,10 +15,21 @@ impl Column {
         use Form::*;
         let has = |forms: &[Form]| forms.iter().map(|form| self.share(*form)).sum::<f64>() >= 0.5;
         let is_figure = has(&[HasDigit]) && !has(&[Line, LastLine, Street, LabelledUnit]);
+        let name = normalize_name(&self.name);
         Some(match cue {
-            Cue::Address => has(&[Line, NumberLast, Number, Street]),
+            // In `STREET_DIR`, the second word says what to expect.
+            Cue::Address | Cue::Street if self.cues.any(&[Cue::Direction, Cue::Pre]) => {
+                return None;
+            }
+            Cue::Address if ["add", "addr", "address"].iter().any(|end| name.ends_with(end)) => {
+                has(&[Line, NumberLast, Number, Street])
+            }
+            Cue::Street if self.has(Cue::Name) => has(&[Street]) || self.holds_names(),
+            Cue::Address | Cue::Street => {
+                has(&[Street, Line, NumberLast, Type, Direction, Number, State])
+                    || self.holds_names()
+            }
             Cue::Number => has(&[Number, Fraction]),
-            Cue::Street => has(&[Street, Line, Type, Direction, Number]) || self.holds_names(),
             Cue::Direction => has(&[Direction]),
             Cue::Pre | Cue::Post => has(&[Direction, Type, Modifier, Fraction, Letter]),
             Cue::Type => has(&[Type, Category, Identifier]) || self.holds_names(),
@@ -28,9 +39,10 @@ impl Column {
             Cue::Town | Cue::County => has(&[LastLine]) || self.holds_names(),
             Cue::Postal => has(&[Zip]) || self.holds_names(),
             Cue::State => has(&[State, LastLine]),
-            Cue::Zip => has(&[Zip, LastLine]),
+            Cue::Zip => has(&[Zip, LastLine]) || is_figure && self.distinct() <= 2,
             Cue::RowNumber => has(&[Integer]) && self.distinct() == self.cells.len(),
-            Cue::Id | Cue::Quantity | Cue::Parcel => is_figure,
+            Cue::Id => is_figure || self.distinct() == self.filled && !has(&[Line, LastLine]),
+            Cue::Quantity | Cue::Parcel => is_figure,
             _ => return None,
         })
     }
@@ -39,7 +51,11 @@ impl Column {
         let field = self.meaning.map(|meaning| meaning.role.field);
         let by_role = match field {
             _ if self.filled == 0 => return None,
+            // A column called `STREET` often has the number too.
+            Some(Field::Street | Field::Element(Element::Rd)) if self.is(Form::Line) => Some(true),
             Some(field) if self.belies(field) => return Some(false),
+            Some(Field::Element(Element::Unit)) => None,
+            Some(Field::Element(_)) if self.meaning.is_some_and(|own| own.rank == 0) => Some(true),
             Some(Field::Latitude | Field::Longitude) => Some(true),
             _ => None,
         };
@@ -61,7 +77,21 @@ pub(super) fn is_misleading(columns: &[Column]) -> bool {
     let names_the_site = has(|c| c.has(Cue::Address) && c.is(Form::TypedLine))
         || has(|c| c.cues.any(&[Cue::Number, Cue::Address]) && c.is(Form::Number))
             && has(|c| c.has(Cue::Street) && (c.is(Form::Street) || c.holds_names()));
-    against >= 2 && against * 10 >= verdicts.len() * if names_the_site { 5 } else { 3 }
+    let is_site_misnamed = has(|c| {
+        (c.is(Form::TypedLine) || c.is(Form::CommonStreet)) && c.suits_its_name() == Some(false)
+    });
+    let tenths = match (names_the_site, is_site_misnamed) {
+        (true, false) => 5,
+        (true, true) | (false, false) => 3,
+        (false, true) => 2,
+    };
+    // One slip is enough if the whole address too is under a name that does not suggest it.
+    let is_address_astray = !names_the_site
+        && has(|c| c.is(Form::TypedLine))
+        && !has(|c| c.is(Form::TypedLine) && c.cues.any(&[Cue::Site, Cue::Street]))
+        && has(|c| c.meaning.is_some() && c.suits_its_name() == Some(false));
+    against >= 2 && against * 10 >= verdicts.len() * tenths
+        || is_address_astray && against * 5 >= verdicts.len()
 }
 
 /// NENA's `LSt_Name` and the like are the street's other name, unless it has no other.

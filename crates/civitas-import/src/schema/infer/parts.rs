@@ -127,19 +127,23 @@ impl Inference {
         let is_varied = |column: &Column| {
             let rows = column.cells.len();
             let is_of_street = street.determines(column).is_some_and(|fit| fit > 0.8);
-            let rises = |numbers: Vec<i64>| numbers.is_sorted_by(|a, b| a < b);
+            let rises = |numbers: Vec<i64>| {
+                let steps =
+                    numbers.windows(2).filter(|pair| pair[0].checked_add(1) == Some(pair[1]));
+                numbers.is_sorted_by(|a, b| a < b) && steps.count() * 2 >= rows
+            };
             let is_serial = street.distinct() > 1
                 && (column.counts_rows() && rows > 2
                     || rows > 7 && column.integers().is_some_and(rises));
-            let is_rank =
-                !column.is_opaque && rows > 2 && column.values.iter().all(|value| value.len() < 2);
+            let is_rank = rows > if column.is_opaque { 15 } else { 2 }
+                && column.values.iter().all(|value| value.len() < 2);
             !is_of_street && !is_serial && !is_rank && (column.distinct() > 1 || rows < 3)
         };
         let mut numbers = self.best(|_, column| {
             use Cue::*;
             let is_other = column.cues.any(&[
-                Unit, Floor, Room, Zip, Post, Pre, Id, RowNumber, Quantity, From, To, Town, County,
-            ]);
+                Unit, Floor, Room, Zip, Post, Pre, Id, RowNumber, Quantity, From, To, County,
+            ]) || column.has(Town) && !is_varied(column);
             let cues = [column.has(Number), column.cues.any(&[Address, Street, Site])];
             match cues.map(u8::from).iter().sum() {
                 _ if is_other
@@ -196,11 +200,15 @@ impl Inference {
             return Ok(());
         }
         for (element, cue, other) in [(Prd, Cue::Pre, Cue::Post), (Pod, Cue::Post, Cue::Pre)] {
+            let cued = self.best(|_, c| {
+                (c.is(Form::Direction) && c.has(cue) && !c.has(other) && !c.has(Cue::Number)).into()
+            });
+            // A mere `DIR` gives way to a `PRE_DIR`, and may then be the other direction.
+            let is_vague = |own: &Column| !own.has(cue) && own.has(Cue::Direction);
+            if cued.len() == 1 && self.column(element).is_some_and(is_vague) {
+                self.roles.remove(&element.into());
+            }
             if !self.has(element) {
-                let cued = self.best(|_, c| {
-                    (c.is(Form::Direction) && c.has(cue) && !c.has(other) && !c.has(Cue::Number))
-                        .into()
-                });
                 self.choose(element, &cued)?;
             }
         }
@@ -219,7 +227,8 @@ impl Inference {
         let is_open = |c: &Column| {
             c.share(Form::Direction) >= 0.95
                 && !c.is_unrelated()
-                && !c.cues.any(&[Cue::Unit, Cue::Number, Cue::Building, Cue::State])
+                && (c.has(Cue::Direction)
+                    || !c.cues.any(&[Cue::Unit, Cue::Number, Cue::Building, Cue::State]))
                 && !is_flag(c)
         };
         let open = Vec::from_iter(self.free().filter(|(_, c)| is_open(c)).map(|(at, _)| at));

@@ -69,11 +69,13 @@ impl Inference {
             return Ok(());
         }
         let units = self.best(|at, column| {
+            let is_subaddress =
+                column.name.to_lowercase().starts_with("sub") && !column.has(Cue::Parcel);
             let is_unit = column.is_sparse()
                 && column.is(Form::Identifier)
                 && column.share(Form::HasDigit) >= 0.3
                 && !column.is(Form::Year)
-                && !column.is_unrelated()
+                && (!column.is_unrelated() || is_subaddress)
                 && !column.is_opaque;
             (is_unit && self.separated(at) * 3 >= column.filled.max(6)).into()
         });
