@@ -26,7 +26,7 @@ pub(crate) fn error_value(cell: &str) -> Option<&'static str> {
     const ERRORS: &str = "#REF! #VALUE! #NAME? #DIV/0! #NUM! #NULL! #SPILL! #CALC! #DATA! #ERROR! \
         #GETTING_DATA #BEZUG! #WERT! #VALEUR! #NOM? #¡REF! #¡VALOR!";
     match cell.as_bytes() {
-        _ if cell == UNCOMPUTED => Some(
+        [b'#', ..] if cell == UNCOMPUTED => Some(
             "is a formula with no stored value; open the workbook in a spreadsheet and save it",
         ),
         [b'#', b'#', b'#', b'#', ..] => {

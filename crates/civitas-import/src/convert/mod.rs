@@ -90,6 +90,7 @@ pub(crate) struct Converter {
     /// The columns that nothing reads.
     unused: Vec<usize>,
     watch: doubts::Watch,
+    has_key: bool,
     is_key_declared: bool,
     lines: line::Style,
     has_decimal_commas: bool,
@@ -152,6 +153,7 @@ impl Converter {
             skips,
             watch: doubts::Watch::new(mapping, sample, &unused),
             unused,
+            has_key: mapping.has(Field::Key),
             is_key_declared: mapping.is_key_declared,
             lines: line::Style::default(),
             has_decimal_commas: layer.has_decimal_commas,
@@ -165,6 +167,10 @@ impl Converter {
             converter.lines = line::Style::of(&Vec::from_iter(lines), has_town);
         }
         converter.settle_system(mapping, sample, profile).map(|()| converter)
+    }
+
+    pub(crate) fn has_key(&self) -> bool {
+        self.has_key
     }
 
     pub(crate) fn unused(&self) -> &[usize] {
@@ -198,37 +204,36 @@ impl Converter {
     fn read<'r>(&'r self, binding: &'r Binding, row: &'r Row) -> Result<Cow<'r, str>, String> {
         let field = binding.role.field;
         let cell = |column: &Option<usize>| {
-            cell::plain(column.and_then(|at| row.cells.get(at)).unwrap_or(""), field)
-        };
-        for at in binding.columns() {
-            let cell = row.cell(at).trim();
-            if let Some(fault) =
-                cell::error_value(cell).filter(|_| !binding.replacements.contains_key(cell))
-            {
-                let shown =
-                    if cell == cell::UNCOMPUTED { String::new() } else { format!(" {cell:?}") };
-                return Err(format!("{}{shown} {fault}", binding.label));
+            let cell = cell::plain(column.and_then(|at| row.cells.get(at)).unwrap_or(""), field);
+            match cell::error_value(cell) {
+                Some(fault) if !binding.replacements.contains_key(cell) => Err(match cell {
+                    cell::UNCOMPUTED => format!("{} {fault}", binding.label),
+                    _ => format!("{} {cell:?} {fault}", binding.label),
+                }),
+                _ => Ok(cell),
             }
-        }
+        };
         let mut value: Cow<'r, str> = match &binding.template.0[..] {
-            [Piece::Cell(column, Filter::None)] => cell(column).into(),
+            [Piece::Cell(column, Filter::None)] => cell(column)?.into(),
             [Piece::Text(text)] => text.as_str().into(),
             pieces => {
                 Cow::Owned(pieces.iter().try_fold(String::new(), |text, piece| match piece {
                     Piece::Text(fixed) => Ok(text + fixed),
-                    Piece::Cell(column, _) if field == Field::Uri && cell(column).is_empty() => {
-                        Err("a cell that its URI is made from is blank".to_owned())
-                    }
                     Piece::Cell(column, filter) => {
-                        let cell = cell::whole_number(cell(column), Field::Key, false)
-                            .unwrap_or(cell(column).into());
+                        let cell = cell(column)?;
+                        if field == Field::Uri && cell.is_empty() {
+                            return Err("a cell that its URI is made from is blank".to_owned());
+                        }
+                        let cell =
+                            cell::whole_number(cell, Field::Key, false).unwrap_or(cell.into());
                         let cell = filter.apply(&cell);
                         Ok(text + &if field == Field::Uri { percent_encode(&cell) } else { cell })
                     }
                 })?)
             }
         };
-        if binding.is_text()
+        if !value.is_ascii()
+            && binding.is_text()
             && !binding.replacements.contains_key(&*value)
             && let Some(repaired) = cell::decoded_again(&value)
         {

@@ -3,12 +3,13 @@
 //! Each row leaves a small fixed record in one of several scratch files, chosen by the hash of its
 //! address, so that only one partition is ever in memory.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use civitas::{Address, Element, Parity, Position, Record};
 use tempfile::SpooledTempFile;
 
+use crate::cell::is_digits;
 use crate::report::{Problem, Report};
 
 const PARTITIONS: u64 = 64;
@@ -65,24 +66,30 @@ pub(super) struct AddressHasher {
     streets: foldhash::HashMap<u64, u64>,
 }
 
-fn hash_of<'a>(seed: u64, values: impl Iterator<Item = (Element, &'a str)>) -> u64 {
-    let mut hasher = foldhash::quality::FixedState::with_seed(seed).build_hasher();
-    values.for_each(|value| value.hash(&mut hasher));
-    hasher.finish()
+fn hash_of(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
 }
 
 impl AddressHasher {
-    /// Never zero.
-    pub(super) fn hash(&mut self, address: &Address) -> u64 {
-        let street = address.iter().take_while(|(element, _)| *element < Element::Hno);
-        let site =
-            address.iter().filter(|(element, _)| (Element::Hno..Element::Pcn).contains(element));
-        let normal = || hash_of(0, Address::from_iter(street.clone()).normalized().iter());
-        let street = *self.streets.entry(hash_of(0, street.clone())).or_insert_with(normal);
-        1 | match site.clone().all(|(_, value)| crate::cell::is_digits(value)) {
-            true => hash_of(street, site),
-            false => hash_of(street, Address::from_iter(site).normalized().iter()),
+    /// A hash that is never zero, and whether the source has had no such place and street before.
+    pub(super) fn hash(&mut self, source: &str, address: &Address) -> (u64, bool) {
+        let (mut street, mut site) = (hash_of(source), 0);
+        for (element, value) in address.iter().take_while(|(element, _)| *element < Element::Pcn) {
+            if element < Element::Hno {
+                street = hash_of((street, element, value));
+            } else if is_digits(value) {
+                site = hash_of((site, element, value));
+            } else if let Some(value) = Address::from([(element, value)]).normalized().get(element)
+            {
+                site = hash_of((site, element, value));
+            }
         }
+        let known = self.streets.len();
+        let street = *self.streets.entry(street).or_insert_with(|| {
+            let values = address.iter().take_while(|(element, _)| *element < Element::Hno);
+            hash_of(Address::from_iter(values).normalized())
+        });
+        (hash_of((street, site)) | 1, self.streets.len() > known)
     }
 }
 

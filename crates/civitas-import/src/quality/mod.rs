@@ -41,15 +41,17 @@ impl Quality {
         tag: u64,
         report: &mut Report,
     ) -> Result<()> {
-        let address = self.hasher.hash(record.address());
+        let (address, is_new_street) = self.hasher.hash(source, record.address());
         self.keys.add(record, tag, address).map_err(scratch)?;
         if record.kind() == Kind::Boundary {
             self.boundaries.add(record, tag, report);
             return Ok(());
         }
         self.has_points |= record.kind() == Kind::Point;
-        self.towns.add(source, record);
-        self.spellings.add(record.address(), tag, report);
+        if is_new_street {
+            self.towns.add(source, record);
+            self.spellings.add(record.address(), tag, report);
+        }
         if let Some(span) = record.span()
             && [Parity::Odd, Parity::Even].contains(&span.parity)
             && !(span.contains(span.from) && span.contains(span.to))

@@ -20,12 +20,9 @@ fn place(address: &Address) -> [&str; 2] {
 impl Towns {
     pub(super) fn add(&mut self, source: &str, record: &Record) {
         let [county, town] = place(record.address());
-        let known = self.0.get(source).and_then(|(_, counties)| counties.get(county));
-        if !known.is_some_and(|towns| towns.contains(town)) {
-            let (_, counties) =
-                self.0.entry(source.to_owned()).or_insert((record.kind(), BTreeMap::new()));
-            counties.entry(county.to_owned()).or_default().insert(town.to_owned());
-        }
+        let (_, counties) =
+            self.0.entry(source.to_owned()).or_insert((record.kind(), BTreeMap::new()));
+        counties.entry(county.to_owned()).or_default().insert(town.to_owned());
     }
 
     pub(super) fn check(self, stored: &View<'_>, report: &mut Report) -> Result<()> {

@@ -160,7 +160,9 @@ impl Mapping {
         {
             mapping.schema = GUESSED;
         }
-        if mapping.schema == GUESSED && profile.kind.is_none() && !mapping.is_whole() {
+        // A list's rows are judged one by one, and none is merged with another.
+        let is_usable = mapping.is_whole() || context.is_list && has_site(&mapping.roles);
+        if mapping.schema == GUESSED && profile.kind.is_none() && !is_usable {
             return Err(lack(sample, &mapping.roles, profile, shape));
         }
         Ok(Some(mapping))

@@ -258,15 +258,17 @@ impl<D: Destination> Staging<'_, D> {
         tag: u64,
     ) -> Result<()> {
         let Bound { mapping, converter, .. } = batch.bound;
-        let has_key = mapping.has(Field::Key);
+        let has_key = converter.has_key();
         if record.kind() == Kind::Boundary {
             self.audit.quality.add(source, &record, tag, &mut self.audit.report)?;
             return self.boundaries.add(source, record, tag, has_key);
         }
         if !mapping.is_key_declared && (has_key || record.kind() == Kind::Point) {
-            let (unused, differing) = (converter.unused(), &mut Vec::new());
+            let unused = converter.unused();
+            let differing;
             let cells = unused.iter().map(|at| row.cell(*at));
-            (record, *differing) = self.twins.place(source, record, cells).map_err(scratch)?;
+            (record, differing) =
+                self.twins.place(source, record, has_key, cells).map_err(scratch)?;
             if !differing.is_empty() && (self.audit.differences.len() as u64) < MAX_LISTED {
                 let columns = differing.iter().map(|place| unused[*place]);
                 self.audit

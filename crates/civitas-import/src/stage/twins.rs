@@ -56,11 +56,14 @@ impl Twins {
         &mut self,
         source: &str,
         record: Record,
+        has_own_key: bool,
         cells: impl Iterator<Item = &'c str>,
     ) -> io::Result<(Record, Vec<usize>)> {
         let cells = cells.flat_map(|cell| (hash(cell.trim()) as u16).to_ne_bytes()).collect();
         let ends = record.span().map(|span| (span.from, span.to));
-        let content = hash((Record::key_from_address(record.address()), ends)) as u32;
+        // Otherwise its key says its address already.
+        let address = has_own_key.then(|| Record::key_from_address(record.address()));
+        let content = hash((address, ends)) as u32;
         let mut own = Seen { number: 1, content, position: record.position(), cells };
         let key = hash((source, record.key(), record.effective(), record.expire()));
         let mut slot = key;

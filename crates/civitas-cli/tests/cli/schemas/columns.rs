@@ -150,7 +150,10 @@ fn polygons_take_calls_only_if_they_are_plainly_service_boundaries() {
         .write("psap.csv", PSAP)
         .write("sited.csv", format!("APN,StreetNum,StreetName,wkt\n1-2,40,Heron St,{lot}"))
         .write("bare.csv", format!("BOOK,wkt\n3,{lot}"))
-        .write("county.csv", format!("NAME,wkt\nQuill County,{county}"));
+        .write(
+            "county.csv",
+            format!("NAME,Main_Road,Plan_Number,wkt\nQuill County,Paved,4,{county}"),
+        );
     sandbox.fails("import db bare.csv", &["bare.csv", "parcels"]);
     let imported = sandbox.import("county.csv sited.csv bare.csv psap.csv");
     imported.says(&["county.csv", "passed over"]).says(&["bare.csv", "passed over"]);

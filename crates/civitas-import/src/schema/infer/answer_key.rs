@@ -351,7 +351,9 @@ impl Inference {
             return;
         };
         let columns = Vec::from_iter(parts.iter().map(|(_, at)| *at));
-        if words.says_more(whole, &columns, &[]) > SAYS_MORE * 4.0 {
+        let named = self.roles.iter().filter(|(role, at)| role.field.is_of_site() && **at != whole);
+        let named = Vec::from_iter(named.map(|(_, at)| *at));
+        if words.says_more(whole, &columns, &named) > SAYS_MORE * 4.0 {
             self.roles.retain(|role, at| !(role.field.is_of_site() && columns.contains(at)));
             self.roles.remove(&Rd.into());
             self.assign(Field::Street, whole);

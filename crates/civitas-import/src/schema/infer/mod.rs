@@ -106,6 +106,16 @@ impl Inference {
         self.follow_whole_street();
         if !self.has(Field::Address) || self.answer_key.is_some() {
             self.find_street()?;
+            // Districts have names and numbers too, so a polygon's street must look like one.
+            let is_vague =
+                |street: &Column| street.meaning.is_none() && street.share(Form::Street) < 0.5;
+            if shape == Shape::Area
+                && !self.is_street_settled
+                && !self.has(Element::Sts)
+                && self.column(Field::Street).is_some_and(is_vague)
+            {
+                self.roles.remove(&Field::Street.into());
+            }
             if !self.has_street() {
                 return Ok(());
             }

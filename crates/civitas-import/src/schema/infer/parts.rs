@@ -67,6 +67,7 @@ impl Inference {
         let is_name = |column: &Column| {
             column.filled * 2 >= column.cells.len()
                 && column.share(Form::Words) >= 0.4
+                && column.share(Form::Category) < column.share(Form::Words) * 0.8
                 && [
                     Form::Category,
                     Form::County,
@@ -308,10 +309,15 @@ impl Inference {
                 first.len() <= 2 && civitas::parse::is_standard_word(Prd, first)
             })
         };
+        let directed = column.values.iter().filter(|name| has_direction(name)).count();
+        let directed = directed as f64 / column.distinct() as f64;
+        // A few odd values do not outweigh a name that says that it is only the street's name.
+        let is_named = column.meaning.is_some_and(|meaning| meaning.role == Rd.into());
+        let tolerated = if is_named { 0.05 } else { 0.0 };
         let is_street = column.rows().zip(kind.rows()).filter(ends_in_type).count() * 2
             > kind.filled
-            || kind.share(Form::TypeAndDirection) > 0.0
-            || !self.roles.contains_key(&Prd.into()) && column.values.iter().any(has_direction);
+            || kind.share(Form::TypeAndDirection) > tolerated
+            || !self.roles.contains_key(&Prd.into()) && directed > tolerated;
         self.assign(if is_street { Field::Street } else { Field::Element(Rd) }, at);
     }
 }
