@@ -159,10 +159,14 @@ fn an_element_that_has_gone_from_every_row_needs_force() {
     let sandbox = Sandbox::new();
     let data = "key,PRD,RD,STS,HNO,PC\na,N,Elm,St,1,111\nb,,Elm,St,2,111\nc,,Elm,St,3,111\n";
     sandbox.write("in.csv", data).ok("import db in.csv --set A1=VT");
-    sandbox.fails("import db in.csv", &["no row has A1", "3 record(s)", "--force"]);
+    // An empty profile takes the place of the kept one.
+    sandbox.write("none.toml", "").fails(
+        "import db in.csv --profile none.toml",
+        &["no row has A1", "3 record(s)", "--force"],
+    );
     assert!(sandbox.is_valid("A1=VT RD=Elm HNO=2"));
     for (text, refusals) in [
-        (data.replace("STS", "colour"), 1),
+        (data.replace("STS", "colour").replace("St,", "red,"), 1),
         (data.replacen("St", "", 2), 0),
         (data.replace("N,Elm", ",Elm"), 0),
         (data.replace("111", ""), 0),
@@ -174,7 +178,7 @@ fn an_element_that_has_gone_from_every_row_needs_force() {
             "{text}"
         );
     }
-    assert_eq!(sandbox.counts("import db in.csv --force"), [0, 0, 3, 0, 0]);
+    assert_eq!(sandbox.counts("import db in.csv --profile none.toml --force"), [0, 0, 3, 0, 0]);
 }
 
 #[test]
@@ -248,7 +252,7 @@ fn an_export_imports_again_to_the_same_database() {
             && expected[0].contains(",-72.5")
     );
     assert!(expected[0].split([',', '\n']).all(|cell| !cell.starts_with(['=', '@', '+'])));
-    for name in ["out.csv", "out.geojson", "out.csv.gz"] {
+    for name in ["out.csv", "out.geojson", "out.csv.gz", "out.gpkg"] {
         sandbox.ok(&format!("export db {name} --planned"));
         sandbox.ok(&format!("import {name}.db {name}"));
         assert_eq!(

@@ -2,11 +2,13 @@
 //! their form.
 
 mod align;
+mod meaning;
 mod reading;
 mod resolve;
 mod split;
 mod words;
 
+pub use meaning::{Meaning, meaning};
 pub use split::{is_common_type, is_standard_word, is_state, number, street};
 
 pub use crate::types::address::text::is_invisible;
@@ -78,6 +80,7 @@ mod tests {
             ("23C Maple St, Apt 4", "RD=Maple|STS=St|HNO=23|HNS=C|UNIT=4"),
             ("Potsdamer Platz 8, Berlin", "A3=Berlin|RD=Potsdamer Platz|HNO=8"),
             ("7 Elm Ct", "RD=Elm|STS=Ct|HNO=7"),
+            ("7 K St NW, Orlo", "A3=Orlo|RD=K|STS=St|POD=NW|HNO=7"),
             ("7 Elm St NE 55401", "RD=Elm|STS=St|POD=NE|HNO=7|PC=55401"),
             ("7 County Road 1464", "RD=1464|STP=County Road|HNO=7"),
             ("7 Elm St, Orlo, CA.", "A1=CA|A3=Orlo|RD=Elm|STS=St|HNO=7"),
