@@ -32,13 +32,14 @@ impl Searcher<'_> {
     ) -> Read<Vec<Address>> {
         let named = criteria.submitted() & lookup::held_by(kind);
         let names_one_site = named.contains(Element::Hno) || named.contains(Element::Lmk);
-        if !names_one_site {
+        if !names_one_site || self.index.readers(kind).is_empty() {
             return Ok(Vec::new());
         }
         let mut holders = self.holders(kind, &criteria.only(named))?;
-        for ignored in [ElementSet::LABELS, ElementSet::OPTIONAL] {
-            if holders.is_empty() && named.contains(Element::Hno) {
-                holders = self.holders(kind, &criteria.only(named - ignored))?;
+        let mut tried = named;
+        for fewer in [named - ElementSet::LABELS, named - ElementSet::OPTIONAL] {
+            if holders.is_empty() && named.contains(Element::Hno) && fewer != tried {
+                (holders, tried) = (self.holders(kind, &criteria.only(fewer))?, fewer);
             }
         }
         // Numbers get reused, so only the holders nearest in time count.
