@@ -52,7 +52,7 @@ fn features(
     each.map(|feature| feature.to_string()).collect()
 }
 
-fn zipped(members: &[(&str, &[u8])]) -> Vec<u8> {
+pub(crate) fn zipped(members: &[(&str, &[u8])]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, content) in members {
         archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -225,6 +225,7 @@ fn a_geodatabase_without_gdal_gets_the_command_to_run() {
 fn columns_of_other_publishers_are_read_rightly_or_shown_as_unused() {
     for (content, expected) in [
         ("NUM,street,A3\n12,Maple St,Alder", "RD=Maple STS=St HNO=12"),
+        ("Nr.,street\n12,Maple St", "RD=Maple STS=St HNO=12"),
         ("Street,City\n12 Maple St,Alder", "RD=Maple STS=St HNO=12"),
         ("ADDRESS,STREET\n12,Maple St", "RD=Maple STS=St HNO=12"),
         ("HOUSE_NUM,SUFFIX,ST_NAME,ST_TYPE\n12,,Maple,St\n12,E,Maple,St", "HNO=12 HNS=E POD="),
@@ -241,7 +242,7 @@ fn columns_of_other_publishers_are_read_rightly_or_shown_as_unused() {
     let ran = sandbox.write("in.csv", "RD,HNO,Staircase\nMaple,12,B").run("import db in.csv");
     assert!(ran.stderr.contains("Columns not used: \"Staircase\""), "{ran:?}");
     for (content, cause) in [
-        ("Nr.,street\n12,Maple St", "house number"),
+        ("Lots,street\nsome,Maple St", "house number"),
         ("Site,Nr,Way\n1,12,Maple\n2,City,Road", "Site, Nr, Way"),
         ("RD,HNO,effective\nElm,1,13/02/2131\nElm,2,02/14/2131", "day first"),
         ("RD,HNO,effective,Note\nElm,1,01/02/2131,02/14/2131", "--date-order"),

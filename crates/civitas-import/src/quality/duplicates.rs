@@ -3,12 +3,13 @@
 //! Each row leaves a small fixed record in one of several scratch files, chosen by the hash of its
 //! address, so that only one partition is ever in memory.
 
-use std::hash::{BuildHasher, Hasher};
+use std::hash::{BuildHasher, Hash};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
-use civitas::{Element, Parity, Position, Record};
+use civitas::{Address, Element, Parity, Position, Record};
 use tempfile::SpooledTempFile;
 
+use crate::cell::is_digits;
 use crate::report::{Problem, Report};
 
 const PARTITIONS: u64 = 64;
@@ -57,14 +58,49 @@ impl Entry {
     }
 }
 
+/// Hashes addresses so that those which a request cannot tell apart are equal. Normalizing is slow,
+/// so each street is normalized once.
+#[derive(Default)]
+pub(super) struct AddressHasher {
+    /// The hash of each place and street in normal form, by its hash as written.
+    streets: foldhash::HashMap<u64, u64>,
+}
+
+fn hash_of(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
+}
+
+impl AddressHasher {
+    /// A hash that is never zero, and whether the source has had no such place and street before.
+    pub(super) fn hash(&mut self, source: &str, address: &Address) -> (u64, bool) {
+        let (mut street, mut site) = (hash_of(source), 0);
+        for (element, value) in address.iter().take_while(|(element, _)| *element < Element::Pcn) {
+            if element < Element::Hno {
+                street = hash_of((street, element, value));
+            } else if is_digits(value) {
+                site = hash_of((site, element, value));
+            } else if let Some(value) = Address::from([(element, value)]).normalized().get(element)
+            {
+                site = hash_of((site, element, value));
+            }
+        }
+        let known = self.streets.len();
+        let street = *self.streets.entry(street).or_insert_with(|| {
+            let values = address.iter().take_while(|(element, _)| *element < Element::Hno);
+            hash_of(Address::from_iter(values).normalized())
+        });
+        (hash_of((street, site)) | 1, self.streets.len() > known)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct DuplicateFinder {
     partitions: Vec<(BufWriter<SpooledTempFile>, usize)>,
-    lowered: Vec<u8>,
 }
 
 impl DuplicateFinder {
-    pub(super) fn add(&mut self, record: &Record, tag: u64, has_own_key: bool) -> io::Result<()> {
+    /// `address` is from an [`AddressHasher`].
+    pub(super) fn add(&mut self, record: &Record, tag: u64, address: u64) -> io::Result<()> {
         let numbers = match record.span() {
             Some(span) if span.parity == Parity::Neither => return Ok(()),
             Some(span) => {
@@ -76,11 +112,9 @@ impl DuplicateFinder {
             }
             None => POINT,
         };
-        // In a file without keys the address is the key, so the engine reports a repeat. Points
-        // with no house number, such as hydrants, may well share an address.
-        let can_conflict =
-            numbers != POINT || has_own_key && record.address().elements().contains(Element::Hno);
-        let address = if can_conflict { self.hash(record) } else { 0 };
+        // Points with no house number, such as hydrants, may well share an address.
+        let can_conflict = numbers != POINT || record.address().elements().contains(Element::Hno);
+        let address = if can_conflict { address } else { 0 };
         let position = record
             .position()
             .map_or([NO_POSITION; 2], |p| [p.latitude(), p.longitude()].map(f64::to_bits));
@@ -97,24 +131,6 @@ impl DuplicateFinder {
                 .map(u64::to_ne_bytes)
                 .as_flattened(),
         )
-    }
-
-    fn hash(&mut self, record: &Record) -> u64 {
-        self.lowered.clear();
-        for (element, value) in
-            record.address().iter().take_while(|(element, _)| *element < Element::Pcn)
-        {
-            self.lowered.extend([0, element as u8 | 0x80]);
-            if value.is_ascii() {
-                self.lowered.extend(value.bytes())
-            } else {
-                self.lowered.extend(value.to_lowercase().bytes())
-            }
-        }
-        self.lowered.make_ascii_lowercase();
-        let mut hasher = foldhash::quality::FixedState::default().build_hasher();
-        hasher.write(&self.lowered);
-        hasher.finish() | 1
     }
 
     /// Also shows `visit_position` each stored point.
@@ -166,18 +182,15 @@ fn report_conflicts(entries: &[Entry], report: &mut Report) {
         let Some((other, number)) = conflict else { continue };
         let problem =
             if entry.numbers == POINT { Problem::DuplicateAddress } else { Problem::RangeOverlap };
-        report.find(problem, |report| {
-            let message = match report.refer(entry.tag, other) {
-                other if entry.numbers == POINT => {
-                    let at = entry
-                        .position()
-                        .map(|at| format!(" as this one at {}, {}", at.latitude(), at.longitude()));
-                    format!("{other} has the same address{}", at.unwrap_or_default())
-                }
-                _ if other == entry.tag => format!("both sides have number {number}"),
-                other => format!("{other} also has number {number} of this street"),
-            };
-            (report.place(entry.tag), message)
+        report.find(problem, entry.tag, |report| match report.refer(entry.tag, other) {
+            other if entry.numbers == POINT => {
+                let at = entry
+                    .position()
+                    .map(|at| format!(" as this one at {}, {}", at.latitude(), at.longitude()));
+                format!("{other} has the same address{}", at.unwrap_or_default())
+            }
+            _ if other == entry.tag => format!("both sides have number {number}"),
+            other => format!("{other} also has number {number} of this street"),
         });
     }
 }

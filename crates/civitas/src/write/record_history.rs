@@ -2,19 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Action, Edit, Operations, Progress, RuleIndex, Timeline, Transition};
+use crate::model::{Action, Edit, Operations, RuleIndex, Timeline, Transition};
 use crate::storage::index::RowsOfKey;
 use crate::storage::notes;
 use crate::storage::segment::RowPeriods;
 use crate::types::codec::Codec;
 use crate::types::error::Read;
-use crate::types::record::{Content, Fact, Note, Notes, StoredKey};
+use crate::types::record::{Content, Fact, Geometry, Note, Notes, Region, StoredKey};
 use crate::types::time::{Micros, Period};
 
 pub(super) struct RecordHistory {
     pub key: StoredKey,
     /// The edits that stand, in order.
     pub edits: Vec<Edit>,
+    /// Those that later ones have taken back, with the withdrawals.
+    withdrawn: Vec<Edit>,
     /// The notes that stand.
     pub notes: Notes,
     /// Those that readers see, which differ while a commit is being withdrawn.
@@ -83,6 +85,7 @@ impl RecordHistory {
             edits.extend(origin.as_edits(periods.commit, periods.is_dated));
         }
         edits.retain(|edit| !cancelled.contains(&edit.commit));
+        let withdrawn = take_withdrawn(&mut edits);
         believed.sort_by_key(|((period, _), _)| *period);
         let is_new = rows.is_empty();
         let earlier_state = rows.first().filter(|_| believed.is_empty());
@@ -92,7 +95,8 @@ impl RecordHistory {
         let stands = |n: &&Note| !cancelled.contains(&n.origin) && !cancelled.contains(&n.subject);
         Ok(Self {
             key,
-            edits: standing(edits),
+            edits,
+            withdrawn,
             notes: notes.iter().filter(stands).cloned().collect(),
             stored_notes: notes.into_iter().collect(),
             timeline: Timeline(periods),
@@ -106,23 +110,20 @@ impl RecordHistory {
         Operations { key: &self.key, edits: &self.edits, notes: &self.notes, rule_index }
     }
 
-    /// Whether an import has said that a plan never applied to the record, as one does for a row
-    /// with an old Effective and values that the plan happens to select.
-    pub(super) fn overrides(&self, plan: &Transition) -> bool {
-        match (self.timeline.at(plan.effective), &plan.after) {
-            (Some(stored), Some(_)) => {
-                let Progress { old, new, .. } = plan.progress(stored);
-                !old.is_empty() && new.is_empty()
-            }
-            (stored, after) => stored.is_some() != after.is_some(),
-        }
+    /// The commits that have edited the record.
+    pub(super) fn commits(&self) -> BTreeSet<u32> {
+        self.edits.iter().chain(&self.withdrawn).map(|edit| edit.commit).collect()
+    }
+
+    /// The edits that stood before a commit.
+    pub(super) fn edits_before(&self, commit: u32) -> Vec<Edit> {
+        let all = self.edits.iter().chain(&self.withdrawn);
+        standing(all.filter(|edit| edit.commit < commit).cloned().collect())
     }
 
     /// Whether a plan that has taken effect holds the record until its source shows something else.
     pub(super) fn awaits(&self, plan: &Transition) -> bool {
-        plan.holds
-            && !matches!(self.notes.on(plan.plan), Fact::CaughtUp | Fact::Anticipated(..))
-            && !self.overrides(plan)
+        plan.holds && !matches!(self.notes.on(plan.plan), Fact::CaughtUp | Fact::Anticipated(..))
     }
 
     /// Stores new `edits`, and whatever has changed in the notes. `None` if there is nothing to
@@ -149,7 +150,12 @@ impl RecordHistory {
             let any = after.0.first().or(before.0.first()).map(|(_, content)| content.clone());
             let put = || edits.iter().find_map(|edit| edit.action.apply(None));
             let at = first.map_or(Micros::DAWN, |edit| edit.effective);
-            Some((Period { start: at, end: at }, any.or(earlier_state).or_else(put)?))
+            let mut content = any.or(earlier_state).or_else(put)?;
+            // A boundary whose key is new every night would otherwise be stored and searched as often.
+            if let Geometry::Region(_) = content.geometry {
+                content.geometry = Geometry::Region(Region::Civic(Vec::new()).into());
+            }
+            Some((Period { start: at, end: at }, content))
         };
         let placeholder = (written.is_empty() && !encoded.is_empty()).then(placeholder).flatten();
         Some(Rewrite {
@@ -169,14 +175,20 @@ impl RecordHistory {
 
 /// Puts edits in order, less those withdrawn.
 pub(super) fn standing(mut edits: Vec<Edit>) -> Vec<Edit> {
+    take_withdrawn(&mut edits);
+    edits
+}
+
+/// Takes out the withdrawals and what they take back, and puts the rest in order.
+fn take_withdrawn(edits: &mut Vec<Edit>) -> Vec<Edit> {
     let withdrawal = |edit: &Edit| match edit.action {
         Action::Withdraw(commit) => Some((edit.effective, commit)),
         _ => None,
     };
     let withdrawn: Vec<_> = edits.iter().filter_map(withdrawal).collect();
-    edits.retain(|edit| withdrawal(edit).is_none() && !withdrawn.contains(&edit.order()));
     edits.sort_by_key(Edit::order);
-    edits
+    let is_gone = |edit: &mut Edit| withdrawal(edit).is_some() || withdrawn.contains(&edit.order());
+    edits.extract_if(.., is_gone).collect()
 }
 
 impl Rewrite {

@@ -64,6 +64,8 @@ pub struct Import {
     recorded_at: Option<DateTime<Utc>>,
     trusts_keys: bool,
     sources: Vec<StagedSource>,
+    /// By the source's name.
+    profiles: Vec<(String, String)>,
 }
 
 impl Default for Import {
@@ -88,6 +90,7 @@ impl Import {
             recorded_at: None,
             trusts_keys: false,
             sources: Vec::new(),
+            profiles: Vec::new(),
         }
     }
 
@@ -167,6 +170,20 @@ impl Import {
             record.content.encode(out);
         });
         pushed.at(&self.scratch)
+    }
+
+    /// Keeps a text with a source, in place of any that it has, for its next import to find in
+    /// [`Snapshot::profile`](crate::Snapshot::profile). It is meant to say how the source's files
+    /// are read. It is stored when the draft is committed, even if no record differs, unless the
+    /// database would have to be upgraded for it alone.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the source is another import's.
+    pub fn set_profile(&mut self, source: SourceId, text: impl Into<String>) -> Result<()> {
+        let name = staged(&mut self.sources, source)?.name.clone();
+        self.profiles.retain(|(other, _)| *other != name);
+        self.profiles.push((name, text.into()));
+        Ok(())
     }
 
     /// Leaves the record with this key just as it is. Use it when a row is unreadable, so that a
@@ -268,6 +285,7 @@ impl Writer {
         let mut draft = Draft::new(self, pending, Cause::Import, import.title)?;
         (draft.objections, draft.row_issues) = (objections, row_issues);
         draft.warnings.extend(warnings);
+        draft.profiles = draft.writer.changed_profiles(&draft.head, import.profiles)?;
         draft.change.held = held.len() as u64;
         Ok(draft)
     }

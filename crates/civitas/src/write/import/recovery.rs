@@ -10,12 +10,12 @@ use crate::model::{Operations, Progress, Transition};
 use crate::types::record::{Content, Notes};
 use crate::write::record_history::RecordHistory;
 
-/// How many of a record's last edits may be the bad ones.
-const MAX_BAD_EDITS: usize = 4;
+/// How many of the last imports to edit a record may be the bad ones.
+const MAX_BAD_IMPORTS: usize = 4;
 
 impl Reconciler<'_> {
-    /// What each plan does to a record, in order. Where the row in force shows a pending plan's
-    /// result only for an earlier state of the record, it is what the plan does to that.
+    /// What each plan does to a record, in order. Where the row in force shows a plan's result
+    /// only for an earlier state of the record, it is what the plan does to that.
     pub(super) fn transitions(
         &self,
         history: &RecordHistory,
@@ -26,19 +26,18 @@ impl Reconciler<'_> {
         let Some(row) = rows.iter().find(|row| row.period.contains(self.as_of)) else {
             return transitions;
         };
-        let is_pending = self.rule_index.rules.last().is_some_and(|r| r.effective > self.as_of);
-        if !is_pending || history.timeline.at(self.as_of) == Some(&row.content) {
+        if self.rule_index.rules.is_empty() || history.timeline.at(self.as_of) == Some(&row.content)
+        {
             return transitions;
         }
         let notes = &Notes::default();
-        for length in (1..history.edits.len()).rev().take(MAX_BAD_EDITS) {
-            let (edits, later) = history.edits.split_at(length);
+        for commit in history.commits().into_iter().rev().take(MAX_BAD_IMPORTS) {
+            let edits = &history.edits_before(commit);
             for earlier in (Operations { edits, notes, ..operations }).transitions() {
                 let is_explained = transitions.iter().any(|own| {
                     own.plan == earlier.plan && own.progress(&row.content).other.is_empty()
                 });
-                if earlier.effective > self.as_of
-                    && earlier.plan < later[0].commit
+                if earlier.plan < commit
                     && !is_explained
                     && let Some(recovered) = recovered(operations, &earlier, &row.content)
                 {
