@@ -49,10 +49,12 @@ impl Tally {
 
 fn main() -> Result<()> {
     let (rounds, seconds, connections, clients) =
-        if is_measuring() { (3, 2.0, 4096, 32) } else { (1, 0.1, 64, 2) };
+        if is_measuring() { (3, 2.0, 4096_usize, 32) } else { (1, 0.1, 64, 2) };
     let clients = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(clients);
     let maximum = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
+    // The server grows the table of descriptors for its own, and here the clients' are in it too.
+    rustix::io::fcntl_dupfd_cloexec(std::io::stderr(), 3 * connections as i32)?;
 
     let dataset = Dataset::chosen()?;
     let addresses = workload::sample(&dataset)?;

@@ -22,13 +22,19 @@ pub(crate) fn allow(wanted: usize, recurses: bool) -> usize {
 #[cfg(unix)]
 fn raise(needed: usize) -> usize {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    const MAX_PREPARED: usize = 1 << 16;
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let raised = maximum.unwrap_or(u64::MAX).min(needed as u64);
     if current.is_some_and(|current| current < raised) {
         // What it is afterwards says whether this worked.
         _ = setrlimit(Resource::Nofile, Rlimit { current: Some(raised), maximum });
     }
-    getrlimit(Resource::Nofile).current.and_then(|limit| limit.try_into().ok()).unwrap_or(needed)
+    let limit = getrlimit(Resource::Nofile).current.and_then(|limit| limit.try_into().ok());
+    let limit = limit.unwrap_or(needed);
+    // Linux stalls an `accept` each time that it doubles the table of descriptors, so grow it now.
+    let last = limit.min(needed).min(MAX_PREPARED) - 1;
+    _ = rustix::io::fcntl_dupfd_cloexec(std::io::stderr(), last as i32);
+    limit
 }
 
 #[cfg(not(unix))]
