@@ -117,7 +117,7 @@ impl fmt::Display for Objection {
                      first, or {key:?}, for example, would be "
                 )?;
                 match is == would_be {
-                    true if stays => write!(f, "left as {is}, which a plan might have held"),
+                    true if stays => write!(f, "left as {is}, which a hold may have made wrong"),
                     true => write!(f, "{is} with other attributes or geometry than it gave"),
                     false => write!(f, "{would_be} instead of {is}"),
                 }

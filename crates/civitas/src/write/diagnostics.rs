@@ -155,7 +155,7 @@ impl fmt::Display for Warning {
             Self::AnticipatesChange { change, title, records } => write!(
                 f,
                 "the files show change {change} ({title:?}) early for {records} record(s), which \
-                 therefore change now, and not again on its date"
+                 therefore change ahead of it, and not again on its date"
             ),
             Self::StillInFiles { records } => write!(
                 f,

@@ -46,8 +46,8 @@ fn refusal(change: &Change, problem: &str) -> Error {
 /// A record just after a later commit: as it is, and as it would be.
 type Consequence = [Option<Record>; 2];
 
-/// The commits after `withdrawn` that would no longer leave a record as they did, or that might have
-/// been held without it.
+/// The commits after `withdrawn` that would no longer leave a record as they did, or that would have
+/// been held otherwise without it.
 fn dependents(withdrawn: u32, [old, new]: [Operations<'_>; 2]) -> BTreeMap<u32, Consequence> {
     let timelines = [old, new].map(Operations::timeline);
     let is_later = |commit: u32| commit > withdrawn;
@@ -56,7 +56,10 @@ fn dependents(withdrawn: u32, [old, new]: [Operations<'_>; 2]) -> BTreeMap<u32, 
     let edits = new.edits.iter().filter(|edit| is_later(edit.commit));
     let holds = |plan: &Transition| plan.holds && *new.notes.on(plan.plan) != Fact::CaughtUp;
     let is_import = old.rule_index.places_of(withdrawn).is_none();
-    let is_held = is_import && new.transitions().iter().any(holds);
+    // A house that first appeared in a late file was stored with the plan's values.
+    let is_newcomer = *old.notes.on(withdrawn) == Fact::Late
+        && old.transitions().iter().all(|transition| transition.plan != withdrawn);
+    let is_held = is_newcomer || is_import && new.transitions().iter().any(holds);
     let mut dependents = BTreeMap::new();
     for (at, commit) in edits.map(|edit| edit.order()).chain(plans.map(|rule| rule.order())) {
         let states = timelines.each_ref().map(|timeline| timeline.at(at));

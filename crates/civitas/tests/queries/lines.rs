@@ -173,3 +173,30 @@ fn a_floor_and_a_unit_are_not_run_together_into_another_unit() {
         assert_eq!(check(database.snapshot.now(), &unit.to_string(), "").matched, Some(unit));
     }
 }
+
+#[test]
+fn a_number_or_a_part_of_the_street_is_never_taken_for_something_less() {
+    let sites = [
+        "A3=Troy RD=5th STS=Ave HNO=350",
+        "A3=Troy STP=Rue RD=Principale HNO=125",
+        "A3=Troy PRD=E RD=3300 POD=S HNO=1250",
+        "A3=Troy PRD=W RD=3300 POD=S HNO=1240",
+        "A3=Troy RD=60th STS=Rd HNO=11",
+        "A3=Troy RD=60th STS=Dr HNO=12",
+    ];
+    let database = Database::of(sites.map(|values| Record::point(values, address(values))));
+    let view = database.snapshot.now();
+    for line in ["350, 5th Ave, Troy", "125, rue Principale, Troy", "12, 60th Dr"] {
+        assert!(check(view, line, "").matched.is_some(), "{line}");
+    }
+    for (line, known) in [
+        ("777 5th Ave, Troy", ""),
+        ("999, rue Principale, Troy", ""),
+        ("1250 W 3300 S", ""),
+        ("11 60th Dr", "A3=Troy"),
+    ] {
+        let verdict = check(view, line, known);
+        assert_eq!(verdict.validation.invalid(), Some(Hno), "{line}");
+        assert_eq!(verdict.suggestions.candidates[0].confidence, Confidence::Possible, "{line}");
+    }
+}

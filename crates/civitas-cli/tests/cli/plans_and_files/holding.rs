@@ -49,6 +49,7 @@ fn a_new_house_in_a_late_file_gets_the_new_name() {
     let office = Office::planning(RENAME, true);
     office.send("06-02", &format!("{OLD} d,Ash,7"), "");
     assert_eq!(office.state("06-03"), "a,Yew,1 b,Yew,3 c,Fir,9 d,Yew,7");
+    office.0.fails("revert db 2", &["change 3", "left as 7 Yew"]);
 }
 
 #[test]
@@ -96,7 +97,7 @@ fn reverting_a_bad_file_that_ended_a_hold_brings_the_hold_back() {
     let (office, late) = (Office::planning(RENUMBER, true), "a,Ash,1,2001-01-01 b,Ash,3 c,Fir,9");
     office.send("06-02", "a,Ash,31 b,Ash,51 c,Fir,9", "");
     assert!(office.send("06-03", late, "").contains("2 changed"));
-    office.0.fails("revert db 3", &["change 4", "revert that first", "might have held"]);
+    office.0.fails("revert db 3", &["change 4", "revert that first", "may have made wrong"]);
     office.on("06-04", "revert db 3 --force");
     assert!(office.send("06-05", late, "").contains("2 held"));
     assert_eq!(office.state("06-06"), NEW);

@@ -60,6 +60,13 @@ fn number_len(words: &[Word<'_>]) -> usize {
     }
 }
 
+/// Whether a whole phrase could be a house number, as in `12, rue Principale`.
+fn is_number(phrase: &[Word<'_>]) -> bool {
+    matches!(phrase, [first] | [first, _] if first.has_digit() && !first.is_ordinal())
+        && phrase.iter().all(Word::is_identifier)
+        && sub_address(phrase).is_none()
+}
+
 impl Ending<'_, '_> {
     /// Where a street that starts at `start` ends at the latest: at a comma or a unit.
     fn limit(&self, start: usize) -> usize {
@@ -90,9 +97,18 @@ impl Ending<'_, '_> {
                 && sub_address(&words[*start..]).is_none()
                 && (!is_inside || ends_in_type && !is_route(&words[..*start]))
         };
-        let first_street = starts
-            .iter()
-            .position(|at| words[*at].starts_phrase && sub_address(&words[*at..]).is_none());
+        let precedes_street = |at: usize| {
+            let mut phrases = phrases(&words[at..]);
+            phrases.next().is_some_and(is_number)
+                && phrases
+                    .next()
+                    .is_some_and(|next| split::is_common_type(next[next.len() - 1].text))
+        };
+        let first_street = starts.iter().position(|at| {
+            words[*at].starts_phrase
+                && sub_address(&words[*at..]).is_none()
+                && !precedes_street(*at)
+        });
         if let Some(likeliest) = starts.iter().position(is_numbered).or(first_street) {
             starts[..=likeliest].rotate_right(1);
         }
@@ -140,12 +156,17 @@ impl Ending<'_, '_> {
         for start in starts {
             let phrase_end = (start + 1..words.len()).find(|at| words[*at].starts_phrase);
             let (limit, phrase_end) = (self.limit(start), phrase_end.unwrap_or(words.len()));
-            let may_cut = limit == words.len();
+            // What is cut off a street is a place, which a street's type alone is not.
+            let is_of_street = |word: &Word<'_>| {
+                split::is_common_type(word.text) || has_town && split::is(Pod, word.text)
+            };
+            let may_cut =
+                |end: usize| limit == words.len() && !words[end..].iter().all(is_of_street);
             for middle in start..=phrase_end.min(start + MAX_NUMBER_WORDS) {
                 let ends = (middle..=phrase_end.min(middle + MAX_STREET_WORDS)).rev();
                 let ends = ends.filter(|end| {
                     *end == phrase_end
-                        || *end > middle && (may_cut || sub_address(&words[*end..]).is_some())
+                        || *end > middle && (may_cut(*end) || sub_address(&words[*end..]).is_some())
                 });
                 layouts.extend(ends.map(|end| Layout {
                     start,
@@ -172,9 +193,17 @@ impl Ending<'_, '_> {
         if is_number_last {
             (number, street) = (street, number);
         }
+        // A number before a street that has none is the house's, and never a unit's.
+        let mut before = &words[..start];
+        if let Some(last) = phrases(before).last().filter(|last| is_number(last))
+            && number.is_empty()
+            && !street.is_empty()
+        {
+            (number, before) = (join(last), &before[..before.len() - last.len()]);
+        }
         let mut reading =
             Reading { number, street, names: Vec::new(), values: self.values.clone() };
-        for name in reading.take_units(&words[..start]) {
+        for name in reading.take_units(before) {
             append(&mut reading.values, Lmk, &name);
         }
         reading.names = reading.take_units(&words[end..]);
@@ -214,6 +243,11 @@ impl Reading {
             names.extend((!name.is_empty()).then(|| join(&name)));
         }
         names
+    }
+
+    /// Whether it takes the `W` of `12 W Main St` as a part of the number.
+    pub(super) fn has_direction_in_number(&self) -> bool {
+        self.number.rsplit_once(' ').is_some_and(|(_, last)| split::is(Prd, last))
     }
 
     /// Its number and street, split by their form.

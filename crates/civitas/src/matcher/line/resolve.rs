@@ -54,6 +54,13 @@ impl Tried<'_> {
     fn cost(&self) -> u32 {
         let Some(best) = self.matches.all.first() else { return u32::MAX };
         let is_invented = best.cost.town >= cost::town::UNKNOWN && !self.is_likeliest;
+        // Unless a site has that very suffix, the direction is the street's, and counts.
+        if self.reading.has_direction_in_number()
+            && !self.is_likeliest
+            && best.cost.number > cost::number::RESPELLED
+        {
+            return u32::MAX;
+        }
         let extras = [
             (!self.is_likeliest, UNLIKELY),
             (self.reading.number.is_empty() && best.extent != Extent::Site, NO_NUMBER),

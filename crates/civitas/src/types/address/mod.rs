@@ -353,6 +353,7 @@ impl fmt::Display for Address {
                     Hns => {
                         self.elements.contains(Hno) && !words::meaning(value).direction.is_empty()
                     }
+                    Hno => self.value(Hnp).ends_with('-'),
                     Rd => self.value(Stps).ends_with(['\'', '’']),
                     _ => false,
                 };
