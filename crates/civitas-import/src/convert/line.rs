@@ -94,6 +94,16 @@ fn has_state(words: &[&str]) -> bool {
     words.iter().skip(3).any(|word| is_state(bare(word)))
 }
 
+/// Whether the words before a street's type name it. `N County Rd 1` has no name but its number, as
+/// `Otter Farm Rd 1` has.
+fn is_named(words: &[&str]) -> bool {
+    let is_name = |word: &&str| {
+        let parse::Meaning { authority, direction, region, .. } = parse::meaning(word);
+        [authority, direction, region] == [""; 3]
+    };
+    words.iter().any(is_name) && !matches!(words, [only] if only.eq_ignore_ascii_case("old"))
+}
+
 /// In `12 Otter Hwy 3, Alder`, the place of the `3`.
 fn last_identifier(words: &[&str]) -> Option<usize> {
     let at = words.iter().position(|word| word.ends_with(',')).or(words.len().checked_sub(1))?;
@@ -116,11 +126,8 @@ impl Style {
         // One house number is seldom on two routes that have one name.
         let (mut houses, mut streets_with_units) = (HashMap::default(), HashSet::default());
         for (words, at) in lines.iter().filter_map(|words| Some((words, last_identifier(words)?))) {
-            let before = parse::meaning(words[at - 2]);
-            let is_named = [before.authority, before.region, before.direction].concat().is_empty()
-                && !words[at - 2].eq_ignore_ascii_case("old");
             let house = (&words[..at], &words[at + 1..]);
-            if is_named
+            if is_named(&words[1..at - 1])
                 && is_of_street(words[at - 1])
                 && *houses.entry(house).or_insert(words[at]) != words[at]
             {
@@ -134,13 +141,9 @@ impl Style {
     fn known_unit(&self, words: &[&str], known: &Address) -> Option<usize> {
         let at = last_identifier(words).filter(|at| is_of_street(words[at - 1]))?;
         let is_given = known.get(Unit).is_some_and(|own| own.eq_ignore_ascii_case(bare(words[at])));
-        // `N County Rd 1` has no name but its number, as `Old Farm Rd 1` has.
-        let is_route = words[1..at - 1]
-            .iter()
-            .map(|word| parse::meaning(word))
-            .all(|word| ![word.authority, word.direction, word.region].concat().is_empty());
-        (is_given && !is_route || self.streets_with_units.contains(&words[1..at].join(" ")))
-            .then_some(at)
+        (is_given && is_named(&words[1..at - 1])
+            || self.streets_with_units.contains(&words[1..at].join(" ")))
+        .then_some(at)
     }
 
     /// A line's address, with what other columns give, which prevails. `None` if it is no address.

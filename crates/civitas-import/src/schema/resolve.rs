@@ -60,7 +60,11 @@ fn find(sample: &Sample<'_>, profile: &Profile, given: &Roles, is_list: bool) ->
         given.values().flat_map(Template::columns).chain(profile.skip.keys().map(String::as_str));
     let spent = spent.filter_map(|name| sample.column(name).ok()?).collect();
     let mut inference = Inference::new(sample, named, given.keys().copied().collect(), spent);
-    let doubt = inference.run(sample).err();
+    let untried = (schema == GUESSED).then(|| inference.clone());
+    let mut doubt = inference.run(sample).err();
+    if let Some(untried) = untried.filter(|_| doubt.is_none()) {
+        doubt = inference.reconsider(untried, sample).err();
+    }
     let inferred = templates(sample, &inference.roles);
     if schema == GUESSED || inference.distrusts_names {
         (found.roles, found.schema, found.doubt) = (inferred, GUESSED, doubt);

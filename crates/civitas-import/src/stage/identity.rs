@@ -10,10 +10,14 @@ use civitas::{Element, Kind, Record, View};
 use foldhash::{HashMap, HashSet};
 
 use super::twins::{MARK, hash};
+use crate::columns::Field;
 use crate::convert::geometry::metres_between;
 use crate::convert::{RejectedKey, dated, key_of};
 use crate::error::Result;
 use crate::words;
+
+/// A row that is further than this from a record is another site, whatever words they share.
+const NEAR_METRES: f64 = 200.0;
 
 /// A point or a range under another key.
 pub(super) fn with_key(record: &Record, key: String) -> Record {
@@ -46,7 +50,9 @@ fn clues(record: &Record) -> impl Iterator<Item = u64> {
     let number = words::split(address.get(Element::Hno).unwrap_or(""))
         .find_map(|word| word.parse::<u64>().ok());
     let span = record.span().map(|span| (span.from, span.to, span.side.key_suffix()));
-    let street = Vec::from_iter(words::split(address.get(Element::Rd).unwrap_or("")));
+    // `18 K St` may have been read as house 18K, so any word but the number will do.
+    let is_wanted = |element| element != Element::Hno && Field::Element(element).is_of_site();
+    let street = words::of(&address.iter().filter(|(element, _)| is_wanted(*element)).collect());
     let street = if street.is_empty() { vec![String::new()] } else { street };
     street.into_iter().map(move |word| hash((number, span, word)))
 }
@@ -194,6 +200,7 @@ fn misfit(old: &Record, new: &Record) -> Option<(usize, u64)> {
     let (before, after) = (words::of(old.address()), words::of(new.address()));
     let lost = before.iter().filter(|word| !after.contains(word) && !words::is_label(word)).count();
     let metres = metres_apart(old, new);
-    (lost == 0 || metres.is_some_and(|metres| metres <= 1.0))
+    metres
+        .map_or(lost == 0, |metres| metres <= if lost == 0 { NEAR_METRES } else { 1.0 })
         .then_some((lost, metres.unwrap_or(0.0) as u64))
 }

@@ -91,7 +91,12 @@ impl Inference {
                     Field::Element(Prd)
                 }
                 // Few rows have both a suffix and a direction, so their order may be either.
-                _ if is_after_number && is_suffix && !column.has(Cue::Unit) => Field::Element(Hns),
+                _ if is_after_number
+                    && is_suffix
+                    && (!column.has(Cue::Unit) || column.share(Form::Fraction) > 0.0) =>
+                {
+                    Field::Element(Hns)
+                }
                 _ if is_after_number
                     && is_before_name
                     && column.is_sparse()
@@ -116,8 +121,14 @@ impl Inference {
                         },
                     )
                 }
-                _ if !has(Field::Street) && column.filled * 3 > column.cells.len() => Field::Street,
-                _ if !has(Field::Street) => break,
+                _ if !has(Field::Street) => {
+                    if column.filled * 3 <= column.cells.len()
+                        || is_direction && column.has(Cue::Direction)
+                    {
+                        break;
+                    }
+                    Field::Street
+                }
                 _ if last == Some(Field::Street)
                     && self.is_type_after(column, labels[labels.len() - 1].1) =>
                 {

@@ -13,6 +13,7 @@ const JUDGED: usize = 256;
 /// The share of a column's values that makes it a column of such values. Real data has slips.
 const MOST: f64 = 0.8;
 
+#[derive(Clone)]
 pub(super) struct Column {
     pub name: String,
     pub meaning: Option<Meaning>,
@@ -116,6 +117,11 @@ impl Column {
     /// Its values in the order of the rows, if all are integers.
     pub(super) fn integers(&self) -> Option<Vec<i64>> {
         self.rows().map(|value| value.parse().ok()).collect()
+    }
+
+    /// Prices are round, and house numbers end in any digit.
+    pub(super) fn is_round(&self) -> bool {
+        self.distinct() >= 5 && self.values[1..].iter().all(|value| value.ends_with("00"))
     }
 
     /// Whether it holds 1 to n, or 0 to n − 1, in any order.

@@ -23,7 +23,9 @@ impl Column {
         let is_street_part = is_any(&[Form::CommonType, Form::CommonStreet]);
         self.filled > 0
             && match field {
-                Field::Element(Hno) | Field::Number => lacks(Form::HasDigit) || is_foreign,
+                Field::Element(Hno) | Field::Number => {
+                    lacks(Form::HasDigit) || is_foreign || self.is_round()
+                }
                 Field::Element(Prd | Pod) => lacks(Form::Direction),
                 Field::Element(Sts) => {
                     self.share(Form::Type) + self.share(Form::TypeAndDirection) < 0.3
@@ -40,7 +42,8 @@ impl Column {
                 Field::Element(A2 | A3 | Pcn) => {
                     self.share(Form::Words) + self.share(Form::LastLine) < 0.5
                         || is_street_part
-                        || is_any(&[Form::Category])
+                        || is_any(&[Form::Category, Form::Direction])
+                        || self.is(Form::State) && self.values[1].len() == 2
                 }
                 Field::LastLine => self.share(Form::Words) + self.share(Form::LastLine) < 0.5,
                 Field::Element(A1) => {
@@ -72,6 +75,8 @@ impl Column {
                             && lacks(Form::Identifier)
                         || self.is(Form::Year) && self.filled >= 20 && self.is_full()
                         || self.is(Form::Zip) && self.is_full()
+                        || self.filled >= 20 && self.counts_rows()
+                        || self.is_full() && self.holds_names() && lacks(Form::Identifier)
                 }
                 Field::Address => {
                     self.share(Form::HasDigit) < 0.2
@@ -118,6 +123,7 @@ impl Inference {
                 Field::Element(Rd | Prd | Pod | Sts | Hns | Bld)
                 | Field::Street
                 | Field::LastLine => true,
+                Field::Element(Pc) if column.share(Form::HasDigit) == 0.0 => true,
                 _ => is_part.iter().any(|form| column.is(*form)),
             };
             if is_left {

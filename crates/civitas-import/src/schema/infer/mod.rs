@@ -37,6 +37,7 @@ pub(super) const LEFT_OUT: &str = "that is left out unless a profile says which"
 /// Why no reading is safe.
 type Verdict<T = ()> = Result<T, String>;
 
+#[derive(Clone)]
 pub(super) struct Inference {
     columns: Vec<Column>,
     pub roles: BTreeMap<Role, usize>,
@@ -91,7 +92,9 @@ impl Inference {
 
     /// Finds what can be found. After an error, the roles are as far as it got.
     pub(super) fn run(&mut self, sample: &Sample<'_>) -> Verdict {
-        self.test_names();
+        if !self.distrusts_names {
+            self.test_names();
+        }
         self.find_wkt(sample);
         let shape = sample.shape(self.roles.get(&Field::Wkt.into()).copied());
         // A dispatch centre's own address does not make its district a site.

@@ -7,7 +7,9 @@ use civitas::Element;
 use super::column::Column;
 use super::cues::{Cue, Cues};
 use super::form::Form;
+use super::{Inference, Verdict};
 use crate::columns::{Field, Role, normalize_name};
+use crate::schema::Sample;
 
 impl Column {
     /// Whether its values are what a word in its name leads one to expect, if that is anything.
@@ -69,10 +71,15 @@ impl Column {
     }
 }
 
+/// How many names do not suit their columns, and how many could be judged.
+fn tally(columns: &[Column]) -> (usize, usize) {
+    let verdicts = Vec::from_iter(columns.iter().filter_map(Column::suits_its_name));
+    (verdicts.iter().filter(|suits| !**suits).count(), verdicts.len())
+}
+
 /// A real header has a few names that mislead. One that has slipped, or is another file's, has many.
 pub(super) fn is_misleading(columns: &[Column]) -> bool {
-    let verdicts = Vec::from_iter(columns.iter().filter_map(Column::suits_its_name));
-    let against = verdicts.iter().filter(|suits| !**suits).count();
+    let (against, judged) = tally(columns);
     let has = |test: fn(&Column) -> bool| columns.iter().any(|c| !c.is_sparse() && test(c));
     let names_the_site = has(|c| c.has(Cue::Address) && c.is(Form::TypedLine))
         || has(|c| c.cues.any(&[Cue::Number, Cue::Address]) && c.is(Form::Number))
@@ -85,13 +92,78 @@ pub(super) fn is_misleading(columns: &[Column]) -> bool {
         (true, true) | (false, false) => 3,
         (false, true) => 2,
     };
-    // One slip is enough if the whole address too is under a name that does not suggest it.
-    let is_address_astray = !names_the_site
-        && has(|c| c.is(Form::TypedLine))
-        && !has(|c| c.is(Form::TypedLine) && c.cues.any(&[Cue::Site, Cue::Street]))
-        && has(|c| c.meaning.is_some() && c.suits_its_name() == Some(false));
-    against >= 2 && against * 10 >= verdicts.len() * tenths
-        || is_address_astray && against * 5 >= verdicts.len()
+    against >= 2 && against * 10 >= judged * tenths
+}
+
+impl Inference {
+    /// Whether the reading is at odds with itself: a role has values that belie it, or a house has
+    /// no number or two.
+    fn is_flawed(&self) -> bool {
+        let is_belied = |(role, at): (&Role, &usize)| {
+            role.field.is_civic() && self.columns[*at].belies(role.field)
+        };
+        let number = [Field::Number, Field::Element(Element::Hno)].map(Role::from);
+        let number = number.iter().find_map(|role| self.roles.get(role));
+        let line = self.column(Field::Address).filter(|line| line.is(Form::Line));
+        self.roles.iter().any(is_belied)
+            || number.is_some_and(|at| match self.columns[*at].filled {
+                0 => line.is_none(),
+                _ => line.is_some() && self.answer_key.is_none(),
+            })
+    }
+
+    /// Whether the number, the street or the whole address is under the name of something else.
+    fn is_site_misnamed(&self) -> bool {
+        self.roles.iter().any(|(role, at)| {
+            (role.field.is_of_site() || role.field == Field::Address)
+                && self.columns[*at].suits_its_name() == Some(false)
+        })
+    }
+
+    /// How many of the number, street, town, state and postal code have columns that fit them.
+    fn coverage(&self) -> usize {
+        use Element::*;
+        let has = |role: Role| self.column(role).is_some_and(|column| !column.belies(role.field));
+        let site = [[Hno.into(), Field::Number.into()], [Rd.into(), Field::Street.into()]];
+        let site = site
+            .iter()
+            .filter(|roles| roles.iter().chain([&Field::Address.into()]).any(|r| has(*r)));
+        let places = [A3, A1, Pc].into_iter().filter(|place| {
+            has((*place).into()) || has(Field::LastLine.into()) || *place == A3 && has(Pcn.into())
+        });
+        site.count() + places.count()
+    }
+
+    /// A reading that the names have led astray gives way to one by the values alone, if that is
+    /// sound and finds as much. `blind` is this one as it was before it ran.
+    pub(in crate::schema) fn reconsider(
+        &mut self,
+        mut blind: Self,
+        sample: &Sample<'_>,
+    ) -> Verdict {
+        let (against, judged) = tally(&self.columns);
+        let is_header_poor = against >= 2 && against * 5 >= judged;
+        let is_flawed = self.is_flawed();
+        if self.distrusts_names || !is_flawed && !self.is_site_misnamed() && !is_header_poor {
+            return Ok(());
+        }
+        let is_unsafe = is_header_poor && (is_flawed || self.is_site_misnamed());
+        blind.distrust_names();
+        let verdict = blind.run(sample);
+        let needed = self.coverage() + usize::from(!is_flawed && !is_unsafe);
+        // In a wide file, one odd column does not make the others' names worthless.
+        let is_slight = against * 8 < judged;
+        if is_unsafe
+            || verdict.is_ok()
+                && !is_slight
+                && !blind.is_flawed()
+                && blind.coverage() >= needed.max(2)
+        {
+            *self = blind;
+            return verdict;
+        }
+        Ok(())
+    }
 }
 
 /// NENA's `LSt_Name` and the like are the street's other name, unless it has no other.

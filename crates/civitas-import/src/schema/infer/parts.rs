@@ -163,10 +163,7 @@ impl Inference {
         let is_code =
             |c: &Column| c.values[1..].iter().all(|v| v.len() == c.values[1].len() && v.len() >= 5);
         let decoys: [&dyn Fn(&Column) -> bool; 5] = [
-            // Prices are round, and house numbers end in any digit.
-            &|column| {
-                column.distinct() >= 5 && column.values[1..].iter().all(|v| v.ends_with("00"))
-            },
+            &Column::is_round,
             &|column| column.filled >= 5 && column.share(Form::Year) == 1.0,
             &|column| {
                 column.filled >= 20 && column.distinct() <= 9 && spread(column) * 3 < widest * 2
@@ -197,21 +194,27 @@ impl Inference {
 
     /// `N` could come before the name or after the type, and only a name or the order can tell.
     pub(super) fn find_directions(&mut self) -> Verdict {
-        if self.is_street_settled {
-            return Ok(());
-        }
         for (element, cue, other) in [(Prd, Cue::Pre, Cue::Post), (Pod, Cue::Post, Cue::Pre)] {
             let cued = self.best(|_, c| {
-                (c.is(Form::Direction) && c.has(cue) && !c.has(other) && !c.has(Cue::Number)).into()
+                // It takes a plain name to add a direction that the whole address does without.
+                let is_plain = c.has(Cue::Direction) || !self.is_street_settled;
+                let is_cued = c.has(cue) && !c.has(other) && !c.has(Cue::Number);
+                (c.is(Form::Direction) && is_cued && is_plain).into()
             });
             // A mere `DIR` gives way to a `PRE_DIR`, and may then be the other direction.
             let is_vague = |own: &Column| !own.has(cue) && own.has(Cue::Direction);
-            if cued.len() == 1 && self.column(element).is_some_and(is_vague) {
+            if cued.len() == 1
+                && !self.is_street_settled
+                && self.column(element).is_some_and(is_vague)
+            {
                 self.roles.remove(&element.into());
             }
             if !self.has(element) {
                 self.choose(element, &cued)?;
             }
+        }
+        if self.is_street_settled {
+            return Ok(());
         }
         if !self.has(Stp) {
             let cued = self.best(|_, c| {
