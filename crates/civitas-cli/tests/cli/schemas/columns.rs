@@ -39,6 +39,14 @@ fn the_whole_address_shows_what_each_column_is() {
 }
 
 #[test]
+fn a_header_that_has_slipped_is_not_followed() {
+    let rows = "3318 Park Ave,Alder,OH,44001\n12 Elm St,Alder,OH,44001\n9 Oak Rd,Brill,OH,44002";
+    let (sandbox, imported) = Sandbox::with("a.csv", format!("CITY,STATE,ZIP,ADDRESS\n{rows}"));
+    imported.says(&["only the values were heeded"]);
+    assert_eq!(sandbox.count("A1=OH A3=Alder PC=44001 RD=Elm HNO=12"), 1);
+}
+
+#[test]
 fn two_readings_that_are_close_are_both_named() {
     let sandbox = Sandbox::new();
     sandbox.write("a.csv", "c0,c1,c2\n12,340,Elm St\n17,98,Elm St\n4,215,Oak Rd");

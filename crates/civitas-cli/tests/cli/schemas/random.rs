@@ -45,12 +45,15 @@ fn sites(rng: &mut Rng) -> Vec<Record> {
             address.get(Rd).unwrap().bytes().fold(salt, |sum, b| sum.rotate_left(5) ^ u64::from(b));
         let quadrant = Rng::with_seed(by_street).choice(["NE", "NW", "SE", "SW", "", "", ""]);
         address.extend(quadrant.filter(|q| has_quadrants && !q.is_empty()).map(|q| (Pod, q)));
+        // Nothing could tell unit 2 of `Forest Rd` from `Forest Rd 2`, so those units keep their label.
+        let could_be_route =
+            address.get(Sts) == Some("Highway") || address.get(Rd) == Some("Forest");
         let values = address.iter().map(|(element, value)| {
             let short =
                 SHORT.split_whitespace().find_map(|p| p.strip_prefix(value)?.strip_prefix(':'));
             let value = match element {
                 Prd | Sts if is_short => short.unwrap_or(value),
-                Unit if is_unit_bare => value.trim_start_matches("Apt "),
+                Unit if is_unit_bare && !could_be_route => value.trim_start_matches("Apt "),
                 _ => value,
             };
             (element, if is_upper { value.to_uppercase() } else { value.to_owned() })

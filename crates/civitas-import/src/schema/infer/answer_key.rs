@@ -138,6 +138,8 @@ impl Inference {
                 _ if column.is(Form::Modifier) || named == Some(Field::Element(Pom)) => {
                     Field::Element(Pom)
                 }
+                // A unit can come before a direction here, if no row has both.
+                _ if column.is_sparse() => continue,
                 _ => break,
             };
             if has(field) {

@@ -13,6 +13,8 @@ pub(super) enum Form {
     Year,
     /// `12`, `12A`, `N12`, `12 1/2` or `244-246`.
     Number,
+    /// `14th`.
+    Ordinal,
     Fraction,
     Letter,
     /// `4`, `B`, `2F` or `Rear`.
@@ -68,11 +70,15 @@ const CATEGORIES: &str = "yes no true false none null unknown other active inact
     geocoded manual verified approved paved unpaved gravel local arterial collector res com left \
     right odd even both exempt farm business address point new open closed valid";
 
+fn is_ordinal(word: &str) -> bool {
+    let [(_, number), _, (_, suffix)] = parse::number(word);
+    is_digits(number) && ["st", "nd", "rd", "th"].iter().any(|end| suffix.eq_ignore_ascii_case(end))
+}
+
 fn is_number(word: &str) -> bool {
-    let [(_, number), (_, prefix), (_, suffix)] = parse::number(word);
+    let [(_, number), (_, prefix), _] = parse::number(word);
     let is_short = |digits: &str, most| is_digits(digits) && digits.len() <= most;
-    let is_ordinal = ["st", "nd", "rd", "th"].iter().any(|end| suffix.eq_ignore_ascii_case(end));
-    is_short(number, 6) && prefix.len() <= 2 && !is_ordinal
+    is_short(number, 6) && prefix.len() <= 2 && !is_ordinal(word)
         || word.split_once('-').is_some_and(|(a, b)| is_short(a, 4) && is_short(b, 4))
         || word.strip_suffix(".5").is_some_and(|whole| is_short(whole, 6))
 }
@@ -142,6 +148,7 @@ pub(super) fn each(value: &str, mut found: impl FnMut(Form)) {
         (Form::Integer, is_digits(value.strip_prefix('-').unwrap_or(value))),
         (Form::Year, value.parse().is_ok_and(|year| (1750..=2100).contains(&year))),
         (Form::Number, is_number(value)),
+        (Form::Ordinal, is_ordinal(value)),
         (Form::Fraction, ["1/2", "1/3", "2/3", "1/4", "3/4", "½", "¼", "¾"].contains(&value)),
         (Form::Letter, letters == 1 && value.chars().count() == 1),
         (Form::Identifier, is_identifier(value)),

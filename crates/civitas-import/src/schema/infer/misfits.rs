@@ -20,6 +20,9 @@ impl Column {
         let is_any = |forms: &[Form]| forms.iter().any(|form| self.is(*form));
         let is_foreign =
             is_any(&[Form::TypedLine, Form::Degrees, Form::Guid, Form::Date, Form::Wkt]);
+        // `Elm Ct` looks like a town and its state too.
+        let is_last_line =
+            self.is(Form::LastLine) && self.is(Form::HasDigit) && lacks(Form::Street);
         let is_street_part = is_any(&[Form::CommonType, Form::CommonStreet]);
         self.filled > 0
             && match field {
@@ -76,10 +79,13 @@ impl Column {
                         || self.is(Form::Year) && self.filled >= 20 && self.is_full()
                         || self.is(Form::Zip) && self.is_full()
                         || self.filled >= 20 && self.counts_rows()
+                        || is_last_line
+                        || self.is_full() && self.is_round() && lacks(Form::Identifier)
                         || self.is_full() && self.holds_names() && lacks(Form::Identifier)
                 }
                 Field::Address => {
                     self.share(Form::HasDigit) < 0.2
+                        || is_last_line && self.rows().all(|line| line.matches(',').count() < 2)
                         || is_any(&[Form::Degrees, Form::Guid, Form::Date])
                 }
                 Field::Latitude | Field::Longitude | Field::From | Field::To => {

@@ -143,22 +143,17 @@ impl Inference {
     ) -> Verdict {
         let (against, judged) = tally(&self.columns);
         let is_header_poor = against >= 2 && against * 5 >= judged;
-        let is_flawed = self.is_flawed();
-        if self.distrusts_names || !is_flawed && !self.is_site_misnamed() && !is_header_poor {
+        let (is_flawed, is_misnamed) = (self.is_flawed(), self.is_site_misnamed());
+        // In a wide file, one odd column does not make the others' names worthless.
+        if self.distrusts_names || against == 0 || against * 8 < judged {
             return Ok(());
         }
-        let is_unsafe = is_header_poor && (is_flawed || self.is_site_misnamed());
+        let is_unsafe = is_header_poor && (is_flawed || is_misnamed);
         blind.distrust_names();
         let verdict = blind.run(sample);
-        let needed = self.coverage() + usize::from(!is_flawed && !is_unsafe);
-        // In a wide file, one odd column does not make the others' names worthless.
-        let is_slight = against * 8 < judged;
-        if is_unsafe
-            || verdict.is_ok()
-                && !is_slight
-                && !blind.is_flawed()
-                && blind.coverage() >= needed.max(2)
-        {
+        // Without names, any district passes for a town, so one more part is no proof by itself.
+        let needed = self.coverage() + if is_flawed { 0 } else { 2 - usize::from(is_misnamed) };
+        if is_unsafe || verdict.is_ok() && !blind.is_flawed() && blind.coverage() >= needed.max(2) {
             *self = blind;
             return verdict;
         }

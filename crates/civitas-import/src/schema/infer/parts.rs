@@ -65,9 +65,10 @@ impl Inference {
     /// town has more streets than a street has towns.
     fn find_name(&mut self) -> Verdict {
         let is_name = |column: &Column| {
+            let names = column.share(Form::Words) + column.share(Form::Ordinal);
             column.filled * 2 >= column.cells.len()
-                && column.share(Form::Words) >= 0.4
-                && column.share(Form::Category) < column.share(Form::Words) * 0.8
+                && names >= 0.4
+                && column.share(Form::Category) < names * 0.8
                 && [
                     Form::Category,
                     Form::County,
@@ -103,7 +104,9 @@ impl Inference {
             names
                 .retain(|at| if has_sure { is_sure(at) } else { fit(at).is_none() || is_sure(at) });
             let most = names.iter().map(|at| self.columns[*at].distinct()).max().unwrap_or(0);
-            names.retain(|at| most < 3 || self.columns[*at].distinct() * 2 > most);
+            let rows = kind.cells.len();
+            let are_owners = !has_sure && rows >= 10 && most * 4 > rows * 3;
+            names.retain(|at| most < 3 || are_owners || self.columns[*at].distinct() * 2 > most);
         }
         let type_at = self.roles[&Sts.into()];
         if let [first, second, ..] = names[..]

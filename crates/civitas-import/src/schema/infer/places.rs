@@ -103,6 +103,9 @@ impl Inference {
                 && !column.is_unrelated();
             u8::from(is_plain || is_cued) * (1 + this.evidence(at, Cue::County))
         })?;
+        if self.has(Field::LastLine) {
+            return Ok(());
+        }
         let is_town = |column: &Column| {
             column.is(Form::Words) && !column.is(Form::Category) && !column.is(Form::CommonStreet)
         };
@@ -111,9 +114,6 @@ impl Inference {
                 && (column.cues.any(&[Cue::Town, Cue::Name]) || column.name.len() <= 2);
             u8::from(is_town(column) && is_cued) * this.evidence(at, Cue::Postal)
         })?;
-        if self.has(Field::LastLine) {
-            return Ok(());
-        }
         self.find(A3, |this, at, column| {
             let is_plain = column.share(Form::Municipality) >= 0.5
                 && column.is_full()
@@ -217,7 +217,10 @@ impl Inference {
                 .iter()
                 .filter_map(|anchor| anchor.determines(&self.columns[*at]))
                 .peekable();
-            fits.peek().is_none() || fits.any(|fit| fit > 0.5)
+            // With nothing to go by, many names that all have two words are people's.
+            let Column { values, .. } = &self.columns[*at];
+            let are_people = values.len() > 6 && values[1..].iter().all(|name| name.contains(' '));
+            fits.peek().is_none() && !are_people || fits.any(|fit| fit > 0.5)
         };
         let (local, scattered): (Vec<_>, Vec<_>) = names.into_iter().partition(is_local);
         match scattered[..] {

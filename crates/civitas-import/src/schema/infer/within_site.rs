@@ -6,7 +6,7 @@ use super::column::Column;
 use super::cues::Cue;
 use super::form::Form;
 use super::{Inference, Verdict};
-use crate::columns::Field;
+use crate::columns::{Field, normalize_name};
 
 impl Inference {
     pub(super) fn find_within_site(&mut self) -> Verdict {
@@ -34,9 +34,10 @@ impl Inference {
                 continue;
             }
             let found = self.best(|at, column| {
-                // `NUM_UNITS` is a count, and `APT_LOT` a unit.
+                // `NUM_UNITS` is a count, and `APT_LOT` and `UnitVal` are units.
+                let name = normalize_name(&column.name);
                 let is_count =
-                    column.has(Cue::Quantity) && !column.name.to_lowercase().contains("lot");
+                    column.has(Cue::Quantity) && !name.contains("lot") && name != "unitval";
                 let fits = column.share(Form::Identifier) + column.share(form) >= 0.6
                     && !is_count
                     && !column.has(Cue::Type)
@@ -99,7 +100,10 @@ impl Inference {
             let has_unit = self.has(Unit) || self.has(UnitValue);
             if !has_unit && self.columns[at].share(Form::HasDigit) >= 0.3 && self.separates(at) {
                 self.assign(Unit, at);
-            } else if self.answer_key.is_none() && !self.has(Field::Address) || self.separates(at) {
+            } else if !has_unit
+                || self.answer_key.is_none() && !self.has(Field::Address)
+                || self.separates(at)
+            {
                 let column = self.describe(at);
                 self.doubt(format!("column {column} could be a unit (UNIT), a number's suffix (HNS) or no part of the address"))?;
             }
