@@ -216,7 +216,7 @@ impl Table {
         table
     }
 
-    fn to_csv(&mut self, naming: Naming) -> Vec<u8> {
+    fn write_csv(&mut self, naming: Naming) -> Vec<u8> {
         let name = |(at, (names, _)): (usize, &Column)| match naming {
             Naming::Meaningless => format!("c{at}"),
             _ => self.rng.choice(Vec::from_iter(names.split(' '))).unwrap().to_owned(),
@@ -263,7 +263,7 @@ enum Outcome {
 fn outcome(seed: u64, naming: Naming) -> Outcome {
     let (mut table, directory) = (Table::new(seed), tempfile::tempdir().unwrap());
     let [file, database] = ["a.csv", "db"].map(|name| directory.path().join(name));
-    let csv = table.to_csv(naming);
+    let csv = table.write_csv(naming);
     std::fs::write(&file, &csv).unwrap();
     let start = Vec::from_iter(str::from_utf8(&csv).unwrap().lines().take(3)).join("\n");
     let mut import = Import::new();

@@ -8,11 +8,15 @@ use calamine::NumberFormat;
 const FRACTIONS: [u32; 2] = [12, 13];
 
 pub(super) fn number(value: f64, format: &NumberFormat) -> Option<String> {
-    let code = &format.format_code;
+    by_code(value, &format.format_code, format.format_id)
+}
+
+/// `id` is the format's number, by which a built-in one is known.
+fn by_code(value: f64, code: &str, id: Option<u32>) -> Option<String> {
     if !(0.0..1e15).contains(&value) {
         return None;
     }
-    if format.format_id.is_some_and(|id| FRACTIONS.contains(&id)) || code.contains("?/") {
+    if id.is_some_and(|id| FRACTIONS.contains(&id)) || code.contains("?/") {
         return fraction(value);
     }
     if value.fract() != 0.0 {
@@ -67,8 +71,7 @@ mod tests {
             (44.123_456, "0", None),
             (1246.0, "#,##0", None),
         ] {
-            let format = NumberFormat::new(code.to_owned());
-            assert_eq!(number(value, &format).as_deref(), expected, "{code}");
+            assert_eq!(by_code(value, code, None).as_deref(), expected, "{code}");
         }
     }
 }

@@ -373,7 +373,11 @@ impl Inference {
         } else {
             self.take_parts(whole, &parts, &words);
         }
-        candidates.retain(|at| *at == whole || words.contains(whole, *at, |_| 0));
+        // Unit 1 is no part of `1st St`.
+        let is_unit = |column: &Column| column.is_sparse() && column.is(Form::Integer);
+        candidates.retain(|at| {
+            *at == whole || words.contains(whole, *at, |_| 0) && !is_unit(&self.columns[*at])
+        });
         self.spent.extend(candidates);
     }
 }

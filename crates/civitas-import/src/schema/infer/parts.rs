@@ -17,11 +17,10 @@ impl Column {
 
     /// `CT` and `WY` are street types too.
     fn holds_types(&self) -> bool {
+        let is_plain = self.share(Form::CommonType) + self.share(Form::TypeAndDirection) >= 0.2
+            && self.share(Form::State) < 1.0;
         self.is_among(&[Form::Type, Form::TypeAndDirection])
-            && (self.share(Form::CommonType) + self.share(Form::TypeAndDirection) >= 0.2
-                || self.has(Cue::Type)
-                || self.has(Cue::Post))
-            && !(self.share(Form::State) == 1.0 && !self.cues.any(&[Cue::Type, Cue::Post]))
+            && (is_plain || self.cues.any(&[Cue::Type, Cue::Post]))
     }
 }
 
