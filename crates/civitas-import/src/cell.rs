@@ -142,7 +142,8 @@ pub(crate) fn whole_number(
                 .zip(first.parse().ok())
                 .is_some_and(|(a, b)| a.abs_diff(b) <= 10 && b > 80)
         };
-        if whole.contains(',') && (first.len() == 3 || groups.clone().any(is_near)) {
+        let is_list = first.len() == 3 && is_digits(first) || groups.clone().any(is_near);
+        if whole.contains(',') && is_list {
             return Ok(cell.into());
         }
     }
