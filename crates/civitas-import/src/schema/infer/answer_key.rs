@@ -91,7 +91,12 @@ impl Inference {
                     Field::Element(Prd)
                 }
                 // Few rows have both a suffix and a direction, so their order may be either.
-                _ if is_after_number && is_suffix && !column.has(Cue::Unit) => Field::Element(Hns),
+                _ if is_after_number
+                    && is_suffix
+                    && (!column.has(Cue::Unit) || column.share(Form::Fraction) > 0.0) =>
+                {
+                    Field::Element(Hns)
+                }
                 _ if is_after_number
                     && is_before_name
                     && column.is_sparse()
@@ -116,8 +121,14 @@ impl Inference {
                         },
                     )
                 }
-                _ if !has(Field::Street) && column.filled * 3 > column.cells.len() => Field::Street,
-                _ if !has(Field::Street) => break,
+                _ if !has(Field::Street) => {
+                    if column.filled * 3 <= column.cells.len()
+                        || is_direction && column.has(Cue::Direction)
+                    {
+                        break;
+                    }
+                    Field::Street
+                }
                 _ if last == Some(Field::Street)
                     && self.is_type_after(column, labels[labels.len() - 1].1) =>
                 {
@@ -127,6 +138,8 @@ impl Inference {
                 _ if column.is(Form::Modifier) || named == Some(Field::Element(Pom)) => {
                     Field::Element(Pom)
                 }
+                // A unit can come before a direction here, if no row has both.
+                _ if column.is_sparse() => continue,
                 _ => break,
             };
             if has(field) {
@@ -360,7 +373,11 @@ impl Inference {
         } else {
             self.take_parts(whole, &parts, &words);
         }
-        candidates.retain(|at| *at == whole || words.contains(whole, *at, |_| 0));
+        // Unit 1 is no part of `1st St`.
+        let is_unit = |column: &Column| column.is_sparse() && column.is(Form::Integer);
+        candidates.retain(|at| {
+            *at == whole || words.contains(whole, *at, |_| 0) && !is_unit(&self.columns[*at])
+        });
         self.spent.extend(candidates);
     }
 }

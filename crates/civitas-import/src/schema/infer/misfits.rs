@@ -20,10 +20,15 @@ impl Column {
         let is_any = |forms: &[Form]| forms.iter().any(|form| self.is(*form));
         let is_foreign =
             is_any(&[Form::TypedLine, Form::Degrees, Form::Guid, Form::Date, Form::Wkt]);
+        // `Elm Ct` looks like a town and its state too.
+        let is_last_line =
+            self.is(Form::LastLine) && self.is(Form::HasDigit) && lacks(Form::Street);
         let is_street_part = is_any(&[Form::CommonType, Form::CommonStreet]);
         self.filled > 0
             && match field {
-                Field::Element(Hno) | Field::Number => lacks(Form::HasDigit) || is_foreign,
+                Field::Element(Hno) | Field::Number => {
+                    lacks(Form::HasDigit) || is_foreign || self.is_round()
+                }
                 Field::Element(Prd | Pod) => lacks(Form::Direction),
                 Field::Element(Sts) => {
                     self.share(Form::Type) + self.share(Form::TypeAndDirection) < 0.3
@@ -40,7 +45,8 @@ impl Column {
                 Field::Element(A2 | A3 | Pcn) => {
                     self.share(Form::Words) + self.share(Form::LastLine) < 0.5
                         || is_street_part
-                        || is_any(&[Form::Category])
+                        || is_any(&[Form::Category, Form::Direction])
+                        || self.is(Form::State) && self.values[1].len() == 2
                 }
                 Field::LastLine => self.share(Form::Words) + self.share(Form::LastLine) < 0.5,
                 Field::Element(A1) => {
@@ -72,9 +78,14 @@ impl Column {
                             && lacks(Form::Identifier)
                         || self.is(Form::Year) && self.filled >= 20 && self.is_full()
                         || self.is(Form::Zip) && self.is_full()
+                        || self.filled >= 20 && self.counts_rows()
+                        || is_last_line
+                        || self.is_full() && self.is_round() && lacks(Form::Identifier)
+                        || self.is_full() && self.holds_names() && lacks(Form::Identifier)
                 }
                 Field::Address => {
                     self.share(Form::HasDigit) < 0.2
+                        || is_last_line && self.rows().all(|line| line.matches(',').count() < 2)
                         || is_any(&[Form::Degrees, Form::Guid, Form::Date])
                 }
                 Field::Latitude | Field::Longitude | Field::From | Field::To => {
@@ -118,6 +129,7 @@ impl Inference {
                 Field::Element(Rd | Prd | Pod | Sts | Hns | Bld)
                 | Field::Street
                 | Field::LastLine => true,
+                Field::Element(Pc) if column.share(Form::HasDigit) == 0.0 => true,
                 _ => is_part.iter().any(|form| column.is(*form)),
             };
             if is_left {

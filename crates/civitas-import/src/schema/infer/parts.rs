@@ -17,11 +17,10 @@ impl Column {
 
     /// `CT` and `WY` are street types too.
     fn holds_types(&self) -> bool {
+        let is_plain = self.share(Form::CommonType) + self.share(Form::TypeAndDirection) >= 0.2
+            && self.share(Form::State) < 1.0;
         self.is_among(&[Form::Type, Form::TypeAndDirection])
-            && (self.share(Form::CommonType) + self.share(Form::TypeAndDirection) >= 0.2
-                || self.has(Cue::Type)
-                || self.has(Cue::Post))
-            && !(self.share(Form::State) == 1.0 && !self.cues.any(&[Cue::Type, Cue::Post]))
+            && (is_plain || self.cues.any(&[Cue::Type, Cue::Post]))
     }
 }
 
@@ -65,9 +64,10 @@ impl Inference {
     /// town has more streets than a street has towns.
     fn find_name(&mut self) -> Verdict {
         let is_name = |column: &Column| {
+            let names = column.share(Form::Words) + column.share(Form::Ordinal);
             column.filled * 2 >= column.cells.len()
-                && column.share(Form::Words) >= 0.4
-                && column.share(Form::Category) < column.share(Form::Words) * 0.8
+                && names >= 0.4
+                && column.share(Form::Category) < names * 0.8
                 && [
                     Form::Category,
                     Form::County,
@@ -103,7 +103,9 @@ impl Inference {
             names
                 .retain(|at| if has_sure { is_sure(at) } else { fit(at).is_none() || is_sure(at) });
             let most = names.iter().map(|at| self.columns[*at].distinct()).max().unwrap_or(0);
-            names.retain(|at| most < 3 || self.columns[*at].distinct() * 2 > most);
+            let rows = kind.cells.len();
+            let are_owners = !has_sure && rows >= 10 && most * 4 > rows * 3;
+            names.retain(|at| most < 3 || are_owners || self.columns[*at].distinct() * 2 > most);
         }
         let type_at = self.roles[&Sts.into()];
         if let [first, second, ..] = names[..]
@@ -163,10 +165,7 @@ impl Inference {
         let is_code =
             |c: &Column| c.values[1..].iter().all(|v| v.len() == c.values[1].len() && v.len() >= 5);
         let decoys: [&dyn Fn(&Column) -> bool; 5] = [
-            // Prices are round, and house numbers end in any digit.
-            &|column| {
-                column.distinct() >= 5 && column.values[1..].iter().all(|v| v.ends_with("00"))
-            },
+            &Column::is_round,
             &|column| column.filled >= 5 && column.share(Form::Year) == 1.0,
             &|column| {
                 column.filled >= 20 && column.distinct() <= 9 && spread(column) * 3 < widest * 2
@@ -197,21 +196,27 @@ impl Inference {
 
     /// `N` could come before the name or after the type, and only a name or the order can tell.
     pub(super) fn find_directions(&mut self) -> Verdict {
-        if self.is_street_settled {
-            return Ok(());
-        }
         for (element, cue, other) in [(Prd, Cue::Pre, Cue::Post), (Pod, Cue::Post, Cue::Pre)] {
             let cued = self.best(|_, c| {
-                (c.is(Form::Direction) && c.has(cue) && !c.has(other) && !c.has(Cue::Number)).into()
+                // It takes a plain name to add a direction that the whole address does without.
+                let is_plain = c.has(Cue::Direction) || !self.is_street_settled;
+                let is_cued = c.has(cue) && !c.has(other) && !c.has(Cue::Number);
+                (c.is(Form::Direction) && is_cued && is_plain).into()
             });
             // A mere `DIR` gives way to a `PRE_DIR`, and may then be the other direction.
             let is_vague = |own: &Column| !own.has(cue) && own.has(Cue::Direction);
-            if cued.len() == 1 && self.column(element).is_some_and(is_vague) {
+            if cued.len() == 1
+                && !self.is_street_settled
+                && self.column(element).is_some_and(is_vague)
+            {
                 self.roles.remove(&element.into());
             }
             if !self.has(element) {
                 self.choose(element, &cued)?;
             }
+        }
+        if self.is_street_settled {
+            return Ok(());
         }
         if !self.has(Stp) {
             let cued = self.best(|_, c| {
