@@ -97,7 +97,7 @@ def test_every_test_that_a_page_names_exists():
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\| \[[^]]+\]\(docs/(\w+\.md)\)", (ROOT / "README.md").read_text()))
+    listed = set(re.findall(r"\| \[[^]]+\]\(docs/([\w-]+\.md)\)", (ROOT / "README.md").read_text()))
     assert listed == {page.name for page in ROOT.glob("docs/*.md")}
 
 

@@ -29,9 +29,14 @@ pub(crate) async fn read(
     held: &mut Held,
 ) -> Result<Vec<u8>, HttpReply> {
     let whole = collect(body, limits.body_bytes.get(), held);
-    timeout(limits.body_seconds.0, whole).await.unwrap_or_else(|_| {
-        Err(HttpReply::text(StatusCode::REQUEST_TIMEOUT, "the body came too slowly", "slowBody"))
-    })
+    let Ok(collected) = timeout(limits.body_seconds.0, whole).await else {
+        return Err(HttpReply::text(
+            StatusCode::REQUEST_TIMEOUT,
+            "the body came too slowly",
+            "slowBody",
+        ));
+    };
+    collected
 }
 
 async fn collect(mut body: Incoming, limit: usize, held: &mut Held) -> Result<Vec<u8>, HttpReply> {

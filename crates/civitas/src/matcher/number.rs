@@ -144,7 +144,7 @@ mod tests {
 
     #[test]
     fn a_number_is_the_same_however_it_is_split() {
-        let cases: [(&str, &[(Element, &str)], Option<u8>); 9] = [
+        let cases: [(_, &[_], _); 9] = [
             ("12A", &[(Hno, "12"), (Hns, "A")], Some(0)),
             ("12½", &[(Hno, "12"), (Hns, "1/2")], Some(0)),
             ("75-15", &[(Hnp, "75-"), (Hno, "15")], Some(0)),

@@ -333,7 +333,7 @@ fn weighed(houses: Vec<House<'_>>, named: ElementSet) -> Read<Vec<(House<'_>, f3
         // Different streets are not one another's neighbours.
         let compared =
             if named.contains(Rd) { ElementSet::span(Rd, Seat) } else { ElementSet::SUB_ADDRESS };
-        let place = address.only(ElementSet::span(Rd, Seat) - compared | ElementSet::PLACE);
+        let place = address.only((ElementSet::span(Rd, Seat) - compared) | ElementSet::PLACE);
         let building = address.only(ElementSet::ALL - ElementSet::WITHIN_A_BUILDING);
         places
             .entry(place)

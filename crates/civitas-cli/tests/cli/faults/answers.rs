@@ -10,7 +10,8 @@ const LOST: &str = r#"xmlns="urn:ietf:params:xml:ns:lost1""#;
 fn an_empty_response_or_another_requests_is_neither_accepted_nor_forwarded() {
     let sandbox = Sandbox::larch();
     let child = sandbox.serve("db", "");
-    let faults: [(fn(&str) -> String, &str); 5] = [
+    type Fault = fn(&str) -> String;
+    let faults: [(Fault, &str); 5] = [
         (|_| format!("<findServiceResponse {LOST}/>"), "has no mapping"),
         (
             |_| format!("<findServiceResponse {LOST}><mapping/></findServiceResponse>"),

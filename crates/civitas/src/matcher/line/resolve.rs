@@ -330,7 +330,7 @@ impl<'a> Resolver<'_, 'a> {
 /// The elements of an address that its line shows.
 fn printed(address: &Address) -> ElementSet {
     let unprinted = ElementSet::of(&[Pcn, Pce]);
-    LINE_ORDER.iter().copied().collect::<ElementSet>() & address.elements() - unprinted
+    LINE_ORDER.iter().copied().collect::<ElementSet>() & (address.elements() - unprinted)
 }
 
 /// Writes the state, country, postal code and unit as `stored` does, if they are the same, and puts

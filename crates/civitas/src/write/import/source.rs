@@ -40,6 +40,7 @@ pub(super) struct SourceImport<'a> {
 }
 
 /// What the first pass makes of one key.
+#[expect(clippy::large_enum_variant, reason = "the large variant is by far the commonest")]
 enum Sorted {
     Unchanged(Reconciled),
     Changed(StoredKey, Rows, Vec<(u32, bool)>),
