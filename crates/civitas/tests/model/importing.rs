@@ -1,4 +1,4 @@
-//! What the model logs for an import. This follows `docs/planning.md`, so it can only show that the
+//! What the model logs for an import. This follows `docs/plans-and-files.md`, so it can only show that the
 //! engine does what is written there. `promises.rs` tests what comes of it.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,6 +16,12 @@ pub(crate) struct Row {
     pub thing: Thing,
     pub effective: Option<i64>,
     pub expire: Option<i64>,
+}
+
+impl Row {
+    fn is_present(&self, at: i64) -> bool {
+        self.effective <= Some(at) && self.expire.is_none_or(|end| at < end)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -85,7 +91,51 @@ struct Reading<'a> {
     seen: BTreeMap<u32, Seen>,
 }
 
-impl Reading<'_> {
+impl<'a> Reading<'a> {
+    fn new(model: &'a Model, file: &'a File, key: &'a Key, rows: &[&Row]) -> Self {
+        let effects = model.fold(NEVER, |_| true, Some(key)).1;
+        let mut reading = Self { model, file, key, effects, claims: vec![], seen: BTreeMap::new() };
+        let present = rows.iter().find(|row| row.is_present(file.as_of));
+        if let Some(row) =
+            present.filter(|row| reading.stored(file.as_of).as_ref() != Some(&row.thing))
+        {
+            reading.recover(&row.thing);
+        }
+        reading
+    }
+
+    /// Finds the plans whose result a thing is, for the key as it was before its last four imports.
+    fn recover(&mut self, thing: &Thing) {
+        let own =
+            self.model.log.iter().filter(|l| !l.is_planned && l.operation.key() == Some(self.key));
+        let commits = own.flat_map(|logged| logged.struck_by.iter().chain([&logged.commit]));
+        let commits = BTreeSet::from_iter(commits.filter(|c| self.model.is_in_force(**c, NEVER)));
+        for &commit in commits.into_iter().rev().take(4) {
+            let mut then = Model { seen: Vec::new(), ..self.model.clone() };
+            then.log.retain(|logged| logged.is_planned || logged.commit < commit);
+            for edit in then.log.iter_mut().filter(|logged| !logged.is_planned) {
+                edit.struck_by.retain(|by| *by < commit);
+            }
+            for earlier in then.fold(NEVER, |_| true, Some(self.key)).1 {
+                let ([_, new, other], plan) = (earlier.sides(thing), earlier.plan);
+                let explains = |own: &Effect| own.plan == plan && own.sides(thing)[2].is_empty();
+                if plan > commit
+                    || new.is_empty()
+                    || !other.is_empty()
+                    || self.effects.iter().any(explains)
+                {
+                    continue;
+                }
+                let mut trials =
+                    self.trials(&earlier.before.map(|before| thing.with(&before, &new)));
+                trials.retain(|trial| trial.plan == plan && trial.before != trial.after);
+                self.effects.retain(|own| own.plan != plan || trials.is_empty());
+                self.effects.extend(trials);
+            }
+        }
+        self.effects.sort_by_key(|effect| (effect.at, effect.plan));
+    }
+
     fn was(&self, plan: u32) -> &Seen {
         self.model.seen(self.key, plan, NEVER)
     }
@@ -223,7 +273,14 @@ impl Reading<'_> {
             let is_added = is_anticipated || thing.differing(after).iter().all(agrees);
             return if is_added { Seen::Anticipated(None, after.clone()) } else { Seen::Nothing };
         };
-        let ([old, mut new, other], stored) = (effect.sides(&thing), self.stored(self.file.as_of));
+        let ([old, mut new, mut other], stored) =
+            (effect.sides(&thing), self.stored(self.file.as_of));
+        let earlier = self.effects.iter().take_while(|earlier| earlier.plan != effect.plan);
+        for [undone, _, unlike] in
+            earlier.filter(|e| e.at > self.file.as_of).map(|e| e.sides(&thing))
+        {
+            other.extend(new.extract_if(.., |part| !undone.is_empty() && unlike.contains(part)));
+        }
         new.retain(|part| stored.as_ref().is_none_or(|stored| !stored.is_equal_in(after, *part)));
         if let Seen::Anticipated(Some(from), to) = was {
             new.extend(from.differing(to).into_iter().filter(|part| !old.contains(part)));
@@ -294,14 +351,15 @@ impl Model {
         keys.retain(|key| key.0 == source);
 
         let mut file = blind.clone();
-        let present = |row: &&Row| {
-            row.effective <= Some(file.as_of) && row.expire.is_none_or(|e| e > blind.as_of)
-        };
-        for row in Vec::from_iter(rows.iter().filter(present)) {
-            for effect in self.fold(NEVER, |_| true, Some(&(source, row.key.clone()))).1 {
+        for row in rows.iter().filter(|row| row.is_present(blind.as_of)) {
+            let key = (source, row.key.clone());
+            let reading = Reading::new(self, &blind, &key, &[row]);
+            for effect in &reading.effects {
                 let [old, new, _] = effect.sides(&row.thing);
+                let vote = i32::from(old.is_empty()) - i32::from(new.is_empty());
+                let is_over = effect.at <= blind.as_of && !reading.awaits(effect);
                 *file.lead.entry(effect.plan).or_default() +=
-                    i32::from(old.is_empty()) - i32::from(new.is_empty());
+                    if is_over { vote.abs() } else { vote };
             }
         }
         for key in keys {
@@ -327,9 +385,7 @@ impl Model {
     /// Returns whether it logged anything.
     fn import_key(&mut self, file: &File, key: &Key, rows: &[&Row]) -> bool {
         let (&File { now, effective, .. }, commit) = (file, self.commits.len() as u32);
-        let effects = self.fold(NEVER, |_| true, Some(key)).1;
-        let mut reading =
-            Reading { model: self, file, key, effects, claims: vec![], seen: BTreeMap::new() };
+        let mut reading = Reading::new(self, file, key, rows);
         rows.iter().for_each(|row| reading.row(row));
         let ends = rows.iter().filter_map(|row| Some((row.expire?, true)));
         for (at, is_dated) in ends.chain([(effective, false)]) {
@@ -340,7 +396,7 @@ impl Model {
                 reading.absence(at, is_dated, rows);
             }
         }
-        let Reading { mut claims, mut seen, .. } = reading;
+        let Reading { mut claims, mut seen, effects, .. } = reading;
         seen.retain(|plan, seen| seen != self.seen(key, *plan, NEVER));
         let has_seen = !seen.is_empty();
         self.seen.extend(seen.into_iter().map(|(plan, seen)| (commit, key.clone(), plan, seen)));
@@ -387,6 +443,16 @@ impl Model {
             }
         }
         let is_own = |l: &&Logged| l.commit == commit || l.struck_by.contains(&commit);
-        has_seen || self.log.iter().filter(is_own).any(|logged| logged.operation.key() == Some(key))
+        let has_logged =
+            has_seen || self.log.iter().filter(is_own).any(|l| l.operation.key() == Some(key));
+        // A source is not late for a past plan that only this file brings the key under.
+        for Effect { plan, at, holds, .. } in self.fold(NEVER, |_| true, Some(key)).1 {
+            let is_new = effects.iter().all(|old| old.plan != plan)
+                && *self.seen(key, plan, NEVER) == Seen::Nothing;
+            if has_logged && holds && at <= file.as_of && is_new {
+                self.seen.push((commit, key.clone(), plan, Seen::CaughtUp));
+            }
+        }
+        has_logged
     }
 }

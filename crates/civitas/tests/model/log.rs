@@ -66,7 +66,7 @@ impl Model {
         self.fold(known_at, |logged| logged.effective <= as_of, None).0
     }
 
-    fn is_in_force(&self, commit: u32, known_at: i64) -> bool {
+    pub(crate) fn is_in_force(&self, commit: u32, known_at: i64) -> bool {
         let Commit { recorded, withdrawn, .. } = self.commits[commit as usize - 1];
         recorded <= known_at && withdrawn.is_none_or(|at| at > known_at)
     }

@@ -180,3 +180,14 @@ fn a_roads_columns_are_known_by_their_values() {
         ["left", "right", "left"]
     );
 }
+
+#[test]
+fn units_are_known_though_only_some_have_a_label() {
+    let house = |n: u32| format!("{},Yew Street,,Norton\n", 7 + 3 * n);
+    let units =
+        ["1", "2", "3", "4", "Apt 5", "Apt 6"].map(|unit| format!("2,Ash Road,{unit},Norton\n"));
+    let rows = String::from_iter((0..40).map(house).chain(units));
+    let sandbox = Sandbox::new();
+    sandbox.write("a.csv", format!("c0,c1,c2,c3\n{rows}")).ok("import db a.csv");
+    assert_eq!(sandbox.json("match db --count RD=Ash"), 6);
+}

@@ -8,6 +8,9 @@ use super::form::Form;
 use super::{Inference, Verdict};
 use crate::columns::{Field, normalize_name};
 
+/// One column may have both `4` and `Apt 4`.
+const UNITS: &[Form] = &[Form::Identifier, Form::LabelledUnit];
+
 impl Inference {
     pub(super) fn find_within_site(&mut self) -> Verdict {
         if !self.has(Hns) && (!self.has(Field::Address) || self.answer_key.is_some()) {
@@ -73,7 +76,7 @@ impl Inference {
             let is_subaddress =
                 column.name.to_lowercase().starts_with("sub") && !column.has(Cue::Parcel);
             let is_unit = column.is_sparse()
-                && column.is(Form::Identifier)
+                && column.is_among(UNITS)
                 && column.share(Form::HasDigit) >= 0.3
                 && !column.is(Form::Year)
                 && (!column.is_unrelated() || is_subaddress)
@@ -92,7 +95,7 @@ impl Inference {
         let is_sparse = |c: &Column| {
             c.is_opaque
                 && c.filled < c.cells.len()
-                && c.is(Form::Identifier)
+                && c.is_among(UNITS)
                 && !c.is(Form::Year)
                 && !c.is(Form::Zip)
         };

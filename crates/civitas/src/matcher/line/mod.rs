@@ -1,4 +1,4 @@
-//! One-line addresses. With data to go by, [`resolve`] reads them against it; this reads them by
+//! One-line addresses. With data to go by, `resolve` reads them against it; this reads them by
 //! their form.
 
 mod align;
