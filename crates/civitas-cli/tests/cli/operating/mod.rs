@@ -24,8 +24,14 @@ fn find_shape(attributes: &str, name: &str, content: &str) -> String {
 
 /// A star inside Alder and across its edge, each of whose edges crosses nearly all the others.
 fn tangle() -> String {
-    let list = String::from_iter((0..499).map(|n| {
-        let (sin, cos) = (f64::from(n) * 249.0 / 499.0 * std::f64::consts::TAU).sin_cos();
+    tangle_of(499)
+}
+
+/// The number of vertices must be odd.
+fn tangle_of(vertices: u32) -> String {
+    let list = String::from_iter((0..vertices).map(|n| {
+        let turns = f64::from(n * (vertices / 2)) / f64::from(vertices);
+        let (sin, cos) = (turns * std::f64::consts::TAU).sin_cos();
         format!("{:.5} {:.5} ", 44.01 + 0.008 * sin, -72.505 + 0.008 * cos)
     }));
     let ring = format!("<exterior><LinearRing><posList>{list}</posList></LinearRing></exterior>");

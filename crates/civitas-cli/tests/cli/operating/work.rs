@@ -1,25 +1,36 @@
 //! Costly requests hold up nothing else.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
+use std::net::TcpStream;
 
 use super::*;
-use crate::support::http::{connect, validate};
+use crate::support::http::{Message, connect, validate};
+
+fn is_answered(stream: &TcpStream) -> bool {
+    stream.set_nonblocking(true).unwrap();
+    let is_answered = stream.peek(&mut [0]).is_ok();
+    stream.set_nonblocking(false).unwrap();
+    is_answered
+}
 
 #[test]
 fn everything_else_is_answered_while_a_polygon_takes_as_long_as_it_likes() {
     let sandbox = Sandbox::larch();
     let server = sandbox.serve("db", "threads = 1\nlimits.work_steps = 1_000_000_000_000");
-    let (mut endless, tangle) = (connect(&server.url), tangle());
-    let head = format!("POST / HTTP/1.1\r\nHost: t\r\nContent-Length: {}\r\n\r\n", tangle.len());
-    endless.write_all((head + &tangle).as_bytes()).unwrap();
+    let tangle = tangle_of(1999);
+    let request =
+        format!("POST / HTTP/1.1\r\nHost: t\r\nContent-Length: {}\r\n\r\n{tangle}", tangle.len());
+    let mut streams = Vec::from([(); 3].map(|()| connect(&server.url)));
+    streams.iter_mut().for_each(|stream| stream.write_all(request.as_bytes()).unwrap());
 
-    // Two more wait for the thread that it has, and then settle for less.
-    std::thread::scope(|scope| {
-        let late = [(); 2].map(|()| scope.spawn(|| post(&server.url, &tangle).body));
-        eventually("they waited", || server.metric(r#"waiting{lane="longCalls"}"#) == 2);
-        for response in late.map(|thread| thread.join().unwrap()) {
+    // Whichever is first has the thread for minutes. The others wait for it, and then settle for less.
+    eventually("they waited", || server.metric(r#"waiting{lane="longCalls"}"#) == 2);
+    eventually("they settled", || {
+        for mut stream in streams.extract_if(.., |stream| is_answered(stream)) {
+            let response = Message::read(&mut stream).unwrap().body;
             assert!(response.contains(ALDER) && response.contains("a sample of"), "{response}");
         }
+        streams.len() == 1
     });
     assert_eq!([server.metric("overloaded"), server.metric("cut_short_total")], [1, 2]);
 
@@ -46,8 +57,7 @@ fn everything_else_is_answered_while_a_polygon_takes_as_long_as_it_likes() {
     server.wait_for_change(3);
     eventually("it was polled", || get(&server.url, "/PlannedChangePoll").body.len() > 40);
 
-    endless.set_nonblocking(true).unwrap();
-    assert_eq!(endless.peek(&mut [0]).unwrap_err().kind(), ErrorKind::WouldBlock);
+    assert!(!is_answered(&streams[0]));
 }
 
 #[test]
