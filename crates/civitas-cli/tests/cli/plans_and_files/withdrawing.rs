@@ -1,5 +1,8 @@
 //! Anything can be taken back or moved, in one commit.
 
+use civitas::Element::{Hno, Rd};
+use civitas::{Address, Anchor, Snapshot};
+
 use super::*;
 
 #[test]
@@ -90,4 +93,20 @@ fn what_cannot_be_reverted_or_moved_is_explained_and_changes_nothing() {
         office.0.fails(command, &[cause]);
     }
     assert_eq!(office.0.json("info db")["commits"], 5);
+}
+
+#[test]
+fn an_anchor_that_was_set_during_a_bad_file_still_names_its_own_site() {
+    let office = Office::new("a,Ash,1,2001-01-01 b,Ash,3,2001-01-01");
+    let snapshot = || Snapshot::open(office.0.path("db")).unwrap();
+    office.send("02-01", "a,Oops,1,2001-01-01 b,Oops,3,2001-01-01", "");
+    let home = Address::from([(Rd, "Ash"), (Hno, "1")]);
+    let mut anchor = Anchor::new(home.clone(), "2025-02-01T12:00:00Z".parse().unwrap());
+    anchor.bookmark = Some(snapshot().bookmark());
+    office.on("02-02", "revert db 2");
+
+    // The two houses swap numbers, and the file says that it was always so.
+    office.send("03-01", "a,Ash,3,2001-01-01 b,Ash,1,2001-01-01", "");
+    let trace = snapshot().now().trace(&anchor, &home).unwrap();
+    assert_eq!(trace.address.unwrap().get(Hno), Some("3"));
 }

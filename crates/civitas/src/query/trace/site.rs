@@ -88,8 +88,11 @@ impl Searcher<'_> {
         known_at: Micros,
     ) -> Read<Option<Site>> {
         let then = self.as_known(as_of, known_at);
-        let (believed_then, believed_now) =
-            (then.site_called(address)?, self.at(as_of).site_called(address)?);
+        let believed_then = match then.site_called(address)? {
+            None => then.last_believed(address)?,
+            site => site,
+        };
+        let believed_now = self.at(as_of).site_called(address)?;
         let site = match (believed_then, believed_now) {
             // The anchor was set while a mistake, since reverted, gave the address to another.
             (Some(then), Some(now))
@@ -109,6 +112,20 @@ impl Searcher<'_> {
             return Ok(Some(self.point_added_since(address, as_of)?.unwrap_or(site)));
         }
         Ok(Some(site))
+    }
+
+    /// The point that was last believed to have an address at this time, if none is now, as while a
+    /// bad file has yet to be reverted.
+    fn last_believed(&self, address: &Address) -> Read<Option<Site>> {
+        let periods = self.periods_of(Kind::Point, address)?.into_iter();
+        let ends =
+            periods.filter(|(valid, _)| valid.contains(self.as_of)).map(|(_, known)| known.end);
+        match ends.max().filter(|end| *end <= self.known_at) {
+            Some(end) => {
+                Searcher::new(self.index, self.as_of, end.just_before()).site_called(address)
+            }
+            None => Ok(None),
+        }
     }
 
     /// Whether a site had been believed to have an address at `as_of`, at some time up to `known_at`.
