@@ -309,6 +309,11 @@ impl Simulation {
         if !stored.is_empty() {
             self.fail(format!("{stored:?} should not exist"));
         }
+    }
+
+    /// Before the day's poll, since a follower takes a new record's address as of when it first sees it.
+    fn update_customers(&mut self) {
+        let world = self.truth();
         self.carrier.list.retain(|id, _| world.sites.contains_key(&id.parse().unwrap()));
         for (serial, site) in &world.sites {
             self.carrier.list.entry(serial.to_string()).or_insert_with(|| address(&world, site));
@@ -343,6 +348,7 @@ impl Simulation {
             (choice @ (6 | 7), Some(place)) => self.postpone_or_cancel(place, choice == 6),
             _ => {}
         }
+        self.update_customers();
         self.follow();
         self.check();
     }

@@ -94,6 +94,7 @@ impl Inference {
                 evidence => evidence + u8::from(is_plain),
             }
         })?;
+        self.refuse_a_displaced_postcode()?;
         self.find(A2, |this, at, column| {
             let is_plain =
                 column.is(Form::County) && (column.is_opaque || this.confirmed.contains(&at));
@@ -124,6 +125,30 @@ impl Inference {
         })?;
         self.find_town_by_values()?;
         self.find_town_by_hint()
+    }
+
+    /// The column that is named for the postal code has something else, and another has codes.
+    fn refuse_a_displaced_postcode(&self) -> Verdict {
+        let is_named = |column: &Column| {
+            (column.has(Cue::Zip)
+                || column.meaning.is_some_and(|meaning| meaning.role == Pc.into()))
+                && column.belies(Field::Element(Pc))
+        };
+        let has_codes = |(_, column): &(usize, &Column)| {
+            column.is_full()
+                && column.is(Form::Zip)
+                && column.distinct() * 2 <= column.filled
+                && !column.has(Cue::County)
+                && !column.name.to_lowercase().contains("fips")
+        };
+        match self.columns.iter().position(is_named).zip(self.free().find(has_codes)) {
+            Some((named, (other, _))) if !self.has(Pc) => Err(format!(
+                "column {} is named for the postal code, and column {} looks like one",
+                self.describe(named),
+                self.describe(other)
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// With nothing better, the town is a name that many rows share, if its column is called such
