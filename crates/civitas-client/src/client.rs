@@ -93,6 +93,18 @@ impl Client {
         purpose: Purpose,
         request: &[u8],
     ) -> Result<Received> {
+        self.exchange_noting(server, purpose, request, &|_| ()).await
+    }
+
+    /// The same, and shows each body that is no response to `on_malformed`.
+    #[doc(hidden)]
+    pub async fn exchange_noting(
+        &self,
+        server: &str,
+        purpose: Purpose,
+        request: &[u8],
+        on_malformed: &(dyn Fn(&[u8]) + Sync),
+    ) -> Result<Received> {
         let mut urls =
             Vec::from_iter(self.discover(server, purpose).await?.into_iter().map(|e| e.url));
         urls.sort_by_cached_key(|url| self.failures.contains(url));
@@ -103,7 +115,7 @@ impl Client {
             let is_downgrade = !is_secure(url) && place > 0 && is_secure(&urls[place - 1]);
             let waits = is_downgrade && purpose != Purpose::Mapping;
             let delay = if waits { self.timeout } else { self.patience };
-            tries.push((delay, self.try_url(url, purpose, request)));
+            tries.push((delay, self.try_url(url, purpose, request, on_malformed)));
         }
         match race(tries).await {
             Break(outcome) => outcome,
@@ -122,11 +134,13 @@ impl Client {
         url: &String,
         purpose: Purpose,
         request: &[u8],
+        on_malformed: &(dyn Fn(&[u8]) + Sync),
     ) -> ControlFlow<Result<Received>, Result<Received>> {
         let attempt =
             Attempt::start(self.patience, |has_failed| self.failures.note(url, has_failed));
         let received = self.transport(purpose).fetch(url, Some(request)).await.and_then(|body| {
             let response = Response::parse_for(request, &body)
+                .inspect_err(|_| on_malformed(&body))
                 .map_err(|error| Error::Protocol(format!("{url}: {}", error.message)))?;
             Ok(Received { response, body, url: url.clone() })
         });
@@ -175,6 +189,24 @@ impl Client {
     /// If it is not delivered with a 2xx status.
     pub async fn notify(&self, url: &str, body: Vec<u8>) -> Result<()> {
         self.transport(Purpose::Validation).notify(url, &body).await
+    }
+
+    /// POSTs anything, and returns the body of a response with a 2xx status.
+    #[doc(hidden)]
+    pub async fn post(&self, url: &str, media_type: &'static str, body: &[u8]) -> Result<Vec<u8>> {
+        self.transport(Purpose::Validation).post(url, media_type, body).await
+    }
+
+    /// The same for a GET.
+    #[doc(hidden)]
+    pub async fn get(&self, url: &str) -> Result<Vec<u8>> {
+        self.transport(Purpose::Validation).fetch(url, None).await
+    }
+
+    /// The addresses of a host name, IPv4 first.
+    #[doc(hidden)]
+    pub async fn addresses(&self, host: &str) -> Result<Vec<IpAddr>> {
+        self.transport(Purpose::Validation).dns.addresses(host).await
     }
 }
 

@@ -29,7 +29,7 @@ pub use discovery::{Endpoint, Purpose, zone_records};
 pub use error::{Error, Result};
 pub use follow::{Follower, Pass, Reason, Standing, Withdrawal, WorkItem};
 pub use options::{AddressFilter, Options};
-pub use tls::{crypto_provider, read_certificates, read_key};
+pub use tls::{crypto_provider, crypto_provider_of, read_certificates, read_key};
 
 // Embedders spawn these on runtimes with several threads.
 const _: fn(&Client, &mut Follower, &civitas_lost::Query) = |client, follower, query| {

@@ -25,6 +25,8 @@ pub struct Options {
     pub ca: Option<PathBuf>,
     /// PEM files of the client's own certificate and key.
     pub identity: Option<(PathBuf, PathBuf)>,
+    /// Whether to offer only the cipher suites with 256-bit keys, as NENA i3 requires.
+    pub only_256_bit: bool,
     /// The time allowed for one HTTP exchange. The default is 10 seconds. After a tenth of it, a
     /// server's next address or URL is tried as well.
     pub timeout: Duration,
@@ -58,6 +60,7 @@ impl Default for Options {
             trust_anchor: None,
             ca: None,
             identity: None,
+            only_256_bit: false,
             timeout: Duration::from_secs(10),
             max_response_bytes: 16 << 20,
             address_filter: None,

@@ -1,4 +1,4 @@
-//! Certificates, keys and the TLS settings made of them. The server shares three functions,
+//! Certificates, keys and the TLS settings made of them. The server shares some functions,
 //! which are hidden because their types are those of one version of rustls.
 
 use std::path::Path;
@@ -6,18 +6,36 @@ use std::sync::Arc;
 
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, RootCertStore};
+use rustls::{CipherSuite, ClientConfig, RootCertStore};
 
 use crate::error::{Error, Result};
 use crate::options::Options;
+
+const SUITES_OF_256_BITS: [CipherSuite; 6] = [
+    CipherSuite::TLS13_AES_256_GCM_SHA384,
+    CipherSuite::TLS13_CHACHA20_POLY1305_SHA256,
+    CipherSuite::TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384,
+    CipherSuite::TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256,
+    CipherSuite::TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384,
+    CipherSuite::TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256,
+];
+
+#[doc(hidden)]
+pub fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
+    crypto_provider_of(false)
+}
 
 #[expect(
     deprecated,
     reason = "ring lacks post-quantum key exchange, and builds with only a C compiler"
 )]
 #[doc(hidden)]
-pub fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+pub fn crypto_provider_of(only_256_bit: bool) -> Arc<rustls::crypto::CryptoProvider> {
+    let mut provider = rustls::crypto::ring::default_provider();
+    if only_256_bit {
+        provider.cipher_suites.retain(|suite| SUITES_OF_256_BITS.contains(&suite.suite()));
+    }
+    Arc::new(provider)
 }
 
 fn unusable(path: &Path, cause: impl std::fmt::Display) -> Error {
@@ -45,13 +63,14 @@ pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
 }
 
 impl Options {
-    pub(crate) fn tls(&self) -> Result<ClientConfig> {
+    #[doc(hidden)]
+    pub fn tls(&self) -> Result<ClientConfig> {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(match &self.ca {
             Some(path) => read_certificates(path)?,
             None => rustls_native_certs::load_native_certs().certs,
         });
-        let builder = ClientConfig::builder_with_provider(crypto_provider());
+        let builder = ClientConfig::builder_with_provider(crypto_provider_of(self.only_256_bit));
         let builder = builder
             .with_safe_default_protocol_versions()
             .map_err(|error| Error::Setting(error.to_string()))?;

@@ -37,7 +37,12 @@ enum Message<'a> {
     Post(&'a [u8]),
     /// A `POST` that is not sent twice at once, and whose response has only its status read.
     Notification(&'a [u8]),
+    /// A `POST` of another media type than LoST's. It is not sent twice at once either.
+    Document(&'static str, &'a [u8]),
 }
+
+/// NENA i3's "Unspecified Error", after which a host's other addresses are to be tried.
+const I3_FAILURE: u16 = 454;
 
 /// The connection goes to the very address that was tested, so DNS cannot answer twice.
 struct Pinned(SocketAddr);
@@ -68,11 +73,21 @@ impl Transport {
         self.send(url, Message::Notification(body)).await.map(drop)
     }
 
+    pub(crate) async fn post(
+        &self,
+        url: &str,
+        media_type: &'static str,
+        body: &[u8],
+    ) -> Result<Vec<u8>> {
+        self.send(url, Message::Document(media_type, body)).await
+    }
+
     async fn send(&self, url: &str, message: Message<'_>) -> Result<Vec<u8>> {
         let parsed = Url::parse(url)
             .map_err(|error| Error::Setting(format!("{url:?} is not a URL: {error}")))?;
         let (timeout, patience) = (self.options.timeout, self.options.patience());
-        let delay = if matches!(message, Message::Notification(_)) { timeout } else { patience };
+        let delay =
+            if matches!(message, Message::Get | Message::Post(_)) { patience } else { timeout };
         let try_one = |address: SocketAddr| {
             let parsed = parsed.clone();
             async move {
@@ -82,6 +97,7 @@ impl Transport {
                     .finish(matches!(outcome, Err(Error::Connection { .. } | Error::Timeout(_))));
                 match outcome {
                     Err(error) if error.is_transient() => Continue(error),
+                    Err(error @ Error::Status { status: I3_FAILURE, .. }) => Continue(error),
                     outcome => Break(outcome),
                 }
             }
@@ -164,11 +180,18 @@ impl Transport {
         message: Message<'_>,
     ) -> Result<Vec<u8>> {
         let pool = self.pool(address)?;
-        let request = match message {
-            Message::Get => pool.get(parsed),
-            Message::Post(body) | Message::Notification(body) => pool
+        let content = match message {
+            Message::Get => None,
+            Message::Post(body) | Message::Notification(body) => {
+                Some((civitas_lost::MEDIA_TYPE, body))
+            }
+            Message::Document(media_type, body) => Some((media_type, body)),
+        };
+        let request = match content {
+            None => pool.get(parsed),
+            Some((media_type, body)) => pool
                 .post(parsed)
-                .header(CONTENT_TYPE, civitas_lost::MEDIA_TYPE)
+                .header(CONTENT_TYPE, media_type)
                 .header(CACHE_CONTROL, "no-cache")
                 .body(body.to_vec()),
         };

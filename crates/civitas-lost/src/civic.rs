@@ -67,7 +67,8 @@ pub(crate) fn read(container: Node<'_, '_>) -> Result<Civic, Exception> {
     Ok(civic)
 }
 
-pub(crate) fn write(address: &Address, out: &mut Writer) {
+/// A `civicAddress`.
+pub fn write(address: &Address, out: &mut Writer) {
     out.open("civicAddress").attribute("xmlns", Namespace::Ca.uri());
     for (element, value) in
         SCHEMA_ORDER.into_iter().filter_map(|element| Some((element, address.get(element)?)))

@@ -136,7 +136,8 @@ fn degrees(position: &Position) -> [f64; 2] {
     [position.latitude(), position.longitude()]
 }
 
-pub(crate) fn write_area(area: &Area, out: &mut Writer) {
+/// A `gml:Polygon` for each of its polygons.
+pub fn write_area(area: &Area, out: &mut Writer) {
     for polygon in area.polygons() {
         out.open("gml:Polygon").attribute("xmlns:gml", GML).attribute("srsName", WGS_84);
         for (place, ring) in polygon.iter().enumerate() {

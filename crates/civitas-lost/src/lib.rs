@@ -4,6 +4,7 @@
 //! no network and reads no clock, so it fits into any server. A LoST request touches only mapped
 //! bytes, and a poll also reads the journal. [`Query`] and [`Response`] are the client's side.
 
+mod call_ids;
 mod civic;
 mod exception;
 mod geodetic;
@@ -16,8 +17,12 @@ mod responder;
 mod response;
 mod settings;
 mod trace;
+#[doc(hidden)]
+pub mod wire;
+#[expect(missing_docs, reason = "it is public only through `wire`")]
 mod xml;
 
+pub use call_ids::CallIds;
 pub use exception::{Exception, ExceptionKind};
 pub use line::Line;
 pub use poll::{JsonReply, Resource};

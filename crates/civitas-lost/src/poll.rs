@@ -83,6 +83,12 @@ impl JsonReply {
     }
 }
 
+/// What every web service here offers. NENA i3 has `fingerprint` name the build.
+pub fn versions() -> Value {
+    let fingerprint = concat!("civitas-", env!("CARGO_PKG_VERSION"));
+    json!({ "fingerprint": fingerprint, "versions": [{ "major": 1, "minor": 0 }] })
+}
+
 fn change_set_json(ChangeSet { id, effective, partial_location, .. }: &ChangeSet) -> Value {
     let items = partial_location.iter().map(|(element, value)| {
         json!({ "namespace": element.namespace().uri(), "caType": element.name(), "value": value })
@@ -144,9 +150,7 @@ impl Responder {
         };
         Ok(match (resource, id.map(str::parse).transpose()) {
             (Resource::OpenApi, _) => JsonReply { status: 200, body: OPENAPI.into() },
-            (Resource::Versions, _) => {
-                JsonReply::new(200, json!({ "versions": [{ "major": 1, "minor": 0 }] }))
-            }
+            (Resource::Versions, _) => JsonReply::new(200, versions()),
             (_, Err(_)) => unknown(),
             (Resource::PlannedChangePoll, Ok(cursor)) => {
                 match snapshot.poll(cursor, retained_since)? {

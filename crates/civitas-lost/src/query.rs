@@ -3,6 +3,7 @@
 use chrono::{DateTime, Utc};
 use civitas::{Address, Anchor, Position, Service};
 
+use crate::call_ids::CallIds;
 use crate::line::Line;
 use crate::request::RequestKind;
 use crate::xml::{self, LOST, PLANNED_CHANGE, SIMILAR_LOCATION, Writer};
@@ -51,6 +52,8 @@ pub struct Query {
     pub anchor: Option<Anchor>,
     /// The location as someone wrote it, for a Civitas server to read against its data.
     pub line: Option<Line>,
+    /// The call and incident that it is for.
+    pub call_ids: Option<CallIds>,
 }
 
 impl Query {
@@ -70,6 +73,7 @@ impl Query {
             path: Vec::new(),
             anchor: None,
             line: None,
+            call_ids: None,
         }
     }
 
@@ -93,7 +97,9 @@ impl Query {
         let (root, is_find) = (self.kind.name(), self.kind == RequestKind::FindService);
         out.open(root).attribute("xmlns", LOST);
         if self.kind == RequestKind::GetServiceBoundary {
-            out.attribute("key", self.key.as_deref().unwrap_or_default()).close(root);
+            out.attribute("key", self.key.as_deref().unwrap_or_default());
+            self.call_ids.iter().for_each(|ids| ids.write(&mut out));
+            out.close(root);
             return out.finish_document();
         }
         let options = [
@@ -132,6 +138,7 @@ impl Query {
         if let Some(line) = self.line.as_ref().filter(|_| is_find) {
             line.write(&mut out);
         }
+        self.call_ids.iter().for_each(|ids| ids.write(&mut out));
         out.close(root);
         out.finish_document()
     }

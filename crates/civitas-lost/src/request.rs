@@ -6,6 +6,7 @@ use chrono::{DateTime, Utc};
 use civitas::{Address, Location};
 use roxmltree::Node;
 
+use crate::call_ids::CallIds;
 use crate::exception::Exception;
 use crate::exception::ExceptionKind::{BadRequest, LocationInvalid, LocationProfileUnrecognized};
 use crate::xml::{self, LOST, OLD_PLANNED_CHANGE, PLANNED_CHANGE, SIMILAR_LOCATION, Writer};
@@ -86,6 +87,7 @@ pub(crate) struct Parts {
     pub older_dialect: Option<OlderDialect>,
     pub anchor: Option<civitas::Anchor>,
     pub line: Option<crate::Line>,
+    call_ids: Option<Box<CallIds>>,
     root: Range<usize>,
     /// What a `<via>` replaces in forwarding, and whether it needs a `<path>` around it.
     splice: (Range<usize>, bool),
@@ -232,6 +234,7 @@ impl Parts {
             older_dialect: None,
             anchor: crate::trace::read_anchor(root)?,
             line: crate::Line::read(root)?,
+            call_ids: CallIds::read(root).map(Box::new),
             root: root.range(),
             splice: match (vias.last(), own("path").next()) {
                 (Some(via), _) => (end(via), false),
@@ -337,6 +340,11 @@ impl<'a> Request<'a> {
     /// The time that it asks about.
     pub fn as_of(&self) -> Option<DateTime<Utc>> {
         self.parts.as_of.as_ref().map(|(instant, _)| *instant)
+    }
+
+    /// The call and incident that it is for, if it says.
+    pub fn call_ids(&self) -> Option<&CallIds> {
+        self.parts.call_ids.as_deref()
     }
 
     /// The URI at which the client asks to be notified, and the namespace that it wrote in.

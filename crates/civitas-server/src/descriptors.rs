@@ -2,13 +2,16 @@
 
 /// Kept for the database's files, the listeners and the console, and to notify and replicate.
 const RESERVED: usize = 256;
+/// For SIP, Logging Services and LoST-Sync's peers.
+const RESERVED_FOR_DUTIES: usize = 512;
 
 /// Raises the limit if it can, and returns how many of the `wanted` connections it then allows.
 /// A server that `recurses` may open another for each.
-pub(crate) fn allow(wanted: usize, recurses: bool) -> usize {
+pub(crate) fn allow(wanted: usize, recurses: bool, has_duties: bool) -> usize {
+    let reserved = RESERVED + if has_duties { RESERVED_FOR_DUTIES } else { 0 };
     let each = 1 + usize::from(recurses);
-    let limit = raise(wanted.saturating_mul(each).saturating_add(RESERVED));
-    let allowed = ((limit - RESERVED.min(limit / 2)) / each).clamp(1, wanted);
+    let limit = raise(wanted.saturating_mul(each).saturating_add(reserved));
+    let allowed = ((limit - reserved.min(limit / 2)) / each).clamp(1, wanted);
     if allowed < wanted {
         tracing::warn!(
             limit,

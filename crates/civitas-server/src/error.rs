@@ -37,6 +37,12 @@ pub(crate) fn missing_feature(setting: &str, feature: &str) -> Error {
     ))
 }
 
+/// Its message names the setting.
+#[cfg(feature = "i3")]
+pub(crate) fn in_duties(error: civitas_i3::Error) -> Error {
+    Error::Config(error.to_string())
+}
+
 /// Says which setting a failure belongs to.
 pub(crate) trait Context<T> {
     fn context(self, setting: impl std::fmt::Display) -> Result<T>;

@@ -65,7 +65,11 @@ impl Connection {
             site: *site,
             state: Arc::clone(state),
             slot: Arc::clone(slot),
-            peer: Peer { address: address.ip().to_canonical(), certificate: None },
+            peer: Peer {
+                address: address.ip().to_canonical(),
+                port: address.port(),
+                certificate: None,
+            },
             chain: Vec::new(),
             admitted_by: setup.generation.into(),
         };

@@ -68,6 +68,9 @@ pub(crate) struct Lanes {
     pub reading: Pair,
     /// Storing a URI, which waits for the disk.
     pub storing: Lane,
+    /// So do discrepancy reports, and LoST-Sync.
+    pub reports: Lane,
+    pub sync: Lane,
     /// The console's maps scan the database.
     pub console: Lane,
 }
@@ -108,6 +111,8 @@ impl Lanes {
                 long: lane("longReading", background, 1),
             },
             storing: lane("storing", background, 2),
+            reports: lane("reports", background, 1),
+            sync: lane("sync", background, 1),
             console: lane("console", background, 1),
         };
         Ok((lanes, Threads(pools)))
@@ -118,6 +123,8 @@ impl Lanes {
         pairs.flat_map(|pair| [&pair.short, &pair.long]).chain([
             &self.settling,
             &self.storing,
+            &self.reports,
+            &self.sync,
             &self.console,
         ])
     }

@@ -17,6 +17,7 @@
 //! |---|---|
 //! | `console` | The web console |
 //! | `gis` | Reading a coverage `area` from a GIS file |
+//! | `i3` | The duties of NENA i3, and LoST-Sync |
 //! | `push` | Push notifications |
 //! | `s3` | A [`Store`] in S3. One in a directory needs no feature |
 
@@ -29,8 +30,11 @@ mod console;
 mod descriptors;
 mod error;
 mod http;
+#[cfg(feature = "i3")]
+mod i3;
 mod lanes;
 mod listener;
+mod logged;
 mod lost;
 mod metrics;
 mod peer;

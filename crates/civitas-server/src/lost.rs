@@ -3,8 +3,8 @@
 //! Nearly every request is answered on the thread that read it, in less time than handing it to
 //! another would take. One that needs more work is tried again in its [lanes](crate::lanes).
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
 use chrono::Utc;
 use civitas::Location;
@@ -16,6 +16,7 @@ use hyper::StatusCode;
 use crate::body;
 use crate::connections::Held;
 use crate::lanes::{Pair, Undone};
+use crate::logged::Logged;
 use crate::reply::{HttpReply, over_limit};
 use crate::setup::Setup;
 use crate::state::{Asking, State};
@@ -29,6 +30,7 @@ const SHORT_STEPS: u64 = 100_000;
 const RECURSION_BYTES: usize = 64 << 10;
 
 pub(crate) async fn answer(asking: Asking<'_>, body: Vec<u8>) -> HttpReply {
+    let mut logged = Logged::incoming(asking, &body);
     let request = match body.len() {
         ..=INLINE_BYTES => Request::parse(&body),
         len => {
@@ -36,24 +38,31 @@ pub(crate) async fn answer(asking: Asking<'_>, body: Vec<u8>) -> HttpReply {
             let parse = move || Request::parse(&body).map(Request::into_owned);
             match Box::pin(asking.run(if len <= body::LARGE { short } else { long }, parse)).await {
                 Ok(request) => request,
-                Err(undone) => return failed(asking, undone),
+                Err(undone) => return logged.sent(failed(asking, undone)),
             }
         }
     };
-    match request {
+    logged.describe(request.as_ref().ok());
+    let reply = match request {
         Ok(request) => {
             // Counted apart, so that an operator can watch the routing of calls alone.
             let validates = request.address_to_validate().is_some();
             let kind = if validates { "validateLocation" } else { request.kind().name() };
-            decide(asking, request).await.for_request(kind)
+            let call_ids = request
+                .call_ids()
+                .filter(|_| asking.setup.config.log.requests)
+                .cloned()
+                .map(Box::new);
+            HttpReply { call_ids, ..decide(asking, request, &logged).await.for_request(kind) }
         }
         Err(exception) => {
             send(asking, asking.setup.responder.refuse(&exception)).for_request("malformed")
         }
-    }
+    };
+    logged.sent(reply)
 }
 
-async fn decide(asking: Asking<'_>, request: Request<'_>) -> HttpReply {
+async fn decide(asking: Asking<'_>, request: Request<'_>, logged: &Logged<'_>) -> HttpReply {
     let Asking { state, setup, peer, .. } = asking;
     let validates = request.address_to_validate().is_some();
     let limit = if validates { &setup.validation_limit } else { &setup.routing_limit };
@@ -94,7 +103,8 @@ async fn decide(asking: Asking<'_>, request: Request<'_>) -> HttpReply {
         (Ok(Outcome::Forward { server, request, .. }), Some(client)) => {
             let purpose = if validates { Purpose::Validation } else { Purpose::Mapping };
             let _held = Held::new(asking.slot, RECURSION_BYTES + 2 * request.len());
-            Box::pin(recurse(asking, client, &server, purpose, &request)).await
+            let logged = logged.forwarded(&server, &request);
+            Box::pin(recurse(asking, client, &server, purpose, &request, logged)).await
         }
         (Err(undone), _) => failed(asking, undone),
         _ => failed(asking, Undone::Panicked),
@@ -207,13 +217,18 @@ async fn recurse(
     server: &str,
     purpose: Purpose,
     request: &[u8],
+    logged: Logged<'_>,
 ) -> HttpReply {
-    let error = match client.exchange(server, purpose, request).await {
+    let malformed = OnceLock::new();
+    let keep = |body: &[u8]| _ = malformed.set(body[..body.len().min(RECURSION_BYTES)].to_vec());
+    let error = match client.exchange_noting(server, purpose, request, &keep).await {
         Ok(received) => {
+            logged.received(Ok(&received.body));
             return HttpReply::new(StatusCode::OK, MEDIA_TYPE, received.body, "forwarded");
         }
         Err(error) => error,
     };
+    logged.received(Err(malformed.get().map_or(&[], Vec::as_slice)));
     tracing::warn!(server, error = ?error.to_string(), "cannot recurse");
     let exception = match error {
         civitas_client::Error::Timeout(_) => {

@@ -15,7 +15,7 @@ type Labels<const N: usize> = [(&'static str, &'static str); N];
 pub(crate) type CountsByResult = Family<Labels<1>, Counter>;
 
 pub(crate) struct Metrics {
-    registry: Registry,
+    pub registry: Registry,
     requests: Family<Labels<2>, Counter>,
     durations: Family<Labels<1>, Histogram, fn() -> Histogram>,
     pub connections: Gauge,

@@ -21,10 +21,7 @@ pub(crate) async fn follow(state: Arc<State>) {
             Ok(Ok(true)) => {
                 let change = state.snapshot.load().last_change();
                 tracing::info!(change, "serving a new commit");
-                #[cfg(feature = "push")]
-                if let Some(notifier) = &state.notifier {
-                    notifier.request_review();
-                }
+                state.review();
                 None
             }
             Ok(Err(error)) => Some(error.to_string()),

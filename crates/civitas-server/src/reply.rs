@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use civitas_lost::CallIds;
 use hyper::body::Bytes;
 use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::{Response, StatusCode};
@@ -18,6 +19,8 @@ pub(crate) struct HttpReply {
     pub request: &'static str,
     /// How it went, such as `ok` or `rateLimited`.
     pub result: &'static str,
+    /// The call that it is for, if the request says and the log will.
+    pub call_ids: Option<Box<CallIds>>,
 }
 
 impl HttpReply {
@@ -29,7 +32,7 @@ impl HttpReply {
     ) -> Self {
         let mut response = Response::new(body.into());
         *response.status_mut() = status;
-        Self { response, request: "other", result }
+        Self { response, request: "other", result, call_ids: None }
             .with(header::CONTENT_TYPE, HeaderValue::from_static(media_type))
     }
 

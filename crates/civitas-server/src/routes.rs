@@ -20,7 +20,16 @@ pub(crate) async fn handle(
     started: Instant,
 ) -> Response<Bytes> {
     let Asking { state, setup, slot, .. } = asking;
-    let HttpReply { response, request, result } = match *request.method() {
+    #[cfg(feature = "i3")]
+    let route = state
+        .duties
+        .as_ref()
+        .and_then(|duties| duties.route(request.method().as_str(), request.uri().path()));
+    let HttpReply { response, request, result, call_ids } = match *request.method() {
+        #[cfg(feature = "i3")]
+        _ if let Some(route) = route => {
+            Box::pin(crate::i3::answer(asking, route, request, held)).await
+        }
         Method::POST => match body::read(request.into_body(), &setup.config.limits, held).await {
             Ok(body) => {
                 let _working = slot.working.enter();
@@ -40,7 +49,10 @@ pub(crate) async fn handle(
     let duration = started.elapsed();
     state.metrics.count(request, result, duration);
     if setup.config.log.requests {
-        tracing::info!(request, result, micros = duration.as_micros() as u64, "answered");
+        let (call_id, incident_id) =
+            call_ids.as_ref().map(|ids| (&*ids.call, &*ids.incident)).unzip();
+        let micros = duration.as_micros() as u64;
+        tracing::info!(request, result, micros, call_id, incident_id, "answered");
     }
     response
 }

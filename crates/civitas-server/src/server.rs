@@ -40,6 +40,8 @@ pub struct Server {
     state: Arc<State>,
     stop: watch::Sender<()>,
     running: Option<(Runtime, Threads, JoinHandle<()>)>,
+    #[cfg(feature = "i3")]
+    duties: Option<civitas_i3::server::Running>,
 }
 
 impl Server {
@@ -87,6 +89,9 @@ impl Server {
         let console = setup.config.console.map(|wanted| bind(&runtime, wanted)).transpose()?;
         let console_address = console.as_ref().map(|(address, _)| *address);
 
+        #[cfg(feature = "i3")]
+        let duties = crate::i3::start(&state, threads)?;
+
         let (name, role, last_change) = (&settings.name, settings.role, snapshot.last_change());
         tracing::info!(name, ?role, last_change, is_replica = settings.is_replica, "serving");
 
@@ -107,7 +112,15 @@ impl Server {
         }
         let serving = serve(Site::Lost, listener);
         let running = Some((runtime, lane_threads, serving));
-        Ok(Self { address, console: console_address, state, stop, running })
+        Ok(Self {
+            address,
+            console: console_address,
+            state,
+            stop,
+            running,
+            #[cfg(feature = "i3")]
+            duties,
+        })
     }
 
     /// The address that it listens on.
@@ -125,16 +138,27 @@ impl Server {
         self.console.map(|address| self.url_of(address))
     }
 
+    /// Where it takes SIP subscriptions: by UDP and TCP, and by TLS.
+    pub fn sip_addresses(&self) -> [Option<SocketAddr>; 2] {
+        #[cfg(feature = "i3")]
+        if let Some(duties) = &self.duties {
+            return duties.sip_addresses();
+        }
+        [None; 2]
+    }
+
     fn url_of(&self, address: SocketAddr) -> String {
         format!("{}://{address}", if self.state.setup().tls.is_some() { "https" } else { "http" })
     }
 
     /// Takes up a new configuration, and reads again the certificates, revocation lists and areas
     /// that it names. No connection is closed, and a request in flight finishes as it began. Changes
-    /// to `listen`, `console`, `threads`, `[replica]` and `[push]` are logged and wait for a restart.
+    /// to `listen`, `console`, `threads`, `[replica]`, `[push]`, and the addresses and directories of
+    /// `[i3]` and `[sync]` are logged and wait for a restart.
     ///
     /// # Errors
-    /// If any of it is unusable, or it turns TLS on or off. The server then carries on unchanged.
+    /// If any of it is unusable, or it turns TLS, `[i3]` or `[sync]` on or off. The server then
+    /// carries on unchanged.
     pub fn reload(&self, config: Config) -> Result<()> {
         self.state.reload(config)
     }
@@ -203,6 +227,8 @@ fn bind(runtime: &Runtime, wanted: SocketAddr) -> Result<(SocketAddr, TcpListene
 
 impl Drop for Server {
     fn drop(&mut self) {
+        #[cfg(feature = "i3")]
+        self.duties.iter().for_each(civitas_i3::server::Running::announce_stop);
         self.state.is_sound.store(false, Relaxed);
         _ = self.stop.send(());
         if let Some((runtime, lane_threads, serving)) = self.running.take() {
@@ -210,6 +236,8 @@ impl Drop for Server {
             runtime.shutdown_timeout(Duration::from_secs(5));
             lane_threads.stop(Duration::from_secs(1));
         }
+        #[cfg(feature = "i3")]
+        self.duties.take().into_iter().for_each(civitas_i3::server::Running::stop);
     }
 }
 

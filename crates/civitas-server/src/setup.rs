@@ -12,6 +12,7 @@ use crate::error::{Context, Result};
 use crate::metrics::Metrics;
 use crate::tls::Credentials;
 
+#[derive(Clone)]
 pub(crate) struct Setup {
     /// The number of reloads before it.
     pub generation: u64,
@@ -19,10 +20,14 @@ pub(crate) struct Setup {
     pub responder: Responder,
     pub tls: Option<Credentials>,
     /// For recursion, if there is anywhere to recurse to.
-    pub upstream: Option<Client>,
+    pub upstream: Option<Arc<Client>>,
     pub poll_limit: Option<Arc<RateLimit>>,
     pub validation_limit: Option<Arc<RateLimit>>,
     pub routing_limit: Option<Arc<RateLimit>>,
+    #[cfg(feature = "i3")]
+    pub reports_limit: Option<Arc<RateLimit>>,
+    #[cfg(feature = "i3")]
+    pub sync_limit: Option<Arc<RateLimit>>,
     /// `limits.connections`, or as many as there are descriptors for.
     pub connections: usize,
     pub memory_bytes: usize,
@@ -48,7 +53,8 @@ impl Setup {
         let settings = responder.settings();
         let has_others = settings.parent.is_some()
             || settings.counterpart.is_some()
-            || !settings.children.is_empty();
+            || !settings.children.is_empty()
+            || config.sync.is_some();
         let mut upstream = None;
         if has_others && config.federation.recurse {
             let client =
@@ -73,12 +79,43 @@ impl Setup {
             poll_limit: limit(config.rate.poll, |old| &old.poll_limit),
             validation_limit: limit(config.rate.validation, |old| &old.validation_limit),
             routing_limit: limit(config.rate.routing, |old| &old.routing_limit),
+            #[cfg(feature = "i3")]
+            reports_limit: limit(config.rate.reports, |old| &old.reports_limit),
+            #[cfg(feature = "i3")]
+            sync_limit: limit(config.rate.sync, |old| &old.sync_limit),
             memory_bytes: config.limits.memory()?,
-            connections: descriptors::allow(config.limits.connections.get(), upstream.is_some()),
-            upstream,
+            connections: descriptors::allow(
+                config.limits.connections.get(),
+                upstream.is_some(),
+                config.has_duties(),
+            ),
+            upstream: upstream.map(Arc::new),
             tls,
             responder,
             config,
         })
+    }
+}
+
+#[cfg(feature = "i3")]
+impl Setup {
+    /// Reads every file that `[i3]` and `[sync]` name. `None` if there is neither table.
+    pub(crate) fn prepare_duties(&self) -> Result<Option<civitas_i3::server::Prepared>> {
+        let config = &self.config;
+        if !config.has_duties() {
+            return Ok(None);
+        }
+        let configuration = civitas_i3::server::Configuration {
+            i3: config.i3.clone(),
+            sync: config.sync.clone(),
+            directory: config.path("".as_ref()),
+            lost: self.responder.settings().clone(),
+            outgoing: config.client_options()?,
+            tls: self.tls.as_ref().map(|tls| Arc::clone(tls.acceptor.config())),
+            asks_for_certificates: config.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some()),
+        };
+        Ok(Some(
+            civitas_i3::server::Prepared::new(&configuration).map_err(crate::error::in_duties)?,
+        ))
     }
 }

@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arc_swap::ArcSwap;
 use civitas::{SharedSnapshot, Snapshot};
+#[cfg(feature = "i3")]
+use civitas_i3::server::Duties;
 
 use crate::admission::Lag;
 use crate::config::{Config, coverage};
@@ -31,6 +33,8 @@ pub(crate) struct State {
     pub metrics: Metrics,
     #[cfg(feature = "push")]
     pub notifier: Option<Arc<Notifier>>,
+    #[cfg(feature = "i3")]
+    pub duties: Option<Duties>,
     pub replica: Option<ReplicaHandle>,
 }
 
@@ -44,10 +48,8 @@ pub(crate) struct Asking<'a> {
 }
 
 impl Asking<'_> {
-    /// The last fifth of the connections is kept for routing.
     pub(crate) fn is_overloaded(&self) -> bool {
-        let open = self.state.connections.open(Site::Lost);
-        self.state.lag.is_lagging() || open > self.setup.connections.saturating_mul(4) / 5
+        self.state.is_overloaded(self.setup)
     }
 
     pub(crate) async fn run<T: Send + 'static>(
@@ -70,13 +72,17 @@ impl State {
         lanes: Lanes,
         replica: Option<ReplicaHandle>,
     ) -> Result<Self> {
-        let metrics = Metrics::new(replica.is_some());
+        #[cfg_attr(not(feature = "i3"), expect(unused_mut))]
+        let mut metrics = Metrics::new(replica.is_some());
         let setup = Setup::new(config, replica.is_some(), &metrics, None)?;
         #[cfg(feature = "push")]
         let notifier = setup.config.push.as_ref().map(|push| {
             let policy = setup.responder.settings().policy;
             Notifier::open(&setup.config, push, policy, metrics.notifications.clone())
         });
+        #[cfg(feature = "i3")]
+        let duties =
+            setup.prepare_duties()?.map(|prepared| Duties::open(prepared, &mut metrics.registry));
         snapshot.verify()?;
         let state = Self {
             setup: ArcSwap::from_pointee(setup),
@@ -89,6 +95,8 @@ impl State {
             metrics,
             #[cfg(feature = "push")]
             notifier: notifier.transpose()?.map(Arc::new),
+            #[cfg(feature = "i3")]
+            duties: duties.transpose().map_err(crate::error::in_duties)?,
             replica,
         };
         state.take_up(state.setup()).map(|()| state)
@@ -106,7 +114,9 @@ impl State {
             tracing::warn!(setting, "this change needs a restart");
         }
         let setup = Setup::new(config, self.replica.is_some(), &self.metrics, Some(&old))?;
-        self.take_up(Arc::new(setup))
+        self.take_up(Arc::new(setup))?;
+        self.review();
+        Ok(())
     }
 
     fn take_up(&self, setup: Arc<Setup>) -> Result<()> {
@@ -114,14 +124,56 @@ impl State {
         if settings.children.is_empty() {
             coverage::warn_of_empty(&settings.coverage, &self.snapshot.load())?;
         }
+        #[cfg(feature = "i3")]
+        let prepared = if setup.generation > 0 { setup.prepare_duties()? } else { None };
         #[cfg(feature = "push")]
         if let Some(notifier) = self.notifier.as_ref().filter(|_| setup.generation > 0) {
             notifier.reload(&setup.config, settings.policy)?;
         }
         setup.tls.iter().for_each(|tls| tls.report_expiry(&self.metrics));
         self.connections.memory.set_limit(setup.memory_bytes);
+        #[cfg(feature = "i3")]
+        let setup = {
+            self.duties.iter().zip(prepared).for_each(|(duties, prepared)| duties.reload(prepared));
+            self.with_children(setup)
+        };
         self.setup.store(setup);
         Ok(())
+    }
+
+    /// Tells those who work from the commit and the configuration that one of them is new.
+    pub(crate) fn review(&self) {
+        #[cfg(feature = "push")]
+        self.notifier.iter().for_each(|notifier| notifier.request_review());
+        #[cfg(feature = "i3")]
+        self.duties.iter().for_each(Duties::review);
+    }
+
+    /// Refers requests by what LoST-Sync has learned.
+    #[cfg(feature = "i3")]
+    pub(crate) fn adopt_children(&self) {
+        let _turn = self.reloading.lock().unwrap_or_else(PoisonError::into_inner);
+        self.setup.store(self.with_children(self.setup()));
+    }
+
+    #[cfg(feature = "i3")]
+    fn with_children(&self, setup: Arc<Setup>) -> Arc<Setup> {
+        let Some(children) = self.duties.as_ref().and_then(Duties::children) else { return setup };
+        let mut settings = setup.responder.settings().clone();
+        settings.children = children;
+        match civitas_lost::Responder::new(settings) {
+            Ok(responder) => Arc::new(Setup { responder, ..Setup::clone(&setup) }),
+            Err(error) => {
+                tracing::error!(%error, "cannot refer to the children that were learned");
+                setup
+            }
+        }
+    }
+
+    /// The last fifth of the connections is kept for routing.
+    pub(crate) fn is_overloaded(&self, setup: &Setup) -> bool {
+        let open = self.connections.open(Site::Lost);
+        self.lag.is_lagging() || open > setup.connections.saturating_mul(4) / 5
     }
 
     /// With no commit it could only answer `notFound`, unless it has others to refer calls to.

@@ -24,9 +24,13 @@ fn a_setting_names_the_feature_that_it_lacks() {
     let snapshot = database(&directory.path().join("db"));
     let area = concat!(env!("CARGO_MANIFEST_DIR"), "/../../testdata/larch/data/boundaries.geojson");
     let push = format!("push = {{ state = {:?}, hosts = ['localhost'] }}", directory.path());
+    let i3 = format!("i3 = {{ state = {:?}, agency = 'example.org' }}", directory.path());
+    let sync = format!("sync.state = {:?}", directory.path());
     for (feature, is_on, settings) in [
         ("console", cfg!(feature = "console"), "console = '127.0.0.1:0'"),
         ("gis", cfg!(feature = "gis"), &format!("federation.area = {area:?}")),
+        ("i3", cfg!(feature = "i3"), &i3),
+        ("i3", cfg!(feature = "i3"), &sync),
         ("push", cfg!(feature = "push"), &push),
     ] {
         match Server::start(snapshot.clone(), config(settings)) {

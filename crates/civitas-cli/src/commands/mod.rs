@@ -5,15 +5,15 @@ use anyhow::Result;
 use crate::output::Output;
 
 macro_rules! commands {
-    ($($module:ident::$command:ident,)+) => {
+    ($($(#[$only:meta])? $module:ident::$command:ident,)+) => {
         #[derive(clap::Subcommand)]
         pub(crate) enum Command {
-            $($command($module::$command),)+
+            $($(#[$only])? $command($module::$command),)+
         }
 
         impl Command {
             pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
-                match self { $(Self::$command(command) => command.run(out),)+ }
+                match self { $($(#[$only])? Self::$command(command) => command.run(out),)+ }
             }
         }
     };
@@ -38,10 +38,16 @@ mod matching;
 mod plan;
 mod publish;
 mod query;
+#[cfg(feature = "i3")]
+mod reports;
 mod reschedule;
+#[cfg(feature = "i3")]
+mod resolve;
 mod revert;
 mod route;
 mod serve;
+#[cfg(feature = "i3")]
+mod state;
 mod upgrade;
 mod validate;
 mod verify;
@@ -66,6 +72,12 @@ commands! {
     backup::Backup,
     publish::Publish,
     serve::Serve,
+    #[cfg(feature = "i3")]
+    state::State,
+    #[cfg(feature = "i3")]
+    reports::Reports,
+    #[cfg(feature = "i3")]
+    resolve::Resolve,
     discover::Discover,
     query::Query,
     follow::Follow,

@@ -2,7 +2,7 @@ use anyhow::{Result, bail, ensure};
 use chrono::Utc;
 use civitas::{Anchor, Position, Trace};
 use civitas_import::Zone;
-use civitas_lost::{Answer, Exception, RequestKind, Response, Verdict, Whereabouts};
+use civitas_lost::{Answer, CallIds, Exception, RequestKind, Response, Verdict, Whereabouts};
 use serde_json::{Value, json};
 
 use crate::arguments;
@@ -51,6 +51,12 @@ pub(crate) struct Query {
     /// A future time to ask about
     #[arg(long, value_name = "T")]
     as_of: Option<String>,
+    /// The call that it is for, as NENA i3 names calls
+    #[arg(long, value_name = "URN", requires = "incident_id")]
+    call_id: Option<String>,
+    /// That call's incident
+    #[arg(long, value_name = "URN", requires = "call_id")]
+    incident_id: Option<String>,
     /// Print the response as it came
     #[arg(long)]
     xml: bool,
@@ -86,6 +92,8 @@ impl Query {
         (query.service, query.key) =
             (self.service.clone().or(query.service), self.boundary.clone());
         (query.validate, query.suggest, query.recursive) = (validates, validates, self.recursive);
+        let ids = self.call_id.as_ref().zip(self.incident_id.as_ref());
+        query.call_ids = ids.map(|(call, incident)| CallIds::new(call, incident));
         query.as_of = arguments::remote_time(self.as_of.as_deref())?;
         if let (true, Some(_), Some(Whereabouts::Civic(address))) =
             (validates, query.as_of, &query.location)

@@ -60,11 +60,17 @@ impl Serve {
         };
         let announce = |server: &Server| {
             let (url, console) = (server.url(), server.console_url());
-            let also = console.as_ref().map(|url| format!("\nthe console is at {url}"));
-            let text = || format!("listening on {url}{}", also.unwrap_or_default());
+            let [sip, sips] = server.sip_addresses();
+            let mut text = format!("listening on {url}");
+            text.extend(console.iter().map(|url| format!("\nthe console is at {url}")));
+            text.extend(sip.map(|address| format!("\nsubscribe at sip:{address}")));
+            text.extend(sips.map(|address| format!("\nsubscribe at sips:{address}")));
             // A closed stdout is no reason to stop serving.
             _ = out
-                .json_or_text(|| json!({ "url": url, "console": console }), text)
+                .json_or_text(
+                    || json!({ "url": url, "console": console, "sip": sip, "sips": sips }),
+                    || text,
+                )
                 .and_then(|()| out.flush());
         };
         server.run_reloading(announce, || self.config());

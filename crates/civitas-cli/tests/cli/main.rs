@@ -8,6 +8,8 @@ mod federation;
 mod finding;
 mod following;
 mod formats;
+#[cfg(feature = "i3")]
+mod i3;
 mod importing;
 mod operating;
 mod planning;

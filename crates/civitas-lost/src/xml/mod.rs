@@ -5,11 +5,11 @@ mod read;
 mod time;
 mod write;
 
-pub(crate) use read::{decode, elements, named, parse, text};
-pub(crate) use time::{read_time, write_time};
-pub(crate) use write::Writer;
+pub use read::{decode, elements, named, parse, text};
+pub use time::{read_time, write_time};
+pub use write::Writer;
 
-pub(crate) const LOST: &str = "urn:ietf:params:xml:ns:lost1";
+pub const LOST: &str = "urn:ietf:params:xml:ns:lost1";
 pub(crate) const PLANNED_CHANGE: &str = "urn:ietf:params:xml:ns:lostPlannedChange1";
 /// As the first drafts spelled it.
 pub(crate) const OLD_PLANNED_CHANGE: &str = "urn:ietf:params:xml:ns:lost-plannedChange1";

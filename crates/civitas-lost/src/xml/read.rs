@@ -12,7 +12,7 @@ const MAX_NODES: u32 = 200_000;
 const SMALL: usize = 4096;
 
 /// RFC 5222 section 16: UTF-8 or UTF-16, which here need not have its byte-order mark.
-pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Exception> {
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Exception> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (pairs, []) = bytes.as_chunks() else { return None };
         let text = char::decode_utf16(pairs.iter().copied().map(unit))
@@ -30,7 +30,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Exception> {
     text.ok_or_else(|| BadRequest.because("the message is neither UTF-8 nor UTF-16"))
 }
 
-pub(crate) fn parse(text: &str) -> Result<Document<'_>, Exception> {
+pub fn parse(text: &str) -> Result<Document<'_>, Exception> {
     if text.len() > SMALL {
         limits::check(text)?;
     }
@@ -50,12 +50,12 @@ pub(crate) fn parse(text: &str) -> Result<Document<'_>, Exception> {
     Ok(document)
 }
 
-pub(crate) fn elements<'a, 'i>(parent: Node<'a, 'i>) -> impl Iterator<Item = Node<'a, 'i>> + Clone {
+pub fn elements<'a, 'i>(parent: Node<'a, 'i>) -> impl Iterator<Item = Node<'a, 'i>> + Clone {
     parent.children().filter(Node::is_element)
 }
 
 /// By local name alone, since real messages bind the wrong namespaces.
-pub(crate) fn named<'a, 'i>(
+pub fn named<'a, 'i>(
     parent: Node<'a, 'i>,
     name: &'static str,
 ) -> impl Iterator<Item = Node<'a, 'i>> + Clone {
@@ -63,7 +63,7 @@ pub(crate) fn named<'a, 'i>(
 }
 
 /// All of an element's own text, which comments may interrupt, trimmed.
-pub(crate) fn text<'a>(node: Node<'a, '_>) -> Cow<'a, str> {
+pub fn text<'a>(node: Node<'a, '_>) -> Cow<'a, str> {
     let mut pieces = node.children().filter(Node::is_text).filter_map(|piece| piece.text());
     match (pieces.next().unwrap_or_default(), pieces.next()) {
         (only, None) => only.trim().into(),

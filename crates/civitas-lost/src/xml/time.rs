@@ -3,7 +3,7 @@
 use chrono::{DateTime, Datelike, FixedOffset, SecondsFormat, TimeDelta, Utc};
 
 /// An `xs:dateTime` that has its zone.
-pub(crate) fn read_time(text: &str) -> Option<DateTime<Utc>> {
+pub fn read_time(text: &str) -> Option<DateTime<Utc>> {
     if !text.is_ascii() || text.contains([' ', 't', 'z']) || text.get(17..19) == Some("60") {
         return None;
     }
@@ -20,7 +20,7 @@ pub(crate) fn read_time(text: &str) -> Option<DateTime<Utc>> {
 }
 
 /// The canonical form: UTC, with no trailing zeros.
-pub(crate) fn write_time(time: DateTime<Utc>) -> String {
+pub fn write_time(time: DateTime<Utc>) -> String {
     if !(1..=9999).contains(&time.year()) {
         return if time.year() < 1 { "0001-01-01T00:00:00Z" } else { "9999-12-31T23:59:59Z" }
             .into();

@@ -3,19 +3,20 @@
 use std::fmt::Write;
 
 /// Builds a document. Names are the caller's own; values and text are always escaped.
-pub(crate) struct Writer {
+#[derive(Debug)]
+pub struct Writer {
     out: String,
     is_in_tag: bool,
 }
 
 impl Writer {
-    pub(crate) fn document() -> Self {
+    pub fn document() -> Self {
         let mut out = String::with_capacity(1280);
         out.push_str("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
         Self { out, is_in_tag: false }
     }
 
-    pub(crate) fn fragment() -> Self {
+    pub fn fragment() -> Self {
         Self { out: String::new(), is_in_tag: false }
     }
 
@@ -25,28 +26,28 @@ impl Writer {
         }
     }
 
-    pub(crate) fn open(&mut self, name: &str) -> &mut Self {
+    pub fn open(&mut self, name: &str) -> &mut Self {
         self.end_tag();
         self.out.extend(["<", name]);
         self.is_in_tag = true;
         self
     }
 
-    pub(crate) fn attribute(&mut self, name: &str, value: &str) -> &mut Self {
+    pub fn attribute(&mut self, name: &str, value: &str) -> &mut Self {
         self.out.extend([" ", name, "=\""]);
         self.escape(value);
         self.out.push('"');
         self
     }
 
-    pub(crate) fn text(&mut self, text: &str) -> &mut Self {
+    pub fn text(&mut self, text: &str) -> &mut Self {
         self.end_tag();
         self.escape(text);
         self
     }
 
     /// For numbers, which need no escaping.
-    pub(crate) fn numbers(&mut self, numbers: impl IntoIterator<Item = f64>) -> &mut Self {
+    pub fn numbers(&mut self, numbers: impl IntoIterator<Item = f64>) -> &mut Self {
         self.end_tag();
         for (place, number) in numbers.into_iter().enumerate() {
             _ = write!(self.out, "{}{number}", if place == 0 { "" } else { " " });
@@ -54,7 +55,14 @@ impl Writer {
         self
     }
 
-    pub(crate) fn close(&mut self, name: &str) -> &mut Self {
+    /// For XML that is well-formed already, and must not be altered.
+    pub fn verbatim(&mut self, xml: &str) -> &mut Self {
+        self.end_tag();
+        self.out.push_str(xml);
+        self
+    }
+
+    pub fn close(&mut self, name: &str) -> &mut Self {
         if std::mem::take(&mut self.is_in_tag) {
             self.out.push_str("/>")
         } else {
@@ -63,7 +71,7 @@ impl Writer {
         self
     }
 
-    pub(crate) fn leaf(&mut self, name: &str, text: &str) -> &mut Self {
+    pub fn leaf(&mut self, name: &str, text: &str) -> &mut Self {
         self.open(name).text(text).close(name)
     }
 
@@ -78,11 +86,11 @@ impl Writer {
         self.out.push_str(&quick_xml::escape::escape(text.replace(is_forbidden, " ")));
     }
 
-    pub(crate) fn finish(self) -> String {
+    pub fn finish(self) -> String {
         self.out
     }
 
-    pub(crate) fn finish_document(mut self) -> Vec<u8> {
+    pub fn finish_document(mut self) -> Vec<u8> {
         self.out.push('\n');
         self.out.into_bytes()
     }

@@ -163,7 +163,10 @@ fn a_poll_gives_the_ids_after_its_cursor_in_order() {
     let larch = Fixture::larch();
     assert_eq!(
         get(&larch, Versions, ""),
-        (200, json!({ "versions": [{ "major": 1, "minor": 0 }] }))
+        (
+            200,
+            json!({ "fingerprint": concat!("civitas-", env!("CARGO_PKG_VERSION")), "versions": [{ "major": 1, "minor": 0 }] })
+        )
     );
     let all = ids(&larch, "");
     for (place, id) in all.iter().enumerate() {

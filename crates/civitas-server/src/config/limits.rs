@@ -54,5 +54,7 @@ table! {
         pub poll: Option<Rate> = Some(Rate { per_second: 100, burst: NonZeroU32::new(3000) }),
         pub validation: Option<Rate> = None,
         pub routing: Option<Rate> = None,
+        pub reports: Option<Rate> = Some(Rate { per_second: 20, burst: NonZeroU32::new(500) }),
+        pub sync: Option<Rate> = Some(Rate { per_second: 20, burst: NonZeroU32::new(500) }),
     }
 }

@@ -19,6 +19,12 @@ use crate::error::{Context, Error, Result, missing_feature};
 pub(crate) use limits::{Limits, Rate, Rates};
 use values::{Resolver, RoleName, Seconds, seconds, table};
 
+#[cfg(feature = "i3")]
+use civitas_i3::server::{I3Settings, SyncSettings};
+// Without the feature they are read only to be refused.
+#[cfg(not(feature = "i3"))]
+use toml::{Table as I3Settings, Table as SyncSettings};
+
 const DAY: u64 = 86_400;
 
 table! {
@@ -45,6 +51,8 @@ table! {
         pub(crate) federation: Federation = Federation::default(),
         outgoing: Outgoing = Outgoing::default(),
         pub(crate) push: Option<Push> = None,
+        pub(crate) i3: Option<I3Settings> = None,
+        pub(crate) sync: Option<SyncSettings> = None,
         pub(crate) replica: Replica = Replica::default(),
         pub(crate) log: Log = Log::default(),
         /// What the paths in it are relative to.
@@ -96,6 +104,8 @@ pub(crate) struct Tls {
     #[serde(default)]
     pub client_certificate_optional: bool,
     pub client_crl: Option<PathBuf>,
+    #[serde(default)]
+    pub only_256_bit: bool,
 }
 
 table! {
@@ -182,15 +192,33 @@ impl Config {
         if self.push.is_some() && !cfg!(feature = "push") {
             return Err(missing_feature("push", "push"));
         }
+        if self.has_duties() && !cfg!(feature = "i3") {
+            return Err(missing_feature(if self.i3.is_some() { "i3" } else { "sync" }, "i3"));
+        }
         Ok(())
+    }
+
+    /// Whether it has a table that `civitas-i3` carries out.
+    pub(crate) fn has_duties(&self) -> bool {
+        self.i3.is_some() || self.sync.is_some()
     }
 
     /// Takes from the running configuration what only a restart can change, and names what of that
     /// differed.
     pub(crate) fn keep_fixed(&mut self, running: &Self) -> Result<Vec<&'static str>> {
         // Carrying on without it would leave the operator believing that clients are checked.
-        if self.tls.is_some() != running.tls.is_some() {
-            return Err("turning it on or off needs a restart").context("tls");
+        // The same goes for believing that calls are logged, or that they no longer are.
+        let tables = |config: &Self| {
+            [
+                ("tls", config.tls.is_some()),
+                ("i3", config.i3.is_some()),
+                ("sync", config.sync.is_some()),
+            ]
+        };
+        if let Some((table, _)) =
+            tables(self).into_iter().find(|own| !tables(running).contains(own))
+        {
+            return Err("turning it on or off needs a restart").context(table);
         }
         let mut differing = Vec::new();
         macro_rules! keep {
@@ -201,6 +229,13 @@ impl Config {
             )+};
         }
         keep!(listen console threads replica push);
+        #[cfg(feature = "i3")]
+        {
+            let (i3, sync) =
+                (self.i3.iter_mut().zip(&running.i3), self.sync.iter_mut().zip(&running.sync));
+            differing.extend(i3.flat_map(|(new, running)| new.keep_fixed(running)));
+            differing.extend(sync.flat_map(|(new, running)| new.keep_fixed(running)));
+        }
         Ok(differing)
     }
 
@@ -266,6 +301,7 @@ impl Config {
             path(&outgoing.trust_anchor),
         );
         options.timeout = outgoing.timeout_seconds.0;
+        options.only_256_bit = self.tls.as_ref().is_some_and(|tls| tls.only_256_bit);
         Ok(options)
     }
 }

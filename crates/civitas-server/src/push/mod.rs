@@ -68,9 +68,7 @@ impl Notifier {
     /// Takes up new `[outgoing]` settings and certificates, and a new policy.
     pub(crate) fn reload(&self, config: &Config, policy: Policy) -> Result<()> {
         self.client.store(Arc::new(client_for(config, &self.destinations)?));
-        if *self.policy.swap(Arc::new(policy)) != policy {
-            self.request_review();
-        }
+        self.policy.store(Arc::new(policy));
         Ok(())
     }
 

@@ -6,7 +6,7 @@ mod x509;
 use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta, Utc};
-use civitas_client::{crypto_provider, read_certificates, read_key};
+use civitas_client::{crypto_provider_of, read_certificates, read_key};
 use rustls::ServerConfig;
 use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::ClientCertVerifier;
@@ -21,6 +21,7 @@ use clients::Clients;
 const EXPIRING: [(&str, TimeDelta); 2] =
     [("tls.certificate", TimeDelta::days(30)), ("tls.client_crl", TimeDelta::days(1))];
 
+#[derive(Clone)]
 pub(crate) struct Credentials {
     pub acceptor: TlsAcceptor,
     clients: Option<Arc<Clients>>,
@@ -36,7 +37,7 @@ impl Credentials {
         // Only the server's own counts, since a chain may hold an expired cross-signature on purpose.
         let own = chain.first().and_then(|der| x509::Certificate::read(der));
         let expiries = [own.map(|own| own.expires), clients.as_ref().and_then(|c| c.lists_expire)];
-        let builder = ServerConfig::builder_with_provider(crypto_provider())
+        let builder = ServerConfig::builder_with_provider(crypto_provider_of(tls.only_256_bit))
             .with_safe_default_protocol_versions()
             .context("tls")?;
         let builder = match clients.clone() {

@@ -1,4 +1,6 @@
 mod list;
+#[cfg(feature = "i3")]
+mod reporting;
 
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
@@ -48,6 +50,9 @@ pub(crate) struct Follow {
     /// Poll once, then print the records as they should stand at this time
     #[arg(long, value_name = "T")]
     as_of: Option<String>,
+    #[cfg(feature = "i3")]
+    #[command(flatten)]
+    reporting: reporting::Reporting,
     #[command(flatten, next_help_heading = "Reading the list")]
     read_flags: ReadFlags,
     #[command(flatten)]
@@ -114,6 +119,11 @@ impl Follow {
         let as_of = arguments::remote_time(self.as_of.as_deref())?;
         let listed_at = arguments::remote_time(self.listed_at.as_deref())?;
         let (modified, List { records, lines, others }) = (self.modified(), self.read_list()?);
+        #[cfg(feature = "i3")]
+        if self.reporting.is_wanted() {
+            let client = self.connection.client()?;
+            return block_on(self.reporting.send(&client, &self.server, &records, as_of, out));
+        }
         let count = records.len();
         let mut follower =
             Follower::open(self.connection.client()?, &self.server, records, &self.state)?;

@@ -45,25 +45,25 @@ fn sample(metrics: &str, name: &str) -> i64 {
 }
 
 impl Served {
-    fn metric(&self, name: &str) -> i64 {
+    pub(crate) fn metric(&self, name: &str) -> i64 {
         sample(&get(&self.url, "/metrics").body, name)
     }
 
     #[track_caller]
-    fn routes_a_call(&self) {
+    pub(crate) fn routes_a_call(&self) {
         let response = post(&self.url, &call()).body;
         assert!(response.contains(ALDER) && !response.contains("<warnings"), "{response}");
     }
 }
 
 impl Sandbox {
-    fn serve_file(&self, config: &str) -> Served {
+    pub(crate) fn serve_file(&self, config: &str) -> Served {
         self.write("server.toml", config)
             .start("serve db --config server.toml --listen 127.0.0.1:0")
     }
 
     /// Sends SIGHUP, and returns the line that says how it went.
-    fn reload(&self, server: &Served) -> String {
+    pub(crate) fn reload(&self, server: &Served) -> String {
         let outcomes = || {
             let log = self.read("server.log");
             let is_outcome =

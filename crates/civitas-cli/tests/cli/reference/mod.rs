@@ -13,7 +13,7 @@ use crate::support::Sandbox;
 const PROFILE: &str = "--profile ref/data/vermont/profile.toml";
 
 /// It has the reference material under `ref/`.
-fn sandbox() -> Sandbox {
+pub(crate) fn sandbox() -> Sandbox {
     let (sandbox, reference) =
         (Sandbox::new(), std::env::var("CIVITAS_REFERENCE").expect("CIVITAS_REFERENCE is set"));
     std::os::unix::fs::symlink(std::fs::canonicalize(reference).unwrap(), sandbox.path("ref"))

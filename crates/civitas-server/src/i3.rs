@@ -1,0 +1,96 @@
+//! Runs `civitas-i3` in this server: it is shown the server's state, and given its HTTP requests.
+
+use std::sync::Arc;
+
+use chrono::Utc;
+use civitas::Snapshot;
+use civitas_i3::server::{Answer, Caller, Health, Host, Route, Running};
+use hyper::body::Incoming;
+use hyper::header::{self, HeaderValue};
+use hyper::{Method, Request, StatusCode};
+
+use crate::body;
+use crate::connections::Held;
+use crate::error::{Result, in_duties};
+use crate::lanes::Undone;
+use crate::reply::{HttpReply, over_limit};
+use crate::state::{Asking, State};
+
+impl Host for State {
+    fn snapshot(&self) -> Snapshot {
+        self.snapshot.load().clone()
+    }
+
+    fn respond(&self, request: &[u8]) -> Vec<u8> {
+        self.setup().responder.respond(request, &self.snapshot.load(), Utc::now()).body
+    }
+
+    fn health(&self) -> Health {
+        let is_shedding = self.is_overloaded(&self.setup()) || self.lag.has_full_lane();
+        Health { is_ready: self.is_ready(), is_shedding }
+    }
+
+    fn adopt_children(&self) {
+        State::adopt_children(self);
+    }
+}
+
+pub(crate) fn start(state: &Arc<State>, threads: usize) -> Result<Option<Running>> {
+    let running = state.duties.as_ref().map(|duties| duties.start(state.clone(), threads));
+    running.transpose().map_err(in_duties)
+}
+
+pub(crate) async fn answer(
+    asking: Asking<'_>,
+    route: Route,
+    request: Request<Incoming>,
+    held: &mut Held,
+) -> HttpReply {
+    let content = match *request.method() {
+        Method::POST => body::read(request.into_body(), &asking.setup.config.limits, held).await,
+        _ => Ok(request.uri().query().unwrap_or_default().into()),
+    };
+    let reply = match content {
+        Ok(content) => decide(asking, route, content).await,
+        Err(refusal) => refusal.closing(),
+    };
+    reply.for_request(route.name())
+}
+
+async fn decide(asking: Asking<'_>, route: Route, content: Vec<u8>) -> HttpReply {
+    let Asking { state, setup, peer, slot } = asking;
+    let (_working, host) = (slot.working.enter(), Arc::clone(state));
+    let caller =
+        Caller { address: (peer.address, peer.port).into(), certificate: peer.certificate };
+    let answer = move || Some(host.duties.as_ref()?.answer(route, &content, caller, &*host));
+    let answered = match route {
+        Route::Reports(_) | Route::Sync => {
+            let (lane, limit) = match route {
+                Route::Sync => (&state.lanes.sync, &setup.sync_limit),
+                _ => (&state.lanes.reports, &setup.reports_limit),
+            };
+            if let Some(refusal) = over_limit(limit.as_deref(), &peer) {
+                return refusal;
+            }
+            asking.run(lane, answer).await
+        }
+        _ => Ok(answer()),
+    };
+    let Answer { status, media_type, body, result } = match answered {
+        Ok(Some(answer)) => answer,
+        Err(Undone::Late) => return HttpReply::shed(),
+        _ => {
+            return HttpReply::text(
+                StatusCode::INTERNAL_SERVER_ERROR,
+                "it could not be answered",
+                "internalError",
+            );
+        }
+    };
+    let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    let reply = HttpReply::new(status, media_type, body, result);
+    match route {
+        Route::WrongMethod(allowed) => reply.with(header::ALLOW, HeaderValue::from_static(allowed)),
+        _ => reply.with(header::CACHE_CONTROL, HeaderValue::from_static("no-store")),
+    }
+}
