@@ -11,23 +11,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use civitas_benches::dataset::Dataset;
 use civitas_benches::timing::is_measuring;
-use civitas_benches::workload;
+use civitas_benches::{workload, wrk};
 use civitas_lost::Query;
 use civitas_server::{Config, Server};
-
-/// Posts each line of a file in turn.
-const SCRIPT: &str = r#"
-local requests, at = {}, 0
-function init(arguments)
-  for line in io.lines(arguments[1]) do
-    requests[#requests + 1] = wrk.format("POST", "/", {["Content-Type"] = "application/lost+xml"}, line)
-  end
-end
-function request()
-  at = at % #requests + 1
-  return requests[at]
-end
-"#;
 
 /// Posts only the first. nginx ignores it, and this spares `wrk`, which would otherwise be the limit.
 const FIXED_SCRIPT: &str = r#"
@@ -55,8 +41,9 @@ fn main() -> Result<()> {
         "nginx's body differs in size"
     );
 
-    let ours = wrk(scratch.path(), server.address(), SCRIPT)?;
-    let theirs = wrk(scratch.path(), nginx.address, FIXED_SCRIPT)?;
+    let seconds = if is_measuring() { 10 } else { 1 };
+    let ours = wrk::rate(scratch.path(), server.address(), wrk::EACH_LINE, seconds)?;
+    let theirs = wrk::rate(scratch.path(), nginx.address, FIXED_SCRIPT, seconds)?;
     println!(
         "{}, {} bytes an answer: {ours:.0} requests a second; nginx {theirs:.0} ({:.0}%)",
         dataset.name,
@@ -73,18 +60,6 @@ fn post(address: SocketAddr, body: &str) -> Result<String> {
     stream.write_all(format!("{head} {}\r\n\r\n{body}", body.len()).as_bytes())?;
     stream.read_to_string(&mut response)?;
     Ok(response.split_once("\r\n\r\n").context("no HTTP response")?.1.to_owned())
-}
-
-/// Requests a second.
-fn wrk(directory: &Path, address: SocketAddr, script: &str) -> Result<f64> {
-    fs::write(directory.join("post.lua"), script)?;
-    let (duration, url) = (if is_measuring() { "10s" } else { "1s" }, format!("http://{address}"));
-    let arguments = ["-t1", "-c32", "-d", duration, "-s", "post.lua", &url, "--", "requests"];
-    let output = Command::new("wrk").args(arguments).current_dir(directory).output();
-    let report = String::from_utf8(output.context("cannot run wrk")?.stdout)?;
-    ensure!(!report.contains("Non-2xx") && !report.contains("Socket errors"), "{report}");
-    let rate = report.lines().find_map(|line| line.strip_prefix("Requests/sec:"));
-    Ok(rate.with_context(|| format!("wrk gave no rate: {report}"))?.trim().parse()?)
 }
 
 struct Nginx {

@@ -2,6 +2,7 @@
 //! method.
 
 pub mod boundaries;
+pub mod callers;
 pub mod costly;
 pub mod dataset;
 pub mod flaws;
@@ -9,6 +10,7 @@ pub mod peers;
 pub mod squares;
 pub mod timing;
 pub mod workload;
+pub mod wrk;
 
 // As in the `civitas` binary.
 #[global_allocator]

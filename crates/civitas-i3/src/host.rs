@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use civitas::Snapshot;
 
-use crate::messages::JSON;
+use crate::messages::{GapOverlap, JSON};
 use crate::settings::{I3Settings, SyncSettings};
 
 /// The server.
@@ -15,6 +15,8 @@ pub trait Host: Send + Sync {
     fn snapshot(&self) -> Snapshot;
     /// Its response to a LoST request, without asking any other server.
     fn respond(&self, request: &[u8]) -> Vec<u8>;
+    /// Those of that commit that are larger than this, now and to come. It may take long.
+    fn gaps_and_overlaps(&self, square_metres: f64) -> Result<Vec<GapOverlap>, String>;
     /// How it is just now.
     fn health(&self) -> Health;
     /// [`Duties::children`](crate::server::Duties::children) has changed. It may block.

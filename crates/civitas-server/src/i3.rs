@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use chrono::Utc;
 use civitas::Snapshot;
+use civitas_i3::GapOverlap;
 use civitas_i3::server::{Answer, Caller, Health, Host, Route, Running};
 use hyper::body::Incoming;
 use hyper::header::{self, HeaderValue};
@@ -23,6 +24,10 @@ impl Host for State {
 
     fn respond(&self, request: &[u8]) -> Vec<u8> {
         self.setup().responder.respond(request, &self.snapshot.load(), Utc::now()).body
+    }
+
+    fn gaps_and_overlaps(&self, _square_metres: f64) -> Result<Vec<GapOverlap>, String> {
+        Ok(Vec::new())
     }
 
     fn health(&self) -> Health {

@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use civitas::Snapshot;
 use tokio::sync::watch;
 
 use super::Element;
@@ -49,10 +48,6 @@ impl Findings {
     }
 }
 
-fn find(_snapshot: &Snapshot, _least_square_metres: f64) -> civitas::Result<Vec<GapOverlap>> {
-    Ok(Vec::new())
-}
-
 impl Element {
     pub(super) async fn find_gaps(
         self: Arc<Self>,
@@ -60,19 +55,25 @@ impl Element {
         mut reviews: watch::Receiver<()>,
     ) {
         loop {
-            let (snapshot, least) = (host.snapshot(), self.setup.load().settings.gap_square_metres);
-            let known = Arc::clone(&self.topics.borrow().findings);
-            match blocking(move || find(&snapshot, least).map(|found| known.succeeded_by(&found)))
-                .await
-            {
-                Some(Ok(findings)) => {
-                    tracing::info!(found = findings.all.len(), "looked for gaps and overlaps");
-                    self.topics.send_modify(|topics| topics.findings = Arc::new(findings));
-                }
-                Some(Err(error)) => tracing::error!(%error, "cannot look for gaps and overlaps"),
-                None => {}
+            let (element, host) = (Arc::clone(&self), Arc::clone(&host));
+            if let Some(Err(error)) = blocking(move || element.revise_findings(&*host)).await {
+                tracing::error!(error, "cannot look for gaps and overlaps");
             }
             _ = reviews.changed().await;
         }
+    }
+
+    fn revise_findings(&self, host: &dyn Host) -> Result<(), String> {
+        let setup = self.setup.load_full();
+        let mut found = host.gaps_and_overlaps(setup.settings.gap_square_metres)?;
+        // With no boundary beside it, it is our own agency's. RFC 4501 makes a URI of that name.
+        for lonely in found.iter_mut().filter(|one| one.agencies.is_empty()) {
+            lonely.agencies.push(format!("dns:{}", setup.identity.agency));
+        }
+        tracing::info!(found = found.len(), "looked for gaps and overlaps");
+        let known = Arc::clone(&self.topics.borrow().findings);
+        let findings = Arc::new(known.succeeded_by(&found));
+        self.topics.send_modify(|topics| topics.findings = findings);
+        Ok(())
     }
 }

@@ -101,7 +101,10 @@ impl Element {
             (self.service_left(ServiceState::GoingDown), "the server is stopping");
         self.change(|Topics { status, is_stopping, .. }| {
             (status.element, status.element_reason) = (ElementState::GoingDown, reason.into());
-            (status.service, status.service_reason) = (service, reason.into());
+            // What the operator has said of the other elements is still so.
+            if service == ServiceState::GoingDown || status.service == ServiceState::Normal {
+                (status.service, status.service_reason) = (service, reason.into());
+            }
             *is_stopping = true;
         });
     }

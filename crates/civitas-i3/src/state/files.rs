@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::ids;
 
 const VERSION: u32 = 1;
+const SCRATCH: &str = "civitas-scratch";
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {
@@ -41,6 +42,15 @@ pub(crate) fn lock(path: &Path) -> Result<File> {
             Err(failure(path, "another server is using this directory"))
         }
         Err(TryLockError::Error(cause)) => Err(failure(path, cause)),
+    }
+}
+
+/// Removes what a crash left half written.
+pub(crate) fn sweep(directory: &Path) {
+    for path in fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path()) {
+        if path.extension().is_some_and(|extension| extension == SCRATCH) {
+            _ = fs::remove_file(path);
+        }
     }
 }
 
@@ -80,7 +90,7 @@ fn write(
     content: &impl Serialize,
     place: fn(&Path, &Path) -> io::Result<()>,
 ) -> Result<()> {
-    let scratch = path.with_extension(format!("{}.tmp", ids::random()));
+    let scratch = path.with_extension(format!("{}.{SCRATCH}", ids::random()));
     let write = || {
         let mut file = File::create(&scratch)?;
         file.write_all(&serde_json::to_vec_pretty(&Versioned { version: VERSION, content })?)?;

@@ -100,7 +100,9 @@ impl StateDirectory {
         for folder in [OUTBOX, RESOLUTIONS, REPORTS] {
             files::create_directory(&path.join(folder))?;
         }
-        Ok((Self(path.into()), files::lock(&path.join("i3.lock"))?))
+        let lock = files::lock(&path.join("i3.lock"))?;
+        files::sweep(&path.join(REPORTS));
+        Ok((Self(path.into()), lock))
     }
 
     fn file(&self, folder: &str, number: u64) -> PathBuf {

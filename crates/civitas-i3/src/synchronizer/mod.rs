@@ -45,6 +45,7 @@ impl Synchronizer {
         files::create_directory(&setup.state)?;
         let (_lock, path) =
             (files::lock(&setup.state.join("sync.lock"))?, setup.state.join("mappings.json"));
+        files::sweep(&setup.state);
         // To start without them would be to turn the children's callers away, and say nothing.
         let remedy =
             |error| invalid(format!("{error}; move it aside to learn from the peers again"));

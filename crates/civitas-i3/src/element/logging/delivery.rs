@@ -20,6 +20,8 @@ use crate::messages::{JSON, LogEvent};
 /// How often an empty queue is looked at.
 const TICK: Duration = Duration::from_millis(50);
 const CONCURRENT_ENTRIES: usize = 16;
+/// Larger entries are sent one at a time, since sending one takes several times its size.
+const LARGE: usize = 64 << 10;
 const FIRST_WAIT: Duration = Duration::from_millis(250);
 const LONGEST_WAIT: Duration = Duration::from_secs(8);
 /// An event that the service keeps failing on must not hold its place for ever.
@@ -34,6 +36,7 @@ struct Courier {
     /// The service has said that it takes no signatures.
     wants_unsigned: AtomicBool,
     stored: Counter,
+    large: tokio::sync::Mutex<()>,
     warned: Mutex<Vec<(&'static str, Instant)>>,
 }
 
@@ -49,6 +52,7 @@ impl Element {
                     url: format!("{}/Logging/v1/LogEvents", queue.base),
                     wants_unsigned: AtomicBool::new(false),
                     stored: self.metrics.log_events(&queue.base, "stored"),
+                    large: Default::default(),
                     warned: Mutex::default(),
                 };
                 tokio::spawn(Arc::new(courier).run(receiver));
@@ -81,6 +85,7 @@ impl Courier {
 
     /// It keeps its room in the queue until it is done with.
     async fn send_entry(self: Arc<Self>, queued: Queued) {
+        let _turn = if queued.entry.bytes() > LARGE { Some(self.large.lock().await) } else { None };
         let prefix = format!(
             "{}{}",
             self.element.setup.load().settings.query_id_prefix,

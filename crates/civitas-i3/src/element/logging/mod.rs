@@ -23,6 +23,8 @@ use crate::metrics::{Metrics, Share};
 
 /// What an entry costs besides its text.
 const ENTRY_BYTES: usize = 384;
+/// An event has such text twice, and JSON may take six bytes for each of its bytes.
+const MAX_MALFORMED_BYTES: usize = 16 << 10;
 
 /// The other end of a LoST exchange.
 #[derive(Clone, Debug)]
@@ -119,8 +121,7 @@ impl Log {
     pub(crate) fn record(&self, party: Party, query: &[u8]) -> Option<Recording<'_>> {
         let queues = self.queues.load();
         if queues.all.iter().all(|queue| queue.bytes.get() as usize + query.len() > queues.limit) {
-            queues.all.iter().for_each(|queue| _ = queue.dropped.inc_by(2));
-            return None;
+            return self.pass_over();
         }
         let exchange = Exchange {
             serial: self.last_serial.fetch_add(1, Relaxed),
@@ -131,6 +132,13 @@ impl Log {
             response: None,
         };
         Some(Recording { log: self, exchange: Some(Box::new(exchange)) })
+    }
+
+    /// Counts an exchange as dropped, without copying any of it.
+    fn pass_over(&self) -> Option<Recording<'_>> {
+        let queues = &self.queues.load().all;
+        queues.iter().for_each(|queue| _ = queue.dropped.inc_by(2));
+        (!queues.is_empty()).then_some(Recording { log: self, exchange: None })
     }
 
     pub(super) fn event(&self, event: impl FnOnce() -> LogEvent) {
@@ -172,6 +180,10 @@ impl Log {
 impl Text {
     fn now(bytes: &[u8]) -> Self {
         Self { at: Utc::now(), bytes: bytes.into(), is_malformed: false }
+    }
+
+    fn malformed(bytes: &[u8]) -> Self {
+        Self { is_malformed: true, ..Self::now(&bytes[..bytes.len().min(MAX_MALFORMED_BYTES)]) }
     }
 
     fn event(
@@ -236,6 +248,7 @@ impl Entry {
 /// A LoST exchange under way. It is queued when it is dropped, with or without its response.
 pub struct Recording<'a> {
     log: &'a Log,
+    /// `None` if there was no room for it.
     exchange: Option<Box<Exchange>>,
 }
 
@@ -243,7 +256,10 @@ impl Recording<'_> {
     /// Takes the request as it was read, or `None` if it could not be.
     pub fn describe(&mut self, request: Option<&Request<'_>>) {
         let Some(exchange) = &mut self.exchange else { return };
-        exchange.query.is_malformed = request.is_none();
+        if request.is_none() {
+            exchange.query =
+                Text { at: exchange.query.at, ..Text::malformed(&exchange.query.bytes) };
+        }
         exchange.ids = request.and_then(Request::call_ids).cloned();
         exchange.may_be_call = exchange.ids.is_some()
             || request.is_some_and(|request| {
@@ -254,28 +270,27 @@ impl Recording<'_> {
 
     /// Begins the exchange with the next server, which is about the same call.
     pub fn forwarded(&self, server: &str, query: &[u8]) -> Option<Self> {
+        let Some(own) = &self.exchange else { return self.log.pass_over() };
         let mut next = self.log.record(Party::NextServer(server.into()), query)?;
-        let (own, theirs) = self.exchange.as_ref().zip(next.exchange.as_mut())?;
+        let theirs = next.exchange.as_mut()?;
         (theirs.ids, theirs.may_be_call) = (own.ids.clone(), own.may_be_call);
         Some(next)
     }
 
     /// There was a LoST response, which may be an error.
     pub fn answered(self, response: &[u8]) {
-        self.end(Text::now(response), None);
+        self.end(|| Text::now(response), None);
     }
 
     /// There was no LoST response. `malformed` is what came in its place, if anything did.
     pub fn failed(self, status: u16, malformed: &[u8]) {
-        self.end(
-            Text { is_malformed: !malformed.is_empty(), ..Text::now(malformed) },
-            Some(status),
-        );
+        let text = if malformed.is_empty() { Text::now } else { Text::malformed };
+        self.end(|| text(malformed), Some(status));
     }
 
-    fn end(mut self, text: Text, status: Option<u16>) {
+    fn end(mut self, text: impl FnOnce() -> Text, status: Option<u16>) {
         if let Some(exchange) = &mut self.exchange {
-            exchange.response = Some((text, status));
+            exchange.response = Some((text(), status));
         }
     }
 }

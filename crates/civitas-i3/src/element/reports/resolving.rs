@@ -27,10 +27,15 @@ impl Element {
     ) {
         // For each that has failed: when that was, and how long to leave it.
         let mut failed = HashMap::<u64, (Instant, Duration)>::new();
+        let mut was_readable = true;
         loop {
             let element = Arc::clone(&self);
-            let outbox = blocking(move || element.close_resolved()).await.and_then(Result::ok);
-            for number in outbox.into_iter().flatten() {
+            let outbox = blocking(move || element.close_resolved()).await;
+            if let Some(Err(error)) = outbox.as_ref().filter(|_| was_readable) {
+                tracing::error!(%error, "cannot look for resolutions to send");
+            }
+            was_readable = matches!(outbox, Some(Ok(_)));
+            for number in outbox.into_iter().flatten().flatten() {
                 let last = failed.get(&number).copied();
                 if last.is_some_and(|(at, wait)| at.elapsed() < wait) {
                     continue;
