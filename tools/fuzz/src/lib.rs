@@ -9,6 +9,7 @@ use std::sync::Mutex;
 
 use chrono::{DateTime, Utc};
 use civitas::{Import, Policy, Snapshot, Writer};
+use civitas_i3::{Report, SyncMessage};
 use civitas_import::{Profile, Reader, Zone, parse_address};
 use civitas_lost::{Responder, Response, Settings};
 use tempfile::TempDir;
@@ -17,12 +18,14 @@ use tempfile::TempDir;
 pub type Parser = fn(&Fixture, &[u8]);
 
 /// Each has a directory of its name in `cases`.
-pub const PARSERS: [(&str, Parser); 6] = [
+pub const PARSERS: [(&str, Parser); 8] = [
     ("request", request),
     ("response", response),
     ("change", change),
     ("profile", profile),
     ("address", address),
+    ("report", report),
+    ("sync", sync),
     ("segment", segment::edit_and_query),
 ];
 
@@ -71,6 +74,20 @@ fn request(fixture: &Fixture, input: &[u8]) {
 
 fn response(_: &Fixture, input: &[u8]) {
     _ = Response::parse_for(include_bytes!("../cases/request/civic"), input);
+}
+
+fn report(_: &Fixture, input: &[u8]) {
+    if let Ok(report) = Report::parse(input) {
+        assert_eq!(Report::parse(report.to_json().as_bytes()).unwrap().id(), report.id());
+    }
+}
+
+fn sync(_: &Fixture, input: &[u8]) {
+    if let Ok(SyncMessage::Push(mappings)) = SyncMessage::parse(input) {
+        mappings.iter().for_each(|mapping| _ = mapping.content());
+        let relayed = SyncMessage::parse(&SyncMessage::Pulled(mappings.clone()).to_xml());
+        assert!(matches!(relayed, Ok(SyncMessage::Pulled(again)) if again.len() == mappings.len()));
+    }
 }
 
 fn change(fixture: &Fixture, input: &[u8]) {

@@ -11,7 +11,8 @@ use crate::messages::{ElementState, LogEvent, ServiceState, Status};
 use crate::state::Directives;
 
 const TICK: Duration = Duration::from_millis(200);
-/// The service stays `Partial` for this long after it last shed a request, so that it does not flap.
+/// How long it sheds before the service is `Partial`, and how long that lasts, so as not to flap.
+const ONSET: Duration = Duration::from_secs(2);
 const RECOVERY: Duration = Duration::from_secs(30);
 
 pub(super) struct Monitor {
@@ -19,18 +20,20 @@ pub(super) struct Monitor {
     host: Arc<dyn Host>,
     directives: Directives,
     last_error: Option<String>,
+    shedding_since: Option<Instant>,
     last_shed: Option<Instant>,
 }
 
 impl Monitor {
     /// The state is right from the moment that this returns.
     pub(super) fn new(element: &Arc<Element>, host: &Arc<dyn Host>) -> Self {
-        let (directives, last_error, last_shed) = Default::default();
+        let (directives, last_error, shedding_since, last_shed) = Default::default();
         let mut monitor = Self {
             element: Arc::clone(element),
             host: Arc::clone(host),
             directives,
             last_error,
+            shedding_since,
             last_shed,
         };
         monitor.take_up(element.directory.directives());
@@ -62,7 +65,9 @@ impl Monitor {
 
     fn status(&mut self) -> Status {
         let health = self.host.health();
-        if health.is_shedding {
+        self.shedding_since =
+            self.shedding_since.or(Some(Instant::now())).filter(|_| health.is_shedding);
+        if self.shedding_since.is_some_and(|since| since.elapsed() >= ONSET) {
             self.last_shed = Some(Instant::now());
         }
         let mut status = Status::default();

@@ -7,9 +7,12 @@ mod regions;
 mod setup;
 mod timeline;
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Acquire};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use chrono::Utc;
 use civitas_lost::Child;
@@ -29,12 +32,15 @@ const MAX_MAPPINGS: usize = 4096;
 const MAX_BYTES: usize = 32 << 20;
 /// From a client that may not push, and so can only be listing what it has.
 const MAX_STRANGER_BYTES: usize = 512 << 10;
+const FIRST_SURVEY: Duration = Duration::from_secs(2);
 
 pub(crate) struct Synchronizer {
     setup: watch::Sender<Arc<Setup>>,
     /// Always what is on the disk.
     mappings: watch::Sender<Arc<Mappings>>,
     writing: Mutex<()>,
+    /// Whether its own mappings have ever been worked out.
+    has_coverage: AtomicBool,
     path: PathBuf,
     metrics: Metrics,
     _lock: File,
@@ -50,10 +56,11 @@ impl Synchronizer {
         let remedy =
             |error| invalid(format!("{error}; move it aside to learn from the peers again"));
         let mappings = Mappings::read(&path).map_err(remedy)?;
+        let has_coverage = AtomicBool::new(!mappings.own.is_empty());
         metrics.sync_mappings.set(mappings.held.len() as i64);
         let (setup, mappings) =
             (watch::Sender::new(Arc::new(setup)), watch::Sender::new(Arc::new(mappings)));
-        Ok(Self { setup, mappings, writing: Mutex::default(), path, metrics, _lock })
+        Ok(Self { setup, mappings, writing: Mutex::default(), has_coverage, path, metrics, _lock })
     }
 
     /// Spawns its tasks on the present runtime.
@@ -108,7 +115,13 @@ impl Synchronizer {
             )
         } else {
             match SyncMessage::parse(body) {
-                Ok(SyncMessage::Pull(known)) => Ok(self.newer_than(&known, &setup)),
+                Ok(SyncMessage::Pull(known)) if self.knows_its_coverage() => {
+                    Ok(self.newer_than(&known, &setup))
+                }
+                // An empty list would tell a parent to forget this server.
+                Ok(SyncMessage::Pull(_)) => {
+                    refusal("serverTimeout", "it is still working out its coverage".into())
+                }
                 Ok(SyncMessage::Push(mappings)) => self.take_push(mappings, &peers, host),
                 Ok(_) => refusal("badRequest", "it is a response, not a request".into()),
                 Err(error) => refusal("badRequest", error.to_string()),
@@ -119,7 +132,7 @@ impl Synchronizer {
             Err(errors) => {
                 let SyncError { name, message, .. } = &errors[0];
                 tracing::warn!(client = %caller.address.ip(), error = name, cause = message, "refused a LoST-Sync request");
-                let known = ["badRequest", "forbidden", "notDeleted"]
+                let known = ["badRequest", "forbidden", "notDeleted", "serverTimeout"]
                     .into_iter()
                     .find(|known| known == name);
                 (
@@ -131,10 +144,18 @@ impl Synchronizer {
         Answer { status: 200, media_type: SyncMessage::MEDIA_TYPE, body: message.to_xml(), result }
     }
 
+    /// Waits a little, if the server has just started for the first time.
+    fn knows_its_coverage(&self) -> bool {
+        let deadline = Instant::now() + FIRST_SURVEY;
+        while !self.has_coverage.load(Acquire) && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        self.has_coverage.load(Acquire)
+    }
+
     /// RFC 6739 section 4.2.
     fn newer_than(&self, known: &[Fingerprint], setup: &Setup) -> SyncMessage {
-        let known: std::collections::HashMap<_, _> =
-            known.iter().map(|one| (one.key(), one.updated)).collect();
+        let known: HashMap<_, _> = known.iter().map(|one| (one.key(), one.updated)).collect();
         let mappings = self.mappings();
         let held = mappings.held.iter().filter(|((source, _), _)| setup.trusts(source));
         let all = mappings.own.iter().map(|own| &**own).chain(held.map(|(_, held)| &held.mapping));

@@ -165,7 +165,7 @@ impl Synchronizer {
             if is_overdue && backoff.0 < setup.interval {
                 known.clear();
             }
-            // A peer that has just started may have yet to work out its coverage.
+            // With nothing known, the peer may be new and about to get its first data.
             let wait = if last_error.is_some() || is_overdue || known.is_empty() {
                 backoff.next(&setup)
             } else {

@@ -1,6 +1,7 @@
 //! Keeps the server's own two mappings, civic and geodetic, true to what it covers.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
 use std::time::Duration;
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
@@ -130,6 +131,7 @@ impl Synchronizer {
             mappings.own = own;
             Ok(())
         })?;
+        self.has_coverage.store(true, Release);
         Ok(next.into_iter().min())
     }
 }

@@ -9,10 +9,12 @@ use crate::support::tls::{self, SERVER_CONFIG};
 
 const ELEMENT: &str = "emergency-ElementState";
 const SERVICE: &str = "emergency-ServiceState";
+/// So that a busy machine does not make the service `Partial`.
+const PATIENT: &str = "limits.overload_lag_seconds = 600\n";
 
 fn served(more: &str) -> (Sandbox, Served) {
     let sandbox = Sandbox::larch();
-    let server = sandbox.serve("db", &format!("{I3}{SIP}{more}"));
+    let server = sandbox.serve("db", &format!("{PATIENT}{I3}{SIP}{more}"));
     (sandbox, server)
 }
 
@@ -21,7 +23,7 @@ pub(super) fn a_subscriber_hears_each_change_by_udp_tcp_and_tls() {
     let (sandbox, log) = (Sandbox::larch(), Mock::accepting());
     tls::issue(&sandbox);
     let config = format!(
-        "{SERVER_CONFIG}client_ca = 'ca.pem'\n{I3}{SIP}sips = '127.0.0.1:0'\nlogging = ['{}']",
+        "{PATIENT}{SERVER_CONFIG}client_ca = 'ca.pem'\n{I3}{SIP}sips = '127.0.0.1:0'\nlogging = ['{}']",
         log.url
     );
     let server = sandbox.serve("db", &config);
@@ -109,7 +111,7 @@ fn the_operators_state_and_posture_last_until_cleared_and_are_also_served_as_jso
     server.routes_a_call();
 
     drop(server);
-    let server = sandbox.serve("db", &format!("role = 'validation'\n{I3}"));
+    let server = sandbox.serve("db", &format!("{PATIENT}role = 'validation'\n{I3}"));
     let again = parse(&server.get("/ServiceState").body);
     assert_eq!([&again["service"]["name"], &again["serviceState"]["state"]], ["LVF", "Down"]);
     assert_eq!(sandbox.json("state i3")["posture"], "Orange");
@@ -123,7 +125,7 @@ fn the_state_follows_readiness_shedding_and_stopping() {
     let (sandbox, log) = (Sandbox::new(), Mock::accepting());
     drop(civitas::Writer::create(sandbox.path("db"), "America/New_York").unwrap());
     let config = format!(
-        "limits = {{ connections = 10, header_seconds = 600 }}\n{I3}{SIP}logging = ['{}']",
+        "{PATIENT}limits.connections = 10\nlimits.header_seconds = 600\n{I3}{SIP}logging = ['{}']",
         log.url
     );
     let mut server = sandbox.serve("db", &config);
@@ -133,13 +135,9 @@ fn the_state_follows_readiness_shedding_and_stopping() {
     assert_eq!(of_service(service.subscribe(SERVICE)), "Down");
     sandbox.ok("import db larch/data");
     assert_eq!(element.notified().json()["state"], "Normal");
-    let mut state = of_service(service.notified());
+    assert_eq!(of_service(service.notified()), "Normal");
     let _crowd = [(); 9].map(|()| http::connect(&server.url));
-    // On a busy machine it may be shedding already.
-    if state == "Normal" {
-        state = of_service(service.notified());
-    }
-    assert_eq!(state, "Partial");
+    assert_eq!(of_service(service.notified()), "Partial");
 
     terminate(&sandbox, &server);
     let last = element.notified();
