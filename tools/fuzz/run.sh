@@ -6,7 +6,7 @@ cd "$(dirname "$0")/../.."
 seconds=${1:?usage: run.sh SECONDS [PARSER...]}
 shift
 parsers=("$@")
-((${#parsers[@]})) || parsers=(request response change profile address segment)
+((${#parsers[@]})) || parsers=(request response change profile address report sync segment)
 
 # Without a sanitizer it builds on stable Rust. The parsers have no unsafe code to sanitize.
 flags=(-Cpasses=sancov-module -Cdebug-assertions -Ccodegen-units=16)
