@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use civitas::{Address, Kind, Position, Snapshot};
 use civitas_benches::dataset::Dataset;
-use civitas_benches::timing::is_measuring;
+use civitas_benches::timing::{Theft, is_measuring};
 use civitas_benches::{costly, flaws, workload};
 use civitas_lost::{Query, Responder, Settings};
 use civitas_server::{Config, Server};
@@ -49,7 +49,7 @@ impl Tally {
 
 fn main() -> Result<()> {
     let (rounds, seconds, connections, clients) =
-        if is_measuring() { (3, 2.0, 4096_usize, 32) } else { (1, 0.1, 64, 2) };
+        if is_measuring() { (10, 0.6, 4096_usize, 32) } else { (1, 0.1, 64, 2) };
     let clients = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(clients);
     let maximum = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
@@ -72,6 +72,8 @@ fn main() -> Result<()> {
     println!("| Clients | Sending | Their answers | Calls | Median ms | p99 ms | Ratio |");
     println!("|---|---|---|---|---|---|---|");
     let mut tallies = Vec::from_iter(loads.iter().map(|_| Tally::default()));
+    // Many short rounds, so that a disturbance of the machine falls on every load alike.
+    let theft = Theft::watch();
     for _ in 0..rounds {
         for ((_, load), tally) in loads.iter().zip(&mut tallies) {
             // A new server, so that no load inherits another's queue.
@@ -95,6 +97,7 @@ fn main() -> Result<()> {
         ensure!(tally.failed == 0, "{} calls failed beside {name}", tally.failed);
         worst = worst.max(ratio);
     }
+    println!("\n{theft}");
     ensure!(worst <= TARGET || !is_measuring(), "the worst ratio is {worst:.2}, over {TARGET}");
     Ok(())
 }

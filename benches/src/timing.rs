@@ -49,3 +49,32 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     let start = Instant::now();
     (black_box(work()), start.elapsed().as_secs_f64())
 }
+
+/// The processor time that a virtual machine's host gives to others. It comes in stalls of many
+/// milliseconds, so a percent of it decides a 99th percentile.
+pub struct Theft(Option<[u64; 2]>);
+
+impl Theft {
+    /// Starts counting.
+    pub fn watch() -> Self {
+        Self(stolen_and_total_ticks())
+    }
+}
+
+impl std::fmt::Display for Theft {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Some((then, now)) = self.0.zip(stolen_and_total_ticks()) else {
+            return f.write_str("The time lost to other virtual machines is not known.");
+        };
+        let share = (now[0] - then[0]) as f64 / (now[1] - then[1]).max(1) as f64;
+        write!(f, "{:.2}% of the time was lost to other virtual machines.", share * 100.0)
+    }
+}
+
+/// From Linux's `/proc/stat`, where steal is the eighth and last state that is not part of another.
+fn stolen_and_total_ticks() -> Option<[u64; 2]> {
+    let stat = std::fs::read_to_string("/proc/stat").ok()?;
+    let ticks = stat.split_whitespace().skip(1).take(8).map(|ticks| ticks.parse().ok());
+    let ticks = ticks.collect::<Option<Vec<u64>>>()?;
+    Some([*ticks.last()?, ticks.iter().sum()])
+}

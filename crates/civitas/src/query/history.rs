@@ -90,7 +90,7 @@ impl<'a> View<'a> {
         if !self.snapshot.0.head.has_aliases() {
             return Ok(stored.text().to_owned());
         }
-        Ok(self.snapshot.0.index.notes(kind, stored, self.known_at)?.key(stored).to_owned())
+        self.snapshot.0.index.shown_key(kind, stored, self.known_at)
     }
 
     pub(super) fn source_name(&self, reader: &SegmentReader, key: &StoredKey) -> Read<&str> {

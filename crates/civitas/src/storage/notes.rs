@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::index::{Index, KeyWalk, SegmentReader};
-use super::segment::Row;
+use super::index::{Index, SegmentReader};
+use super::segment::{KeyCursor, Row};
 use crate::types::codec::Codec;
 use crate::types::error::Read;
 use crate::types::record::{Kind, Note, Notes, StoredKey};
@@ -31,15 +31,21 @@ impl SegmentReader {
 }
 
 impl Index {
-    pub(crate) fn notes(&self, kind: Kind, key: &StoredKey, known_at: Micros) -> Read<Notes> {
-        let mut notes = Vec::new();
-        for (reader, id) in KeyWalk::rows_of(self.readers(kind), key)? {
-            let row = reader.segment.row(id)?;
-            if row.periods()?.known.start <= known_at {
-                notes.extend(reader.notes_and_edits(row)?.0);
+    /// The key that a record's source last had for it. A source whose keys are new each night
+    /// leaves a note each night, so only the latest rows are read.
+    pub(crate) fn shown_key(&self, kind: Kind, key: &StoredKey, known_at: Micros) -> Read<String> {
+        for reader in self.readers(kind).iter().rev() {
+            for id in KeyCursor::rows_newest_first(&reader.segment, &key.0)? {
+                let row = reader.segment.row(id?)?;
+                if row.periods()?.known.start <= known_at {
+                    let notes = Notes::from_iter(reader.notes_and_edits(row)?.0);
+                    if notes.is_about_key() {
+                        return Ok(notes.key(key).to_owned());
+                    }
+                }
             }
         }
-        Ok(notes.into_iter().collect())
+        Ok(key.text().to_owned())
     }
 
     /// The records that have notes. It looks at every row that has an attachment.

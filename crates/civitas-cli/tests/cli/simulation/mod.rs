@@ -375,7 +375,9 @@ fn with_held_plans_the_database_and_a_carrier_are_true_on_every_day() {
             .for_each(|(event, count)| *events.entry(*event).or_default() += count);
         fails
     };
-    let failed = Vec::from_iter((first.parse().unwrap()..end.parse().unwrap()).filter(fails));
+    let seeds = first.parse().unwrap()..end.parse().unwrap();
+    // Inside rayon's pool, each of the many small commits is spared a change of thread.
+    let failed = rayon::scope(|_| Vec::from_iter(seeds.filter(fails)));
     println!("{events:?}");
     assert_eq!(failed, [0; 0]);
     assert_eq!(events.len(), 11, "some kind of event never happened");

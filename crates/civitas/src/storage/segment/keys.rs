@@ -92,6 +92,19 @@ impl<'a> KeyCursor<'a> {
         Ok(cursor)
     }
 
+    /// One key's entries are in the order of the commits that wrote them.
+    pub(crate) fn rows_newest_first(
+        segment: &'a Segment,
+        key: &[u8],
+    ) -> Read<impl Iterator<Item = Read<u32>> + use<'a>> {
+        let first = Self::seek(segment, key)?;
+        let end = match first.key() == Some(key) {
+            true => Self::seek(segment, &[key, &[0]].concat())?.ordinal,
+            false => first.ordinal,
+        };
+        Ok((first.ordinal..end).rev().map(|ordinal| row_at(segment, ordinal)))
+    }
+
     /// `None` at the end.
     pub(crate) fn key(&self) -> Option<&[u8]> {
         (self.ordinal < self.segment.len()).then_some(&self.key)
@@ -102,7 +115,7 @@ impl<'a> KeyCursor<'a> {
     }
 
     pub(crate) fn row(&self) -> Read<u32> {
-        Ok(self.segment.header.ordinal_to_row.row(&self.segment.file, self.ordinal)?.get(0))
+        row_at(self.segment, self.ordinal)
     }
 
     pub(crate) fn advance(&mut self) -> Read<()> {
@@ -131,4 +144,8 @@ impl<'a> KeyCursor<'a> {
         self.key.splice(prefix..end, middle.iter().copied());
         Some(())
     }
+}
+
+fn row_at(segment: &Segment, ordinal: u32) -> Read<u32> {
+    Ok(segment.header.ordinal_to_row.row(&segment.file, ordinal)?.get(0))
 }

@@ -68,6 +68,10 @@ impl Notes {
         self.0.range(KEY + 1..).map(|(plan, note)| (*plan, &note.fact))
     }
 
+    pub(crate) fn is_about_key(&self) -> bool {
+        self.0.contains_key(&KEY)
+    }
+
     /// The source's key for the record, if that is not the one that it is stored under.
     pub(crate) fn alias(&self) -> Option<&str> {
         if let Fact::Key(key) = self.on(KEY) { Some(key) } else { None }
