@@ -51,10 +51,38 @@ pub(crate) fn record_json(record: &Record) -> Value {
     if let Some(service) = record.service() {
         object["mapping"] = service_json(service);
     }
+    if let Some(legacy) = record.legacy() {
+        let street = address_json(&legacy.street());
+        object["legacy"] =
+            json!({ "street": street, "community": legacy.community(), "esn": legacy.esn() });
+    }
+    if !record.aliases().is_empty() {
+        object["aliases"] = record.aliases().iter().map(address_json).collect();
+    }
+    if let Some(target) = record.target() {
+        object["alias_of"] = target.into();
+    }
     object
 }
 
 pub(crate) fn record_text(record: &Record) -> String {
+    let mut others = Vec::from_iter(record.aliases().iter().map(|alias| format!("alias {alias}")));
+    others.extend(record.target().map(|target| format!("alias of {target}")));
+    others.extend(record.legacy().map(|legacy| {
+        let (street, esn) =
+            (legacy.street().to_string(), legacy.esn().map(|esn| format!("ESN {esn}")));
+        let parts = [
+            Some(&*street).filter(|street| !street.is_empty()),
+            legacy.community(),
+            esn.as_deref(),
+        ];
+        format!("MSAG {}", Vec::from_iter(parts.into_iter().flatten()).join(", "))
+    }));
+    let official = official_text(record);
+    if others.is_empty() { official } else { format!("{official} ({})", others.join("; ")) }
+}
+
+fn official_text(record: &Record) -> String {
     match (record.span(), record.service(), record.region()) {
         (Some(span), ..) if span.parity == Parity::Neither => {
             format!("{} (no numbers)", record.address())
@@ -63,6 +91,10 @@ pub(crate) fn record_text(record: &Record) -> String {
         (_, Some(service), Some(region)) => {
             format!("{} {} ({})", service.urn, service.uris.join(" "), region_text(region))
         }
+        (.., Some(region)) if record.address().is_empty() => {
+            format!("provisioning boundary ({})", region_text(region))
+        }
+        (.., Some(region)) => format!("{} ({})", record.address(), region_text(region)),
         _ => record.address().to_string(),
     }
 }

@@ -91,7 +91,8 @@ pub(crate) fn plain(cell: &str, field: Field) -> &str {
 /// Whether a field is often a whole number, and so gets formatted as one.
 pub(crate) fn is_numeric(field: Field) -> bool {
     let elements: [Element; 9] = [Hno, Hns, Hnc, Unit, UnitValue, Flr, Room, Pc, Pce];
-    [Field::Key, Field::Number, Field::From, Field::To, Field::ServiceNumber].contains(&field)
+    [Field::Key, Field::Number, Field::From, Field::To, Field::ServiceNumber, Field::Esn]
+        .contains(&field)
         || elements.map(Field::Element).contains(&field)
 }
 

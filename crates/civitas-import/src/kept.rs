@@ -40,7 +40,10 @@ pub(crate) struct Reading {
 impl Reading {
     pub(crate) fn new(sample: &Sample<'_>, profile: &Profile, mapping: &Mapping) -> Result<Self> {
         let given = profile.roles()?;
-        let found = mapping.roles.iter().filter(|(role, _)| !given.contains_key(role));
+        let found = mapping
+            .roles
+            .iter()
+            .filter(|(role, _)| !given.contains_key(role) && !role.field.is_other_name());
         let found =
             found.filter_map(|(role, own)| Some((role.to_string(), own.as_column()?.to_owned())));
         Ok(Self {

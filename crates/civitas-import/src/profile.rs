@@ -173,6 +173,18 @@ impl Profile {
         Self { source: None, fail_on: None, is_whole: false, failing_now: None, ..self.clone() }
     }
 
+    /// What holds for any layer of its publisher's, whatever its columns.
+    pub(crate) fn for_side_layers(&self) -> Self {
+        let Self { crs, date_order, inclusive_expire, utc_midnight_is_date, .. } = self.clone();
+        Self { crs, date_order, inclusive_expire, utc_midnight_is_date, ..Self::default() }
+    }
+
+    /// Whether it says that polygons are service boundaries.
+    pub(crate) fn makes_boundaries(&self) -> bool {
+        let has = |field: Field| self.roles().is_ok_and(|roles| roles.contains_key(&field.into()));
+        self.kind == Some(Kind::Boundary) || has(Field::Uri) || has(Field::Service)
+    }
+
     /// As TOML, without the roles: its plain keys, and then its tables.
     pub(crate) fn other_settings(&self) -> (String, String) {
         let (columns, set) = Default::default();

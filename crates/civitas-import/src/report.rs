@@ -60,6 +60,7 @@ problems! {
     BrokenLine "broken_line" "Kept: the parts of its line do not meet end to start.",
     MissingTown "missing_town" "Of no row: the source has records in a town that the files lack.",
     CutShort "cut_short" "Of no row: a file says that it is only a part of the data.",
+    UnreadableOtherName "unreadable_other_name" "Kept: a legacy field or an alias makes no sense, and is left out.",
 }
 
 impl Problem {
@@ -96,7 +97,7 @@ pub struct LayerReport {
     /// The file and layer.
     #[serde(flatten)]
     pub place: Place,
-    /// `points`, `ranges` or `boundaries`.
+    /// `points`, `ranges`, `boundaries`, `aliases` or `territories`.
     pub kind: &'static str,
     /// `NENA`, `NAD`, `OpenAddresses`, `TIGER`, `Overture`, `element names`, `profile` or
     /// `guessed`.

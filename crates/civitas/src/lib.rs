@@ -68,7 +68,7 @@ pub use types::budget::Budget;
 pub use types::error::{Error, Result};
 pub use types::geometry::{Area, Position, Shape};
 pub use types::objection::Objection;
-pub use types::record::{Kind, Parity, Record, Region, Service, Side, Span};
+pub use types::record::{Kind, Legacy, Parity, Record, Region, Service, Side, Span};
 pub use write::{
     Announcement, Draft, Import, Plan, RowIssue, RowProblem, SourceId, Step, Warning, Writer,
 };

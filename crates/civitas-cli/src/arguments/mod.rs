@@ -3,6 +3,7 @@
 mod database;
 mod location;
 mod reading;
+mod reports;
 mod time;
 
 use std::net::SocketAddr;
@@ -15,6 +16,7 @@ use clap::ValueEnum;
 pub(crate) use database::Database;
 pub(crate) use location::{address, position};
 pub(crate) use reading::ReadFlags;
+pub(crate) use reports::{Reports, ensure_apart};
 pub(crate) use time::{When, instant, remote_time, time};
 
 /// An address to listen on.
@@ -27,6 +29,8 @@ pub(crate) enum KindName {
     Points,
     Ranges,
     Boundaries,
+    Aliases,
+    Territories,
 }
 
 impl From<KindName> for Kind {
@@ -35,6 +39,8 @@ impl From<KindName> for Kind {
             KindName::Points => Self::Point,
             KindName::Ranges => Self::Range,
             KindName::Boundaries => Self::Boundary,
+            KindName::Aliases => Self::Alias,
+            KindName::Territories => Self::Territory,
         }
     }
 }

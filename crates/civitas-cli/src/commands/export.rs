@@ -1,7 +1,9 @@
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use civitas_import::Format;
+use civitas_import::readiness::write_msag;
 use serde_json::json;
 
 use crate::arguments::{Database, KindName, When};
@@ -14,7 +16,8 @@ use crate::progress::with_progress;
 #[command(after_help = "Examples:
   civitas export county.db next-year.geojson --as-of 2032-01-01
   civitas export county.db county.gpkg
-  civitas export county.db - --kind points")]
+  civitas export county.db - --kind points
+  civitas export county.db msag.csv --msag")]
 pub(crate) struct Export {
     #[command(flatten)]
     database: Database,
@@ -29,6 +32,9 @@ pub(crate) struct Export {
     /// Include the versions still to come, with Effective and Expire
     #[arg(long)]
     planned: bool,
+    /// Write an MSAG made from the roads, as CSV, in place of the records
+    #[arg(long, conflicts_with_all = ["kind", "source", "planned"])]
+    msag: bool,
     #[command(flatten)]
     when: When,
 }
@@ -53,11 +59,19 @@ impl Export {
         }
         (export.kind, export.source, export.planned) =
             (self.kind.map(Into::into), self.source, self.planned.then_some(zone));
+        ensure!(
+            !self.msag || export.format == Format::Csv,
+            "an MSAG is written as CSV, and {name} is not"
+        );
+        let write = |file: &mut dyn Write, name: &str| match self.msag {
+            true => write_msag(&view, file, name),
+            false => export.write(&view, file, name),
+        };
         if name == "-" {
-            return Ok(export.write(&view, out, "stdout").map(|_| true)?);
+            return Ok(write(out, "stdout").map(|_| true)?);
         }
         let records = with_progress("Exporting", None, || {
-            files::write_file(&self.file, |file| Ok(export.write(&view, file, &name)?))
+            files::write_file(&self.file, |file| Ok(write(file, &name)?))
         })?;
         out.json_or_text(
             || json!({ "records": records }),

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use civitas::{Snapshot, Writer};
-use civitas_import::{Error, Reader, Report, Zone};
+use civitas::{Kind, Snapshot, Writer};
+use civitas_import::{Error, LayerReport, Reader, Report, Zone};
 use serde_json::json;
 
 use crate::arguments::{self, Database, ReadFlags};
@@ -16,7 +16,7 @@ use crate::render::merged;
 const SHOWN: usize = 5;
 const IN_JSON: usize = 100;
 
-/// Import a full snapshot of addresses, roads or boundaries, creating the database if need be
+/// Import a full snapshot of addresses, roads, boundaries, aliases or territories, creating the database if need be
 ///
 /// Only the differences from what is known are stored. What a source had, and the files lack, is
 /// retired. Each source keeps the profile and options that it was last read with.
@@ -203,11 +203,16 @@ impl Import {
     }
 
     fn save(&self, report: &Report) -> Result<()> {
-        if let Some((path, layer)) = self.save_profile.as_ref().zip(report.layers.first()) {
-            let is_single = report
-                .layers
-                .iter()
-                .all(|other| settings(&other.profile) == settings(&layer.profile));
+        // Aliases and territories are known beside other layers whatever the profile.
+        let is_aside = |layer: &&LayerReport| {
+            [Kind::Alias.plural(), Kind::Territory.plural()].contains(&layer.kind)
+        };
+        let profiled = || report.layers.iter().filter(|layer| !is_aside(layer));
+        if let Some((path, layer)) =
+            self.save_profile.as_ref().zip(profiled().next().or(report.layers.first()))
+        {
+            let is_single =
+                profiled().all(|other| settings(&other.profile) == settings(&layer.profile));
             ensure!(
                 is_single,
                 "the files need different profiles; save one at a time, with --layer if need be"

@@ -26,6 +26,12 @@ impl Info {
             view.count(Kind::Range, [])?,
             view.count(Kind::Boundary, [])?,
         );
+        let (aliases, territories) =
+            (view.count(Kind::Alias, [])?, view.count(Kind::Territory, [])?);
+        let others = [(aliases, Kind::Alias), (territories, Kind::Territory)].into_iter();
+        let others = String::from_iter(
+            others.filter(|(count, _)| *count > 0).map(|(count, kind)| format!(", {count} {kind}")),
+        );
         let files = std::fs::read_dir(&self.database.path)
             .with_context(|| self.database.path.display().to_string())?;
         let bytes: u64 = files.filter_map(|file| Some(file.ok()?.metadata().ok()?.len())).sum();
@@ -35,6 +41,8 @@ impl Info {
                 "points": points,
                 "ranges": ranges,
                 "boundaries": boundaries,
+                "aliases": aliases,
+                "territories": territories,
                 "sources": Vec::from_iter(sources().map(|source| json!({
                     "name": source.name,
                     "kind": source.kind.plural(),
@@ -53,7 +61,7 @@ impl Info {
             .map(|at| format!(", the last recorded {}", zone.format(at)))
             .unwrap_or_default();
         let lines = [
-            format!("records    {points} points, {ranges} ranges, {boundaries} boundaries"),
+            format!("records    {points} points, {ranges} ranges, {boundaries} boundaries{others}"),
             format!(
                 "sources    {}",
                 Vec::from_iter(sources().map(|source| source.name.as_str())).join(", ")

@@ -23,7 +23,9 @@ mod backup;
 mod cancel;
 mod capacity;
 mod changes;
+mod check;
 mod compact;
+mod compare;
 mod completions;
 mod demo;
 mod discover;
@@ -49,6 +51,8 @@ mod verify;
 commands! {
     demo::Demo,
     import::Import,
+    check::Check,
+    compare::Compare,
     validate::Validate,
     matching::Match,
     route::Route,

@@ -9,7 +9,7 @@ use crate::convert::{Converter, RejectedKey, geometry};
 use crate::error::{At, Place, Result};
 use crate::layers::Reader;
 use crate::profile::Profile;
-use crate::read::{self, Event, Layer, Row};
+use crate::read::Row;
 use crate::schema::{Context, Mapping, Sample};
 use crate::stage::Destination;
 
@@ -58,31 +58,21 @@ impl Reader {
         }
     }
 
-    /// Shows `visit` each batch of a file as it is, with no mapping.
-    fn each_raw_batch(
+    /// Shows `visit` each batch of a file as it is. A row with a fault stops it.
+    pub(crate) fn each_sound_batch(
         &self,
         path: &Path,
         mut visit: impl FnMut(&Sample<'_>) -> Result<()>,
     ) -> Result<()> {
-        read::read(&[path.to_owned()], &self.read_options(None)?, |events| {
-            let mut layer = Layer::default();
-            events.into_iter().try_for_each(|event| match event? {
-                Event::Layer(next) => {
-                    layer = next;
-                    Ok(())
-                }
-                Event::Rows(..) if self.skips(&layer) => Ok(()),
-                Event::Rows(columns, rows) => {
-                    let faulty =
-                        rows.iter().find_map(|row| Some((row.number, row.fault.as_ref()?)));
-                    faulty.map_or(Ok(()), |(number, fault)| {
-                        Err(layer.place.row(number).error(fault))
-                    })?;
-                    visit(&Sample { layer: &layer, columns: &columns, rows: &rows })
-                }
-                Event::Note(..) | Event::CutShort(_) => Ok(()),
-            })
-        })
+        let visit = |sample: &Sample<'_>| match sample
+            .rows
+            .iter()
+            .find_map(|row| Some((row.number, row.fault.as_ref()?)))
+        {
+            Some((number, fault)) => Err(sample.layer.place.row(number).error(fault)),
+            None => visit(sample),
+        };
+        self.each_raw_batch(path, visit).map(drop)
     }
 
     /// All the polygons in a file, as one area, such as a server's coverage.
@@ -93,7 +83,7 @@ impl Reader {
         let (mut profile, mut polygons) =
             (Profile::parse("kind = 'boundaries'\n[columns]\nname = ''")?, Vec::new());
         profile.crs.clone_from(&self.profile.crs);
-        self.each_raw_batch(path, |sample| {
+        self.each_sound_batch(path, |sample| {
             let Some(mapping) = Mapping::resolve(sample, &profile, &Context::default())? else {
                 return Ok(());
             };
@@ -114,7 +104,7 @@ impl Reader {
     /// The columns `old` and `new` hold whole numbers, such as `12` or `12A`.
     pub(super) fn read_numbers(&self, path: &Path) -> Result<Vec<(Address, Address)>> {
         let mut table = Vec::new();
-        self.each_raw_batch(path, |sample| {
+        self.each_sound_batch(path, |sample| {
             let find = |words: [&str; 2]| {
                 sample.columns.iter().position(|name| {
                     words.iter().any(|word| normalize_name(name).starts_with(word))

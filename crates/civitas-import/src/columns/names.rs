@@ -125,8 +125,10 @@ static MEANINGS: LazyLock<foldhash::HashMap<String, Meaning>> = LazyLock::new(||
 });
 
 fn whole(name: &str) -> Option<Meaning> {
-    let own =
-        |name: &str| Role::parse(name).map(|role| Meaning { role, rank: 0, is_standard: true });
+    let own = |name: &str| {
+        let role = Role::parse(name).filter(|role| !role.field.is_other_name())?;
+        Some(Meaning { role, rank: 0, is_standard: true })
+    };
     let normalized = normalize_name(name);
     let spaced = name.trim().replace([' ', '-'], "_");
     let unit_value = (normalized == "unitvalue").then_some("UNIT_VALUE");

@@ -26,6 +26,17 @@ fields! {
     Address "address",
     /// A town with its state or postal code, to be split.
     LastLine "last_line",
+    LegacyPrd "legacy_prd",
+    LegacyRd "legacy_rd",
+    LegacySts "legacy_sts",
+    LegacyPod "legacy_pod",
+    Community "msag_community",
+    Esn "esn",
+    /// Other names for a row's street, each whole.
+    Alias "alias",
+    LandmarkAlias "landmark_alias",
+    /// In a table of aliases, the key of the road or point that a row names.
+    Target "alias_of",
     Effective "effective",
     Expire "expire",
     Latitude "latitude",
@@ -47,6 +58,20 @@ fields! {
 }
 
 impl Field {
+    /// The parts of a legacy street name, each with the element that it stands for.
+    pub(crate) const LEGACY_STREET: [(Self, Element); 4] = [
+        (Self::LegacyPrd, Element::Prd),
+        (Self::LegacyRd, Element::Rd),
+        (Self::LegacySts, Element::Sts),
+        (Self::LegacyPod, Element::Pod),
+    ];
+
+    /// Whether it is a legacy field or an alias. These are known by their names alone, once the
+    /// address's own columns are settled, and may share a column with another role.
+    pub(crate) fn is_other_name(self) -> bool {
+        (Self::LegacyPrd..=Self::Target).contains(&self)
+    }
+
     /// Whether it is a street or a number, or a part of one.
     pub(crate) fn is_of_site(self) -> bool {
         match self {

@@ -102,7 +102,7 @@ impl Watch {
     }
 }
 
-fn doubt_number(number: &str) -> Option<(Problem, String)> {
+pub(crate) fn doubt_number(number: &str) -> Option<(Problem, String)> {
     let is_placeholder = number.bytes().all(|byte| byte == b'0')
         || number.len() >= 4 && number.bytes().all(|byte| byte == b'9')
         || number.strip_prefix('-').is_some_and(is_digits);

@@ -4,6 +4,7 @@ mod dates;
 mod doubts;
 pub(crate) mod geometry;
 mod line;
+mod other_names;
 mod placing;
 mod records;
 
@@ -14,6 +15,7 @@ use std::ops::RangeBounds;
 use civitas::{Address, Element, Kind, Record, Side, parse};
 use unicode_normalization::UnicodeNormalization;
 
+pub(crate) use doubts::doubt_number;
 pub(crate) use records::{dated, key_of};
 
 use crate::cell;
@@ -74,7 +76,9 @@ impl Binding {
     }
 
     fn is_text(&self) -> bool {
-        self.role.field.is_civic() || self.role.field == Field::Name
+        self.role.field.is_civic()
+            || self.role.field == Field::Name
+            || self.role.field.is_other_name()
     }
 }
 
@@ -89,8 +93,13 @@ pub(crate) struct Converter {
     skips: Vec<(usize, Vec<String>)>,
     /// The columns that nothing reads.
     unused: Vec<usize>,
+    /// Those, and the ones with other names: all in which two rows with one address can differ.
+    incidental: Vec<usize>,
     watch: doubts::Watch,
     has_key: bool,
+    has_other_names: bool,
+    /// In a layer of territories, the element that names each.
+    level: Option<Element>,
     is_key_declared: bool,
     lines: line::Style,
     has_decimal_commas: bool,
@@ -144,7 +153,15 @@ impl Converter {
             }
         }
         let unused = mapping.unused(sample, profile);
+        let other_names = || bindings.iter().filter(|binding| binding.role.field.is_other_name());
         let mut converter = Self {
+            level: mapping.level(),
+            has_other_names: other_names().next().is_some(),
+            incidental: unused
+                .iter()
+                .copied()
+                .chain(other_names().flat_map(Binding::columns))
+                .collect(),
             kind: mapping.kind,
             is_named_zip: bindings.iter().any(is_named_zip),
             systems: placing::Systems::default(),
@@ -175,6 +192,10 @@ impl Converter {
 
     pub(crate) fn unused(&self) -> &[usize] {
         &self.unused
+    }
+
+    pub(crate) fn incidental(&self) -> &[usize] {
+        &self.incidental
     }
 
     pub(crate) fn date_order(&self) -> Option<DateOrder> {

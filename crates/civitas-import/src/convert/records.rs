@@ -41,10 +41,13 @@ impl Converter {
         let records = match self.kind_of(row)? {
             Kind::Range => self.ranges(row, &mut doubts)?,
             Kind::Boundary => [Some(self.boundary(row)?), None],
+            Kind::Alias => [Some(self.alias(row)?), None],
+            Kind::Territory => [Some(self.territory(row)?), None],
             _ => [Some(self.point(row)?), None],
         };
         let records = records.map(|record| record.map(|record| dated(record, effective, expire)));
         records.iter().flatten().try_for_each(Record::check).map_err(|error| error.to_string())?;
+        let records = records.map(|record| Some(self.with_other_names(record?, row, &mut doubts)));
         let source = self.value(row, Field::Source, None)?;
         records[0].iter().for_each(|record| self.doubt(row, record, &mut doubts));
         Ok(Converted { source: (!source.is_empty()).then(|| source.into_owned()), records, doubts })
@@ -186,6 +189,25 @@ impl Converter {
             other => return Err(format!("the validation flag {other:?} is not Y or N")),
         };
         Ok(span)
+    }
+
+    fn alias(&self, row: &Row) -> Result<Record, String> {
+        let (name, target) = (self.address(row, None)?, self.value(row, Field::Target, None)?);
+        let key = self.own_key(row)?.unwrap_or_else(|| format!("{target} {name}"));
+        Ok(Record::alias(key, name, target))
+    }
+
+    fn territory(&self, row: &Row) -> Result<Record, String> {
+        let area =
+            geometry::area(&*self.geometry(row)?.ok_or("it has no polygon")?, &*self.crs(row)?)?;
+        let place = self.address(row, None)?;
+        // Without its own name it would pass for the county around it, or the provisioning boundary.
+        if let Some(level) = self.level.filter(|level| place.get(*level).is_none()) {
+            return Err(format!("it has no {level}"));
+        }
+        let named =
+            if place.is_empty() { "provisioning boundary".into() } else { place.to_string() };
+        Ok(Record::territory(self.own_key(row)?.unwrap_or(named), place, area))
     }
 
     fn boundary(&self, row: &Row) -> Result<Record, String> {

@@ -12,7 +12,8 @@ use crate::read::Layer;
 use crate::schema::{Context, Mapping, Outline, Sample};
 
 pub(super) const NO_SERVICE: &str = "nothing says that its polygons are service boundaries; if they \
-    are, give them a URI with --set uri=..., or say kind = \"boundaries\" in a profile";
+    are, give them a URI with --set uri=..., or say kind = \"boundaries\" in a profile, or \
+    \"territories\" for towns, counties or a provisioning boundary";
 /// Polygons that are mostly smaller than this, in square metres, are lots or buildings.
 const SMALLEST_DISTRICT: f64 = 50_000.0;
 
@@ -62,6 +63,13 @@ impl Reader {
             &Layer { is_optional: sample.layer.is_optional && !is_named, ..sample.layer.clone() };
         let sample = &Sample { layer, ..*sample };
 
+        let may_be_territories = layer.is_optional || !profile.makes_boundaries();
+        let territories = || Mapping::of_territories(sample, false).filter(|_| may_be_territories);
+        if let Some(mapping) =
+            Mapping::of_aliases(sample).or_else(territories).filter(|_| !self.is_list)
+        {
+            return self.bind_side_layer(sample, mapping, &profile);
+        }
         let earlier = recalled.map(|(_, reading)| reading.found());
         let unkeyed = memory_to_read_by.filter(|_| recalled.is_none()).map(Memory::unkeyed);
         let unkeyed = &unkeyed.unwrap_or_default();
@@ -109,6 +117,23 @@ impl Reader {
         Ok(Outcome::Read(Box::new(Bound { profile, mapping, converter })))
     }
 
+    /// Calls are routed without such a layer, so among others it does not stop the import.
+    pub(super) fn bind_side_layer(
+        &self,
+        sample: &Sample<'_>,
+        mapping: Mapping,
+        profile: &Profile,
+    ) -> Result<Outcome> {
+        let profile = profile.for_side_layers();
+        match Converter::new(&mapping, sample, &profile, &self.zone) {
+            Ok(converter) => Ok(Outcome::Read(Box::new(Bound { profile, mapping, converter }))),
+            Err(Error::Input { cause, .. }) if sample.layer.is_optional => {
+                Ok(Outcome::PassedOver(cause))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     /// For later rows, in which more columns have values. Those can add roles, and cannot change the
     /// ones that are settled. `width` is how many columns there were before.
     pub(super) fn rebind(
@@ -120,7 +145,12 @@ impl Reader {
         let Bound { profile, mapping, converter } = &mut bound;
         let context =
             Context { is_list: self.is_list, earlier: Some(&mapping.roles), unkeyed: &[] };
-        let later = Mapping::resolve(sample, profile, &context).ok().flatten();
+        let later = match mapping.side_source {
+            Some(_) => {
+                Mapping::of_aliases(sample).or_else(|| Mapping::of_territories(sample, false))
+            }
+            None => Mapping::resolve(sample, profile, &context).ok().flatten(),
+        };
         let before = mapping.roles.len();
         if let Some(later) = later.filter(|later| later.kind == mapping.kind) {
             let is_kept = |(role, own): (&_, &_)| later.roles.get(role) == Some(own);

@@ -1,9 +1,10 @@
 //! Walks the layers of some files, with each one's mapping worked out.
 
 mod bind;
+mod relational;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use bind::Bound;
@@ -12,10 +13,11 @@ use crate::error::{Error, Place, Result};
 use crate::kept::Memory;
 use crate::profile::Profile;
 use crate::read::{self, Encoding, Event, Layer, Progress, Row};
-use crate::schema::{Outline, Sample};
+use crate::schema::{Mapping, Outline, Sample};
 use crate::time::Zone;
 use crate::words::excerpt;
 use bind::Outcome;
+use relational::Relational;
 
 /// Reads users' files: for an [import](Self::stage), a [list to check](Self::read_list) or a
 /// [change](Self::read_change).
@@ -91,6 +93,16 @@ impl Current {
         })
     }
 
+    /// Returns whether its name and columns are those of towns, counties or states.
+    fn become_territories(&mut self, reader: &Reader) -> bool {
+        let Some((columns, rows)) = self.waiting.first() else { return false };
+        let sample = Sample { layer: &self.layer, columns, rows };
+        let mapping = Mapping::of_territories(&sample, true);
+        self.outcome = mapping
+            .and_then(|mapping| reader.bind_side_layer(&sample, mapping, &reader.profile).ok());
+        matches!(self.outcome, Some(Outcome::Read(_)))
+    }
+
     fn is_outline(&self) -> bool {
         matches!(&self.outcome, Some(Outcome::Read(bound)) if bound.mapping.outline == Some(Outline::Other))
     }
@@ -104,6 +116,7 @@ struct Walk<'a, V> {
     current: Current,
     /// Polygons that may be no service's, such as towns.
     outlines: Vec<Current>,
+    relational: Relational,
     /// Each with the reason.
     passed_over: Vec<String>,
     /// A column that the profile names may be missing from some features, but not from all.
@@ -132,6 +145,9 @@ impl<V: FnMut(Batch<'_>) -> Result<()>> Walk<'_, V> {
     fn rows(&mut self, columns: Vec<String>, rows: Vec<Row>) -> Result<()> {
         let layer = self.current.layer.clone();
         let sample = Sample { layer: &layer, columns: &columns, rows: &rows };
+        if !self.reader.is_list && !self.reader.skips(&layer) && self.relational.take(&sample) {
+            return Ok(());
+        }
         let width = self.current.examples.len();
         let has_grown = self.current.see(&sample);
         match self.current.outcome.take() {
@@ -180,10 +196,16 @@ impl<V: FnMut(Batch<'_>) -> Result<()>> Walk<'_, V> {
     }
 
     fn finish(mut self) -> Result<Remarks> {
+        if let Some((layer, columns, rows)) =
+            std::mem::take(&mut self.relational).join(&mut self.passed_over)
+        {
+            self.begin(layer);
+            self.rows(columns, rows)?;
+        }
         self.begin(Layer::default());
         let is_alone = !self.has_read;
         for mut outline in self.outlines {
-            if !is_alone {
+            if !is_alone && !outline.become_territories(self.reader) {
                 self.passed_over.push(format!(
                     "{}: passed over, as {}",
                     outline.layer.place,
@@ -233,6 +255,29 @@ impl Reader {
         })
     }
 
+    /// Shows `visit` each batch of a file as it is, with no mapping.
+    pub(crate) fn each_raw_batch(
+        &self,
+        path: &Path,
+        mut visit: impl FnMut(&Sample<'_>) -> Result<()>,
+    ) -> Result<Remarks> {
+        let (mut layer, mut remarks) = (Layer::default(), Remarks::default());
+        read::read(&[path.to_owned()], &self.read_options(None)?, |events| {
+            for event in events {
+                match event? {
+                    Event::Layer(next) => layer = next,
+                    Event::Rows(..) if self.skips(&layer) => {}
+                    Event::Rows(columns, rows) => {
+                        visit(&Sample { layer: &layer, columns: &columns, rows: &rows })?
+                    }
+                    Event::Note(place, note) => remarks.notes.push(format!("{place}: {note}")),
+                    Event::CutShort(place) => remarks.cut_short.push(place),
+                }
+            }
+            Ok(remarks)
+        })
+    }
+
     pub(crate) fn each_batch(
         &self,
         paths: &[PathBuf],
@@ -246,6 +291,7 @@ impl Reader {
             remarks: Remarks::default(),
             current: Current::default(),
             outlines: Vec::new(),
+            relational: Relational::default(),
             passed_over: Vec::new(),
             unseen: BTreeMap::new(),
             has_read: false,

@@ -3,17 +3,17 @@
 mod boundaries;
 mod duplicates;
 mod keys;
-mod spellings;
+pub(crate) mod spellings;
 mod towns;
 
-use civitas::{Kind, Parity, Position, Record, View};
+use civitas::{Kind, Parity, Position, Record, Span, View};
 
 use crate::error::{Place, Result, scratch};
 use crate::report::{Problem, Report};
 use boundaries::Boundaries;
 use duplicates::{AddressHasher, DuplicateFinder};
 use keys::Keys;
-use spellings::Spellings;
+use spellings::{Respelling, Spellings};
 use towns::Towns;
 
 #[derive(Default)]
@@ -33,6 +33,12 @@ fn period(record: &Record) -> [i64; 2] {
         .map(|(at, open)| at.map_or(open, |at| at.timestamp_micros()))
 }
 
+pub(crate) fn parity_conflict(span: Span) -> Option<String> {
+    let has_ends = span.contains(span.from) && span.contains(span.to);
+    ([Parity::Odd, Parity::Even].contains(&span.parity) && !has_ends)
+        .then(|| format!("{} to {} is marked {:?}", span.from, span.to, span.parity))
+}
+
 impl Quality {
     pub(crate) fn add(
         &mut self,
@@ -43,20 +49,25 @@ impl Quality {
     ) -> Result<()> {
         let (address, is_new_street) = self.hasher.hash(source, record.address());
         self.keys.add(record, tag, address).map_err(scratch)?;
-        if record.kind() == Kind::Boundary {
+        if record.kind() > Kind::Range {
             self.boundaries.add(record, tag, report);
             return Ok(());
         }
         self.has_points |= record.kind() == Kind::Point;
         if is_new_street {
             self.towns.add(source, record);
-            self.spellings.add(record.address(), tag, report);
+            for Respelling { element, value, first, tag: other } in
+                self.spellings.add(record.address(), tag)
+            {
+                report.find(Problem::Spelling, tag, |report| {
+                    format!(
+                        "{element} is {value:?} here and {first:?} in {}",
+                        report.refer(tag, other)
+                    )
+                });
+            }
         }
-        if let Some(span) = record.span()
-            && [Parity::Odd, Parity::Even].contains(&span.parity)
-            && !(span.contains(span.from) && span.contains(span.to))
-        {
-            let message = format!("{} to {} is marked {:?}", span.from, span.to, span.parity);
+        if let Some(message) = record.span().and_then(parity_conflict) {
             report.find(Problem::ParityConflict, tag, |_| message);
         }
         self.duplicates.add(record, tag, address).map_err(scratch)
@@ -77,7 +88,7 @@ impl Quality {
         }
         let coverage = boundaries.coverage();
         let is_outside = |position: Position| {
-            coverage.as_ref().is_some_and(|coverage| !coverage.contains(position))
+            coverage.as_ref().is_some_and(|coverage| coverage.containing(position).next().is_none())
         };
         let outside = |position: Position| {
             format!("{}, {} is in no boundary", position.latitude(), position.longitude())

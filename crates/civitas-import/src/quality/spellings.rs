@@ -5,17 +5,24 @@ use std::hash::BuildHasher;
 use civitas::{Address, Element};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::report::{Problem, Report};
-
 const PLACES: [Element; 5] = [Element::A1, Element::A2, Element::A3, Element::A4, Element::A5];
 
 #[derive(Default)]
-pub(super) struct Spellings {
+pub(crate) struct Spellings {
     /// Hashes of the combinations of place values that have been looked at.
     seen: foldhash::HashSet<u64>,
     /// Each spelling and the first row that has it. The key is the element, and the loose keys of
     /// its value and of the places that contain it, such as `/vt/larch/stalbans`.
     spellings: foldhash::HashMap<(Element, String), Vec<(String, u64)>>,
+}
+
+/// A spelling that is not the first of its place.
+pub(crate) struct Respelling {
+    pub element: Element,
+    pub value: String,
+    pub first: String,
+    /// Of the address that had the first.
+    pub tag: u64,
 }
 
 /// What is left of a name without its case, accents, punctuation and usual variations.
@@ -38,11 +45,12 @@ fn loose_key(name: &str) -> String {
 }
 
 impl Spellings {
-    pub(super) fn add(&mut self, address: &Address, tag: u64, report: &mut Report) {
+    pub(crate) fn add(&mut self, address: &Address, tag: u64) -> Vec<Respelling> {
+        let mut found = Vec::new();
         let places = address.iter().take_while(|(element, _)| *element <= Element::A5);
         let hasher = foldhash::fast::FixedState::default();
         if !self.seen.insert(places.clone().fold(0, |hash, place| hasher.hash_one((hash, place)))) {
-            return;
+            return found;
         }
         let mut path = String::new();
         for (element, value) in places.filter(|(element, _)| PLACES.contains(element)) {
@@ -51,15 +59,14 @@ impl Spellings {
             if known.iter().any(|(spelling, _)| spelling == value) {
                 continue;
             }
-            if let Some((first, other)) = known.first() {
-                report.find(Problem::Spelling, tag, |report| {
-                    format!(
-                        "{element} is {value:?} here and {first:?} in {}",
-                        report.refer(tag, *other)
-                    )
-                });
-            }
+            found.extend(known.first().cloned().map(|(first, tag)| Respelling {
+                element,
+                value: value.into(),
+                first,
+                tag,
+            }));
             known.push((value.to_owned(), tag));
         }
+        found
     }
 }

@@ -89,6 +89,14 @@ pub(crate) struct Layer {
     pub row_id: Option<String>,
 }
 
+impl Layer {
+    /// What it is called: its own name among several, or else its file's.
+    pub(crate) fn name(&self) -> &str {
+        let file = self.place.file.rsplit(['/', '\\']).next().unwrap_or_default();
+        self.place.layer.as_deref().filter(|_| self.siblings.len() > 1).unwrap_or(file)
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
     pub number: u64,

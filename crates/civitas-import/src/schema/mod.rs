@@ -1,10 +1,13 @@
 //! Works out what a layer's columns mean: from a profile, a known schema, or names and values.
 
 mod infer;
+mod other_names;
 mod recognise;
 mod resolve;
 mod sample;
+mod side_layers;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use civitas::{Element, Kind};
@@ -31,6 +34,8 @@ pub(crate) struct Mapping {
     pub answer_key: Option<String>,
     /// For polygons that nothing marks as service boundaries, what else they seem to be.
     pub outline: Option<Outline>,
+    /// For a layer that was known as aliases or territories, the source that it has to itself.
+    pub side_source: Option<&'static str>,
     /// What was assumed.
     pub notes: Vec<String>,
 }
@@ -44,6 +49,19 @@ pub(crate) enum Outline {
 impl Mapping {
     pub(crate) fn has(&self, field: Field) -> bool {
         has(&self.roles, field)
+    }
+
+    /// The source of a row, given the one that the user has `named` and the row's `own`.
+    pub(crate) fn source<'s>(
+        &self,
+        kind: Kind,
+        named: Option<&'s str>,
+        own: Option<&'s str>,
+    ) -> Cow<'s, str> {
+        match (self.side_source, named) {
+            (Some(side), Some(named)) => format!("{named} {side}").into(),
+            (side, _) => side.or(named).or(own).unwrap_or(kind.plural()).into(),
+        }
     }
 
     /// The columns that no role reads, whether or not they have values.
@@ -67,6 +85,8 @@ impl Mapping {
         self.roles.retain(|role, _| match role.field {
             _ if role.side().is_some() && kind != civitas::Kind::Range => false,
             Element(_) | Street | LastLine if kind == civitas::Kind::Boundary => !is_drawn,
+            Target => kind == civitas::Kind::Alias,
+            field if field.is_other_name() => kind <= civitas::Kind::Range,
             Element(element) => kind.elements().contains(element),
             Number | Address | Latitude | Longitude => kind == civitas::Kind::Point,
             From | To | Parity | MayValidate | Side => kind == civitas::Kind::Range,
@@ -151,7 +171,7 @@ fn has_street<T>(roles: &BTreeMap<Role, T>) -> bool {
 
 fn kind_of(sample: &Sample<'_>, roles: &Roles, shape: Shape) -> Option<Kind> {
     let is_area = shape == Shape::Area;
-    // NENA's administrative polygons, hydrology and markers are no concern of ours, nor are a
+    // NENA's hydrology and markers are no concern of ours, nor are a
     // geodatabase's side tables.
     let is_aside = sample.layer.is_optional && (is_nena(sample) || !is_area);
     let is_named = has_street(roles) || has(roles, Field::Element(Element::Lmk));

@@ -52,7 +52,7 @@ fn find(sample: &Sample<'_>, profile: &Profile, given: &Roles, is_list: bool) ->
     let is_side_table = sample.layer.row_id.is_some() && sample.shape(None) == Shape::None;
     let is_aside = sample.layer.is_optional && !is_named && (is_nena(sample) || is_side_table);
     let is_told =
-        profile.lists_columns() || profile.kind == Some(Kind::Boundary) || has(&named, Field::Kind);
+        profile.lists_columns() || profile.kind >= Some(Kind::Boundary) || has(&named, Field::Kind);
     if is_told || is_aside || sample.rows.is_empty() || is_list && is_named {
         return Ok(found);
     }
@@ -150,11 +150,23 @@ impl Mapping {
                 false => Err(lack(sample, &roles, profile, shape)),
             };
         };
-        let (answer_key, outline) = (None, None);
-        let mut mapping =
-            Self { kind, shape, roles, schema, is_key_declared, answer_key, outline, notes };
+        let (answer_key, outline, side_source) = (None, None, None);
+        let mut mapping = Self {
+            kind,
+            shape,
+            roles,
+            schema,
+            is_key_declared,
+            answer_key,
+            outline,
+            side_source,
+            notes,
+        };
         if let Some(inference) = inference {
             mapping.learn(&inference, sample, profile, context);
+        }
+        if kind <= Kind::Range && !profile.lists_columns() && !context.is_list {
+            mapping.find_other_names(sample);
         }
         if !mapping.has(Field::Kind) {
             mapping.keep_what_applies();

@@ -1,4 +1,4 @@
-//! Gathers the rows of each boundary, of which there may be several.
+//! Gathers the rows of each boundary or territory, of which there may be several.
 
 use std::collections::BTreeMap;
 
@@ -47,22 +47,26 @@ fn are_apart(a: &Area, b: &Area) -> bool {
     a.intersection(&b).unsigned_area() * 100.0 < a.unsigned_area().min(b.unsigned_area())
 }
 
-/// The civic locations or the polygons of one service add up.
+/// The civic locations or the polygons of one service or place add up.
 fn merge(a: &Record, b: &Record, has_own_key: bool) -> Result<Option<Record>> {
-    let is_alike =
-        (a.effective(), a.expire(), a.service()) == (b.effective(), b.expire(), b.service());
-    let (region, service) = match (a.region(), b.region(), a.service()) {
-        _ if !is_alike || a.region() == b.region() => return Ok(None),
-        (Some(Region::Civic(first)), Some(Region::Civic(more)), Some(service)) => {
-            (Region::Civic([&first[..], more].concat()), service)
+    let [own, other] =
+        [a, b].map(|one| (one.effective(), one.expire(), one.service(), one.address()));
+    let region = match (a.region(), b.region()) {
+        _ if own != other || a.region() == b.region() => return Ok(None),
+        (Some(Region::Civic(first)), Some(Region::Civic(more))) => {
+            Region::Civic([&first[..], more].concat())
         }
-        (Some(Region::Area(first)), Some(Region::Area(more)), Some(service))
+        (Some(Region::Area(first)), Some(Region::Area(more)))
             if !has_own_key || are_apart(first, more) =>
         {
-            (Region::Area(Area::new(&[first.polygons(), more.polygons()].concat())?), service)
+            Region::Area(Area::new(&[first.polygons(), more.polygons()].concat())?)
         }
         _ => return Ok(None),
     };
-    let merged = Record::boundary(a.key(), service.clone(), region);
+    let merged = match (a.service(), region) {
+        (Some(service), region) => Record::boundary(a.key(), service.clone(), region),
+        (None, Region::Area(area)) => Record::territory(a.key(), a.address().clone(), area),
+        _ => return Ok(None),
+    };
     Ok(Some(dated(merged, a.effective(), a.expire())))
 }

@@ -12,25 +12,12 @@ use foldhash::{HashMap, HashSet};
 use super::twins::{MARK, hash};
 use crate::columns::Field;
 use crate::convert::geometry::metres_between;
-use crate::convert::{RejectedKey, dated, key_of};
+use crate::convert::{RejectedKey, key_of};
 use crate::error::Result;
 use crate::words;
 
 /// A row that is further than this from a record is another site, whatever words they share.
 const NEAR_METRES: f64 = 200.0;
-
-/// A point or a range under another key.
-pub(super) fn with_key(record: &Record, key: String) -> Record {
-    let address = record.address().clone();
-    let copy = match (record.span(), record.position()) {
-        (Some(span), _) => {
-            Record::range(key, address, span, record.line().unwrap_or_default().into())
-        }
-        (None, Some(position)) => Record::point(key, address).with_position(position),
-        (None, None) => Record::point(key, address),
-    };
-    dated(copy, record.effective(), record.expire())
-}
 
 /// The key that a stored record's address would give it today.
 fn present_key(record: &Record) -> String {
@@ -125,7 +112,7 @@ impl Identities {
                 self.held.entry(record.key().to_owned()).or_default().push((record, tag));
                 return None;
             };
-            record = with_key(&record, key.clone());
+            record = record.with_key(key);
         }
         self.claimed.insert(hash(record.key()));
         Some(record)
@@ -184,10 +171,8 @@ impl Identities {
         let has_corrected = !stored.corrected.is_empty() || keys.iter().any(Option::is_some);
         for ((_, rows), key) in held.into_iter().zip(keys) {
             for (record, tag) in rows {
-                deliver(
-                    key.clone().map_or_else(|| record.clone(), |key| with_key(&record, key)),
-                    tag,
-                )?;
+                let key = key.clone().unwrap_or_else(|| record.key().to_owned());
+                deliver(record.with_key(key), tag)?;
             }
         }
         Ok(has_corrected)

@@ -162,6 +162,13 @@ impl<D: Destination> Staging<'_, D> {
             |row| converter.skipped_by(row).map_or_else(|| Ok(converter.convert(row)), Err);
         let converted: Vec<_> = rows.par_iter().map(convert).collect();
         for (row, converted) in rows.iter().zip(converted) {
+            let converted = match converted {
+                // Calls are routed without such a layer, so it does not stop the import.
+                Ok(Err(Fault::Layer(cause))) if mapping.side_source.is_some() => {
+                    Ok(Err(cause.into()))
+                }
+                other => other,
+            };
             match converted {
                 Err(column) => {
                     self.audit.report.skipped += 1;
@@ -173,8 +180,8 @@ impl<D: Destination> Staging<'_, D> {
                         self.audit.report.find(problem, tag, |_| message);
                     }
                     for record in records.into_iter().flatten() {
-                        let source = named.or(source.as_deref()).unwrap_or(record.kind().plural());
-                        self.record(batch, row, source, record, tag)
+                        let source = mapping.source(record.kind(), named, source.as_deref());
+                        self.record(batch, row, &source, record, tag)
                             .map_err(|error| place.row(row.number).error(error))?;
                     }
                 }
@@ -193,7 +200,7 @@ impl<D: Destination> Staging<'_, D> {
                     let key = self.keep(
                         batch.bound,
                         row,
-                        named.or(own.as_deref()).unwrap_or(kind.plural()),
+                        &mapping.source(kind, named, own.as_deref()),
                         kind,
                     )?;
                     self.audit.report.rejected += 1;
@@ -226,15 +233,16 @@ impl<D: Destination> Staging<'_, D> {
         if mapping.has(Field::Kind) {
             return Ok(());
         }
-        let name = self.reader.profile.source.as_deref().unwrap_or(mapping.kind.plural());
+        let name = &*mapping.source(mapping.kind, self.reader.profile.source.as_deref(), None);
         self.destination.include(name, mapping.kind)?;
-        let Some(Target { memory, stored }) = self.target else { return Ok(()) };
+        let target = self.target.filter(|_| mapping.side_source.is_none());
+        let Some(Target { memory, stored }) = target else { return Ok(()) };
         let reading = Reading::new(&batch.sample, profile, mapping)?;
         let new = || Source { kind: mapping.kind, readings: Vec::new(), identities: None };
         let source = self.sources.entry(name.to_owned()).or_insert_with(new);
         if let Some((stored, known)) = stored.zip(memory.source(name))
             && batch.is_first
-            && mapping.kind != Kind::Boundary
+            && mapping.kind <= Kind::Range
             && !mapping.has(Field::Key)
         {
             let identities = source.identities.get_or_insert_default();
@@ -259,12 +267,14 @@ impl<D: Destination> Staging<'_, D> {
     ) -> Result<()> {
         let Bound { mapping, converter, .. } = batch.bound;
         let has_key = converter.has_key();
-        if record.kind() == Kind::Boundary {
+        if record.region().is_some() {
             self.audit.quality.add(source, &record, tag, &mut self.audit.report)?;
             return self.boundaries.add(source, record, tag, has_key);
         }
-        if !mapping.is_key_declared && (has_key || record.kind() == Kind::Point) {
-            let unused = converter.unused();
+        if !mapping.is_key_declared
+            && (has_key && record.kind() == Kind::Range || record.kind() == Kind::Point)
+        {
+            let unused = converter.incidental();
             let differing;
             let cells = unused.iter().map(|at| row.cell(*at));
             (record, differing) =

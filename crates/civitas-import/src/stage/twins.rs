@@ -10,7 +10,6 @@ use civitas::{Position, Record};
 use foldhash::HashMap;
 use tempfile::SpooledTempFile;
 
-use super::identity::with_key;
 use crate::convert::geometry::metres_between;
 
 /// What follows the key of a row's second site, before its number.
@@ -91,7 +90,10 @@ impl Twins {
         }
         Ok(match own.number {
             1 => (record, differing),
-            number => (with_key(&record, format!("{}{MARK}{number}", record.key())), differing),
+            number => {
+                let key = format!("{}{MARK}{number}", record.key());
+                (record.with_key(key), differing)
+            }
         })
     }
 

@@ -136,7 +136,12 @@ impl Exchange<'_> {
                 "this server is overloaded; try again later"
             }
             _ if self.effort != Effort::Full => TOO_COSTLY,
-            _ if self.snapshot.sources().iter().all(|source| source.kind == Kind::Boundary) => {
+            _ if self
+                .snapshot
+                .sources()
+                .iter()
+                .all(|source| !matches!(source.kind, Kind::Point | Kind::Range)) =>
+            {
                 "this server has no addresses"
             }
             _ => return Ok(true),

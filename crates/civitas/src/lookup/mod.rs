@@ -1,5 +1,6 @@
 //! Exact selection of rows, and the rule of validation. Nothing here forgives a mistake.
 
+mod aliases;
 mod coverage;
 mod narrowing;
 mod rivals;
@@ -7,6 +8,7 @@ mod searcher;
 mod select;
 mod validate;
 
+pub(crate) use aliases::Targets;
 pub(crate) use coverage::{Coverage, Covering, EVERY_SERVICE, Precedence, Wanted};
 pub(crate) use narrowing::{Narrowing, Outcome, held_by};
 pub(crate) use searcher::{NEXT, STOP, Searcher};

@@ -17,6 +17,8 @@ pub(super) const MAX_LIKELY_NUMBER: u8 = 12;
 pub(super) mod street {
     /// Another way to write the same name.
     pub(crate) const RESPELLED: u8 = 1;
+    /// An alias, or a legacy name.
+    pub(crate) const OTHER_NAME: u8 = 5;
     pub(crate) const MINOR_WORD: u8 = 6;
     pub(crate) const ONE_EDIT: u8 = 20;
     pub(crate) const ONE_EDIT_IN_SHORT_NAME: u8 = 26;

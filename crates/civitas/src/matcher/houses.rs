@@ -45,13 +45,21 @@ impl<'a> Street<'_, 'a> {
         self.houses(self.block.rows.clone())
     }
 
-    /// The points with no plain number.
-    pub(super) fn unnumbered(&self) -> Read<Vec<House<'a>>> {
-        self.houses(self.block.rows.start..self.reader.segment.first_from(&self.block, 0)?)
+    /// Those that have one of some numbers, and the points with no plain number.
+    pub(super) fn candidates(&self, numbers: &[u32]) -> Read<Vec<House<'a>>> {
+        let mut houses = Vec::new();
+        if self.kind() == Kind::Point {
+            let numbered = self.reader.segment.first_from(&self.block, 0)?;
+            houses = self.houses(self.block.rows.start..numbered)?;
+        }
+        for number in numbers {
+            houses.extend(self.at(*number)?);
+        }
+        Ok(houses)
     }
 
     /// The points that have a number, or the ranges.
-    pub(super) fn at(&self, number: u32) -> Read<Vec<House<'a>>> {
+    fn at(&self, number: u32) -> Read<Vec<House<'a>>> {
         let segment = &self.reader.segment;
         let end = segment.first_from(&self.block, number.saturating_add(1))?;
         if self.kind() == Kind::Point {

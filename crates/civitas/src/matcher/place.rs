@@ -226,10 +226,18 @@ impl<'s, 'a> Places<'s, 'a> {
         Ok(None)
     }
 
-    /// `None` if the site is far from the places that the request names, or they plainly lie
-    /// elsewhere.
-    pub(super) fn fit(&mut self, site: &Address) -> Read<Option<Fit>> {
-        let site = site.only(LOCALITY);
+    /// Takes some of a row's values. `None` if they are far from the places that the request names,
+    /// or those plainly lie elsewhere.
+    pub(super) fn fit(&mut self, site: &Address, row: Row<'_>) -> Read<Option<Fit>> {
+        let mut site = site.only(LOCALITY);
+        // An MSAG community is one more name that a caller may give for the town.
+        if !self.towns.is_empty()
+            && let Some(names) = row.other_names()?
+            && let Some(community) = names.legacy.community()
+            && let Some(unused) = [A6, A5].into_iter().find(|element| site.get(*element).is_none())
+        {
+            site.set(unused, community);
+        }
         if let Some((_, fit)) = self.fits.iter().rev().take(8).find(|(known, _)| *known == site) {
             return Ok(*fit);
         }

@@ -11,7 +11,7 @@ use crate::types::record::{Content, Kind, Side, StoredKey};
 /// the area or the keys again replaces them.
 ///
 /// The tests are made at the step's effective time, so they also catch records imported after the
-/// step was planned. Only [`keys`](Self::keys) can select a boundary.
+/// step was planned. Only [`keys`](Self::keys) can select a boundary, an alias or a territory.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Selector {
     pub(crate) values: Address,
@@ -90,6 +90,10 @@ impl Addition {
         };
         let mut state = state.clone();
         state.take(&self.content, &replaced.differing(&self.content));
+        // A plan's file seldom has the legacy columns, and then says nothing of them.
+        if self.content.other_names.is_some() && self.content.other_names != replaced.other_names {
+            state.other_names.clone_from(&self.content.other_names);
+        }
         state
     }
 }
@@ -155,7 +159,7 @@ impl Selector {
             None => content.address.house_number().is_some_and(|n| (low..=high).contains(&n)),
         };
         let is_inside = |area: &Area| content.position_of(None).is_some_and(|at| area.contains(at));
-        (has_key || self.keys.is_empty() && content.kind() != Kind::Boundary)
+        (has_key || self.keys.is_empty() && content.kind() <= Kind::Range)
             && self.has_values(content)
             && self.numbers.is_none_or(has_number)
             && self.within.as_ref().is_none_or(is_inside)

@@ -56,7 +56,7 @@ pub struct Example {
 impl Example {
     fn is_move(&self) -> bool {
         let both = self.before.as_ref().zip(self.after.as_ref());
-        both.is_some_and(|(before, after)| !before.content.differs_beyond_position(&after.content))
+        both.is_some_and(|(before, after)| before.content.is_only_moved(&after.content))
     }
 }
 
@@ -111,7 +111,7 @@ impl Snapshot {
     #[doc(hidden)]
     pub fn differences(&self, change: &Change, limit: usize) -> Result<Vec<Example>> {
         let mut differences = Vec::new();
-        for kind in [Kind::Boundary, Kind::Point, Kind::Range] {
+        for kind in [Kind::Boundary, Kind::Point, Kind::Range, Kind::Territory, Kind::Alias] {
             let mut keys = BTreeSet::new();
             for reader in self.0.index.readers(kind) {
                 let rows = reader.rows_recorded_or_superseded(change.recorded)?;

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use super::View;
 use crate::lookup::NEXT;
 use crate::storage::index::{KeyWalk, SegmentReader};
-use crate::storage::notes::Aliases;
+use crate::storage::notes::Rekeyings;
 use crate::storage::segment::{Row, RowPeriods};
 use crate::types::address::{Criteria, Element};
 use crate::types::error::{Read, Result};
@@ -87,7 +87,7 @@ impl<'a> View<'a> {
 
     /// The key that a record's source last had for it.
     pub(super) fn key(&self, kind: Kind, stored: &StoredKey) -> Read<String> {
-        if !self.snapshot.0.head.has_aliases() {
+        if !self.snapshot.0.head.has_rekeyings() {
             return Ok(stored.text().to_owned());
         }
         self.snapshot.0.index.shown_key(kind, stored, self.known_at)
@@ -152,6 +152,25 @@ impl<'a> View<'a> {
         })
     }
 
+    /// Every version of one kind of record that is believed and has ended by this view's time, in no
+    /// set order.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn ended(&self, kind: Kind) -> Result<Vec<Version>> {
+        let mut versions = Vec::new();
+        for reader in self.snapshot.0.index.readers(kind) {
+            let has_ended = |p: &RowPeriods| !p.valid.is_empty() && p.valid.end <= self.as_of;
+            for id in reader.segment.rows_with_periods(has_ended)? {
+                let row = reader.segment.row(id)?;
+                if reader.periods(row)?.known.contains(self.known_at) {
+                    versions.push(self.version(reader, row)?);
+                }
+            }
+        }
+        Ok(versions)
+    }
+
     /// Every version of the records with this key, in any source, that began by this view's time,
     /// oldest first. Those with no [`superseded`](Version::superseded) are what is believed. To see
     /// planned versions too, take a view as of [`DateTime::MAX_UTC`]. A road's key gives one
@@ -161,13 +180,13 @@ impl<'a> View<'a> {
     /// If it touches damaged bytes.
     pub fn history(&self, key: &str) -> Result<Vec<Version>> {
         let (head, mut versions) = (&self.snapshot.0.head, Vec::new());
-        let aliases = match head.has_aliases() {
-            true => self.snapshot.0.index.aliases(self.known_at)?,
-            false => Aliases::default(),
+        let rekeyings = match head.has_rekeyings() {
+            true => self.snapshot.0.index.rekeyings(self.known_at)?,
+            false => Rekeyings::default(),
         };
         for (number, source) in head.numbered_sources() {
             let named = StoredKey::named_by(number, source.kind, key);
-            for key in named.flat_map(|key| aliases.resolve(key)) {
+            for key in named.flat_map(|key| rekeyings.resolve(key)) {
                 versions.extend(self.versions(source.kind, &key)?);
             }
         }

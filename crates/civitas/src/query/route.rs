@@ -196,6 +196,35 @@ impl View<'_> {
         }
     }
 
+    /// Who would provide `service` to a site with this address and position, whatever is stored
+    /// there. Nothing is looked up but boundaries.
+    ///
+    /// # Errors
+    /// If it touches damaged bytes.
+    pub fn route_site(
+        &self,
+        address: &Address,
+        position: Option<Position>,
+        service: &str,
+    ) -> Result<Route> {
+        let (searcher, wanted, mut coverage) =
+            (self.searcher(), answers_for(service), Coverage::default());
+        if let Some(position) = position {
+            searcher.cover_position(&mut coverage, &wanted, position)?;
+        }
+        if searcher.has_civic_boundaries() {
+            searcher.cover_address(&mut coverage, &wanted, &Criteria::new(address, true))?;
+        }
+        let found =
+            serving(&coverage, service).map(|found| (found, Basis::Site)).ok_or(NoRoute::Uncovered);
+        Ok(self.conclude(
+            &searcher,
+            found,
+            &RouteOptions::unchecked(service),
+            |_| Ok(Vec::new()),
+        )?)
+    }
+
     pub(super) fn route_civic(
         &self,
         inquiry: &Inquiry<'_, '_>,

@@ -20,7 +20,9 @@ fn is_in(kind: Kind, row: Row<'_>, window: Bounds) -> Read<bool> {
         Geometry::Line(line) => {
             Bounds::around(line.iter().copied()).is_some_and(|b| b.meets(window))
         }
-        Geometry::Region(region) => matches!(*region, Region::Area(_)),
+        Geometry::Region(region) => {
+            matches!(&*region, Region::Area(area) if area.view().bounds.meets(window))
+        }
         _ => false,
     })
 }

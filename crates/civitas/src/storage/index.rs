@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::storage::liveness_cache::LivenessCache;
 use crate::storage::merge::copy_rows;
+use crate::storage::notes::Rekeyings;
 use crate::storage::segment::{Block, KeyCursor, Row, RowPeriods, Segment, SegmentRef};
 use crate::types::error::{Read, Result};
 use crate::types::record::{Kind, StoredKey};
@@ -22,7 +23,11 @@ pub(crate) struct SegmentReader {
 
 /// The segments of each kind of record.
 #[derive(Clone, Default)]
-pub(crate) struct Index([Segments; 3]);
+pub(crate) struct Index {
+    kinds: [Segments; Kind::ALL.len()],
+    /// Found on first use.
+    pub(super) rekeyings: Arc<OnceLock<Rekeyings>>,
+}
 
 /// Those of one kind, from oldest to newest.
 #[derive(Clone, Default)]
@@ -43,9 +48,9 @@ impl Index {
                 Some(segment) => Arc::clone(segment),
                 None => Arc::new(Segment::open(directory, reference)?),
             };
-            index.0[segment.kind() as usize].stored.push(segment);
+            index.kinds[segment.kind() as usize].stored.push(segment);
         }
-        for (new, old) in index.0.iter_mut().zip(&self.0) {
+        for (new, old) in index.kinds.iter_mut().zip(&self.kinds) {
             let (version_1, later) = new.stored.split_at(new.version_1().count());
             let stand_in = if new.version_1().eq(old.version_1()) {
                 old.stand_in.clone()
@@ -61,7 +66,7 @@ impl Index {
 
     /// What answers come from.
     pub(crate) fn readers(&self, kind: Kind) -> &[SegmentReader] {
-        &self.0[kind as usize].readers
+        &self.kinds[kind as usize].readers
     }
 
     /// The database's own files, and so no stand-in.
@@ -70,14 +75,31 @@ impl Index {
     }
 
     pub(crate) fn segments_of(&self, kind: Kind) -> impl Iterator<Item = &Arc<Segment>> {
-        self.0[kind as usize].stored.iter()
+        self.kinds[kind as usize].stored.iter()
+    }
+
+    /// The numbers of the sources that have rows of a kind.
+    pub(crate) fn sources(&self, kind: Kind) -> Read<Vec<u16>> {
+        let (mut sources, mut next) = (Vec::new(), Some(0u16));
+        while let Some(from) = next {
+            let walk = KeyWalk::starting_at(self.readers(kind), &from.to_be_bytes())?;
+            let found = walk.peek().map(|key| StoredKey(key.to_vec()).source());
+            sources.extend(found);
+            next = found.and_then(|source| source.checked_add(1));
+        }
+        Ok(sources)
     }
 
     pub(crate) fn verify(&self) -> Read<()> {
-        let stand_ins = self.0.iter().flat_map(|segments| &segments.stand_in);
+        let stand_ins = self.kinds.iter().flat_map(|segments| &segments.stand_in);
         self.segments().chain(stand_ins).try_for_each(|segment| segment.verify())?;
         // A name index that is not stored takes a while to build, and a call must not wait for that.
-        let readers = [Kind::Point, Kind::Range].into_iter().flat_map(|kind| self.readers(kind));
+        // The same goes for the keys by which aliases name their roads.
+        if !self.readers(Kind::Alias).is_empty() {
+            self.latest_rekeyings()?;
+        }
+        let readers =
+            [Kind::Point, Kind::Range, Kind::Alias].into_iter().flat_map(|kind| self.readers(kind));
         readers.map(|reader| reader.segment.names()).try_for_each(|names| names.map(drop))
     }
 }

@@ -68,27 +68,36 @@ impl Index {
         Ok(all.into_iter().map(|(key, notes)| (key, notes.into_iter().collect())).collect())
     }
 
-    pub(crate) fn aliases(&self, known_at: Micros) -> Read<Aliases> {
-        let mut aliases = Aliases::default();
-        for ((_, stored), notes) in self.all_notes(known_at)? {
-            if let Some(alias) = notes.alias() {
-                let alias = StoredKey::new(stored.source(), alias);
-                aliases.stored.entry(alias).or_default().push(stored.clone());
-                aliases.rekeyed.insert(stored);
+    pub(crate) fn latest_rekeyings(&self) -> Read<&Rekeyings> {
+        match self.rekeyings.get() {
+            Some(known) => Ok(known),
+            None => {
+                self.rekeyings(Micros::LATEST).map(|found| self.rekeyings.get_or_init(|| found))
             }
         }
-        Ok(aliases)
+    }
+
+    pub(crate) fn rekeyings(&self, known_at: Micros) -> Read<Rekeyings> {
+        let mut rekeyings = Rekeyings::default();
+        for ((_, stored), notes) in self.all_notes(known_at)? {
+            if let Some(later_key) = notes.later_key() {
+                let later_key = StoredKey::new(stored.source(), later_key);
+                rekeyings.stored.entry(later_key).or_default().push(stored.clone());
+                rekeyings.rekeyed.insert(stored);
+            }
+        }
+        Ok(rekeyings)
     }
 }
 
 /// From the keys that sources use now to those that their records are stored under.
 #[derive(Default)]
-pub(crate) struct Aliases {
+pub(crate) struct Rekeyings {
     stored: BTreeMap<StoredKey, Vec<StoredKey>>,
     rekeyed: BTreeSet<StoredKey>,
 }
 
-impl Aliases {
+impl Rekeyings {
     /// Where the records with `key` may be stored. A record's first key finds it until another
     /// record takes that key.
     pub(crate) fn resolve(&self, key: StoredKey) -> Vec<StoredKey> {

@@ -22,7 +22,7 @@ const EXAMPLES_OF_EACH: u64 = 5;
 pub(super) struct CommitBuilder {
     /// The head that the commit will have, but for its segments.
     pub head: Head,
-    pub builders: [SegmentBuilder; 3],
+    pub builders: [SegmentBuilder; Kind::ALL.len()],
     pub counts: Counts,
     pub examples: Vec<Example>,
     /// How many of the records counted are boundaries.
@@ -83,9 +83,11 @@ impl CommitBuilder {
         self.first_effective =
             self.first_effective.min(rewrite.first_edit.unwrap_or(Micros::NEVER));
         self.tally(kind, rewrite);
-        self.affected.note_record(&rewrite.before, &rewrite.after);
-        if rewrite.alias.is_some() {
-            self.head.note_aliases();
+        if kind.bears_on_answers() {
+            self.affected.note_record(&rewrite.before, &rewrite.after);
+        }
+        if rewrite.later_key.is_some() {
+            self.head.note_rekeyings();
         }
         Ok(())
     }
@@ -94,7 +96,7 @@ impl CommitBuilder {
         plans.into_iter().for_each(|plan| *self.bypassed.entry(plan).or_default() += 1);
     }
 
-    fn tally(&mut self, kind: Kind, Rewrite { key, alias, before, after, .. }: &Rewrite) {
+    fn tally(&mut self, kind: Kind, Rewrite { key, later_key, before, after, .. }: &Rewrite) {
         let (count, first) = match (&before.0[..], &after.0[..]) {
             ([], [(period, _), ..]) => (&mut self.counts.added, period.start),
             _ => {
@@ -103,10 +105,7 @@ impl CommitBuilder {
                 let Some(&first) = instants.first() else { return };
                 let is_over = |timeline: &Timeline| timeline.0.iter().all(|(p, _)| p.end <= first);
                 let only_moved = |at: &Micros| {
-                    before
-                        .at(*at)
-                        .zip(after.at(*at))
-                        .is_some_and(|(a, b)| !a.differs_beyond_position(b))
+                    before.at(*at).zip(after.at(*at)).is_some_and(|(a, b)| a.is_only_moved(b))
                 };
                 let count = match (is_over(before), is_over(after)) {
                     (true, _) => &mut self.counts.added,
@@ -122,7 +121,7 @@ impl CommitBuilder {
         self.boundaries += u64::from(kind == Kind::Boundary);
         if *count <= EXAMPLES_OF_EACH || (1..=EXAMPLES_OF_EACH).contains(&self.boundaries) {
             let record = |content: &Content| Record {
-                key: alias.as_deref().unwrap_or(key.text()).to_owned(),
+                key: later_key.as_deref().unwrap_or(key.text()).to_owned(),
                 content: content.clone(),
                 period: Period::ALWAYS,
             };

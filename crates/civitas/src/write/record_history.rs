@@ -34,7 +34,7 @@ pub(super) struct RecordHistory {
 pub(super) struct Rewrite {
     pub key: StoredKey,
     /// Its source's key for it, if that is another.
-    pub alias: Option<String>,
+    pub later_key: Option<String>,
     pub before: Timeline,
     pub after: Timeline,
     /// The segment and row of each period of `before` that is no longer believed.
@@ -130,7 +130,7 @@ impl RecordHistory {
     /// store.
     pub(super) fn rewrite(self, after: Timeline, edits: Vec<Edit>, commit: u32) -> Option<Rewrite> {
         let notes = self.stored_notes.changes_to(&self.notes, commit);
-        let alias = self.notes.alias().map(str::to_owned);
+        let later_key = self.notes.later_key().map(str::to_owned);
         let Self { key, timeline: before, rows, is_new, earlier_state, .. } = self;
         if edits.is_empty() && notes.is_empty() && before == after {
             return None;
@@ -160,7 +160,7 @@ impl RecordHistory {
         let placeholder = (written.is_empty() && !encoded.is_empty()).then(placeholder).flatten();
         Some(Rewrite {
             key,
-            alias,
+            later_key,
             superseded,
             written,
             edits: encoded,

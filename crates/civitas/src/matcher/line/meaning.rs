@@ -1,6 +1,9 @@
-//! What the word lists say of a word, for those who must tell what a column holds.
+//! What the word lists say of a word or a name, for those who must tell what a column holds, or
+//! compare one layer with another.
 
-use crate::types::address::{Element, words};
+use crate::types::address::place_name::{self, PlaceName};
+use crate::types::address::street_name::StreetName;
+use crate::types::address::{Address, Element, synonyms, words};
 
 /// What a word or short phrase can be in an address. Each text is its usual form in lower case, or
 /// empty if it cannot be that.
@@ -40,5 +43,28 @@ pub fn meaning(text: &str) -> Meaning {
         country: &word.country,
         legal: &word.legal,
         introduces: word.introduces,
+    }
+}
+
+/// The postal abbreviation of a street type or a direction, in lower case.
+pub fn abbreviation(element: Element, word: &str) -> Option<&'static str> {
+    synonyms::of(element, word.as_bytes()).nth(1).and_then(|short| str::from_utf8(short).ok())
+}
+
+/// Equal for two spellings of one street's name, however they are split, and for no others.
+pub fn street_identity(address: &Address) -> String {
+    StreetName::of(|element| address.value(element)).identity()
+}
+
+/// A place's name in a form that is equal for its spellings, and a word such as `township` if it
+/// has one.
+pub fn place(element: Element, name: &str) -> (String, &'static str) {
+    match element {
+        Element::Country => (place_name::country(name), ""),
+        Element::A1 => (place_name::region(name), ""),
+        _ => {
+            let PlaceName { core, legal, .. } = PlaceName::new(name);
+            (core, legal)
+        }
     }
 }

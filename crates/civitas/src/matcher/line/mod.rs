@@ -8,7 +8,7 @@ mod resolve;
 mod split;
 mod words;
 
-pub use meaning::{Meaning, meaning};
+pub use meaning::{Meaning, abbreviation, meaning, place, street_identity};
 pub use split::{is_common_type, is_standard_word, is_state, number, street};
 
 pub use crate::types::address::text::is_invisible;

@@ -12,7 +12,7 @@ use crate::matcher::number::{self, HouseNumber};
 use crate::matcher::place::{self, Scope, TOWN_NAMES};
 use crate::matcher::search::Depth;
 use crate::matcher::{Extent, Matches, cost};
-use crate::storage::segment::NameClass;
+use crate::storage::segment::{NameClass, StreetSet};
 use crate::types::address::Element::{self, *};
 use crate::types::address::place_name::{self, PlaceName};
 use crate::types::address::street_name::StreetName;
@@ -105,15 +105,23 @@ impl<'a> Resolver<'_, 'a> {
         Ok(false)
     }
 
-    /// Former names count too.
+    /// Former names, legacy names and aliases count too.
     fn has_street(&self, street: &str) -> Read<bool> {
         self.searcher.meter.charge(60 + street.len() * 4)?;
         let name = StreetName::parse(&tokens::tokenize(&tokens::normalize(street)));
-        for scope in &self.scopes {
-            for key in name.keys() {
-                if !scope.find(NameClass::Street, key)?.is_empty() {
-                    return Ok(true);
+        let mut streets = StreetSet::default();
+        for key in name.keys() {
+            for Scope { reader, names, .. } in &self.scopes {
+                names.find(NameClass::Street, key, 0, &mut streets)?;
+                if reader.segment.has_other_names() {
+                    names.find(NameClass::OtherStreet, key, 0, &mut streets)?;
                 }
+            }
+            for reader in self.searcher.readers(Kind::Alias) {
+                reader.segment.names()?.find(NameClass::Street, key, 0, &mut streets)?;
+            }
+            if !streets.is_empty() {
+                return Ok(true);
             }
         }
         Ok(false)

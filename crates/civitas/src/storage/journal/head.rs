@@ -11,9 +11,9 @@ use crate::types::record::{Kind, check_text};
 use crate::types::time::Micros;
 
 /// The names of the features that this release understands.
-const KNOWN_FEATURES: &[&str] = &[ALIASES];
+const KNOWN_FEATURES: &[&str] = &[REKEYINGS];
 /// Some record is stored under another key than its source has for it.
-const ALIASES: &str = "aliases";
+const REKEYINGS: &str = "rekeyed";
 
 /// Something stored that a release must understand before it writes to the database.
 #[derive(Clone, Debug, PartialEq)]
@@ -133,13 +133,13 @@ impl Head {
         refuse_unknown(self.features.iter(), &directory.join(super::FILE))
     }
 
-    pub(crate) fn has_aliases(&self) -> bool {
-        self.features.iter().any(|feature| feature.name == ALIASES)
+    pub(crate) fn has_rekeyings(&self) -> bool {
+        self.features.iter().any(|feature| feature.name == REKEYINGS)
     }
 
-    pub(crate) fn note_aliases(&mut self) {
-        if !self.has_aliases() {
-            self.features.push(Feature { name: ALIASES.into(), binds_readers: false });
+    pub(crate) fn note_rekeyings(&mut self) {
+        if !self.has_rekeyings() {
+            self.features.push(Feature { name: REKEYINGS.into(), binds_readers: false });
         }
     }
 

@@ -14,6 +14,7 @@ mod keys;
 mod layout;
 mod mapping;
 mod names;
+mod other_names;
 mod point_lookup;
 mod rows;
 mod sections;
@@ -70,6 +71,7 @@ pub(crate) struct Segment {
     header: Header,
     dictionary: OnceLock<fst::Map<mapping::SharedBytes>>,
     names: OnceLock<names::NameIndex>,
+    other_names: Option<other_names::OtherNamesSection>,
     /// For each segment with rows superseded here.
     tombstone_filters: Vec<OnceLock<tombstones::TombstoneFilter>>,
     /// Of boundaries: those that share ground with a region.
@@ -91,16 +93,22 @@ impl Segment {
         let header = Header::parse(file.header(), file.version)
             .ok_or_else(|| file.damage("the header is malformed"))?;
         let tombstone_filters = header.tombstone_targets.iter().map(|_| OnceLock::new()).collect();
-        Ok(Self {
+        let mut segment = Self {
             reference,
             file,
             header,
             dictionary: OnceLock::new(),
             names: OnceLock::new(),
+            other_names: None,
             tombstone_filters,
             overlaps: RegionCache::default(),
             extents: RegionCache::default(),
-        })
+        };
+        segment.other_names = segment.section()?;
+        if segment.other_names.as_ref().is_some_and(|section| !section.is_well_formed()) {
+            return Err(segment.damage("its other names are malformed").into());
+        }
+        Ok(segment)
     }
 
     pub(crate) fn reference(&self) -> SegmentRef {
@@ -114,6 +122,10 @@ impl Segment {
 
     pub(crate) fn kind(&self) -> Kind {
         self.header.kind
+    }
+
+    pub(crate) fn has_other_names(&self) -> bool {
+        self.other_names.is_some()
     }
 
     pub(crate) fn len(&self) -> u32 {

@@ -24,7 +24,7 @@ use crate::types::error::Read;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum NameClass {
     Street,
-    /// A town, a part of one, or a postal community.
+    /// A town, a part of one, a postal community or an MSAG community.
     Town,
     /// The `barre` of East Barre.
     TownStem,
@@ -33,6 +33,8 @@ pub(crate) enum NameClass {
     Region,
     Postcode,
     Landmark,
+    /// A legacy name or an alias that some of the street's rows have.
+    OtherStreet,
 }
 
 /// Where the index is, and the version of the word lists that its keys were made with.
@@ -162,6 +164,7 @@ impl Segment {
         let mut builder = NameIndexBuilder::default();
         for id in 0..self.table(Level::Street).len().saturating_sub(1) {
             let (street, mut seen) = (self.street(id)?, SmallVec::<[u32; 4]>::new());
+            let mut last_names = 0;
             for row in street.rows.clone() {
                 let row = self.row_in(&street, row)?;
                 if seen.is_empty() {
@@ -170,6 +173,10 @@ impl Segment {
                 if !seen.iter().rev().take(4).any(|labels| *labels == row.cells.get(row::LABELS)) {
                     seen.push(row.cells.get(row::LABELS));
                     builder.add_labels(id, &row.values(ElementSet::LABELS)?);
+                }
+                let names = row.other_names_number()?;
+                if names != std::mem::replace(&mut last_names, names) {
+                    row.other_names()?.iter().for_each(|names| builder.add_other_names(id, names));
                 }
             }
         }

@@ -45,6 +45,7 @@ impl<'a> Value<'a> {
 /// The parts of a row that have no fixed size, each encoded and perhaps empty.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Attachment<'a> {
+    /// A boundary's service, or an alias's target.
     pub service: &'a [u8],
     pub digest: &'a [u8],
     pub geometry: &'a [u8],
@@ -126,7 +127,7 @@ impl<'a> Row<'a> {
         Ok(Self { street: Some(self.street()?), ..self })
     }
 
-    pub(super) fn street(self) -> Read<u32> {
+    pub(crate) fn street(self) -> Read<u32> {
         if let Some(street) = self.street {
             return Ok(street);
         }
@@ -213,7 +214,7 @@ impl<'a> Row<'a> {
         }
     }
 
-    fn ordinal(self) -> Read<u32> {
+    pub(super) fn ordinal(self) -> Read<u32> {
         Ok(self.segment.header.row_to_ordinal.row(&self.segment.file, self.id)?.get(0))
     }
 
@@ -256,7 +257,10 @@ impl<'a> Row<'a> {
             Kind::Boundary => {
                 Attributes::Boundary(self.segment.decode(self.attachment()?.service)?)
             }
+            Kind::Alias => Attributes::Alias(self.segment.decode(self.attachment()?.service)?),
+            Kind::Territory => Attributes::Territory,
         };
-        Ok(Content { address: self.address()?, attributes, geometry: self.geometry()? })
+        let (address, geometry) = (self.address()?, self.geometry()?);
+        Ok(Content { address, attributes, geometry, other_names: self.other_names()? })
     }
 }

@@ -1,7 +1,7 @@
 //! Optional sections, listed by tag at the end of a segment's header.
 //!
-//! A reader skips the tags that it does not know, and a merge drops them. A section that holds more
-//! than an index must therefore come with a feature in the journal's head.
+//! A reader skips the tags that it does not know, and a merge drops them. A new section that holds
+//! more than an index must therefore come with a feature in the journal's head.
 
 use super::Segment;
 use crate::types::codec::{Codec, put_bytes, take_bytes};
@@ -17,8 +17,8 @@ pub(super) trait Section: Codec {
 pub(super) struct Sections(Vec<(String, Vec<u8>)>);
 
 impl Sections {
-    pub(super) fn with<S: Section>(mut self, section: &S) -> Self {
-        self.0.push((S::TAG.to_owned(), section.to_bytes()));
+    pub(super) fn with<S: Section>(mut self, section: Option<&S>) -> Self {
+        self.0.extend(section.map(|section| (S::TAG.to_owned(), section.to_bytes())));
         self
     }
 }
@@ -77,7 +77,8 @@ mod tests {
         let mut segment = Segment::open(directory.path(), reference).unwrap();
         assert_eq!(segment.section::<u64>().unwrap(), None);
 
-        segment.header.sections = Sections::default().with(&"é".to_owned()).with(&300u64);
+        segment.header.sections =
+            Sections::default().with(Some(&"é".to_owned())).with(Some(&300u64));
         segment.header = Header::parse(&segment.header.to_bytes(), 2).unwrap();
         assert_eq!(segment.section::<u64>().unwrap(), Some(300));
         assert_eq!(segment.section::<String>().unwrap().unwrap(), "é");

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Kind, Region, Service, Side, Span};
+use super::{Kind, OtherNames, Region, Service, Side, Span};
 use crate::types::address::{Address, ElementSet, text};
-use crate::types::codec::{Codec, codec_enum, codec_struct};
+use crate::types::codec::{Codec, codec_enum};
 use crate::types::geometry::{self, Position};
 
 /// A range over four times this long is compared at evenly spaced numbers, about this many of each
@@ -16,6 +16,8 @@ pub(crate) struct Content {
     pub address: Address,
     pub attributes: Attributes,
     pub geometry: Geometry,
+    /// Never empty.
+    pub other_names: Option<Arc<OtherNames>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,6 +25,9 @@ pub(crate) enum Attributes {
     Point,
     Range(Span),
     Boundary(Arc<Service>),
+    /// The key of its road or point.
+    Alias(Arc<String>),
+    Territory,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,23 +45,58 @@ pub(crate) struct Patch {
     pub elements: Address,
     pub attributes: Option<Attributes>,
     pub geometry: Option<Geometry>,
+    pub other_names: Option<Option<Arc<OtherNames>>>,
 }
 
-codec_enum!(Attributes { 0 => Point, 1 => Range(span), 2 => Boundary(service) });
+codec_enum!(Attributes {
+    0 => Point, 1 => Range(span), 2 => Boundary(service), 3 => Alias(target), 4 => Territory,
+});
 codec_enum!(Geometry { 0 => None, 1 => Point(position), 2 => Line(line), 3 => Region(region) });
 codec_enum!(Region { 0 => Area(area), 1 => Civic(locations) });
-codec_struct!(Patch { elements, attributes, geometry });
+
+/// Marks other names after an address. Version 1 has none, and nothing else there starts with this.
+const OTHER_NAMES_FOLLOW: u8 = 0xff;
+
+fn put_other_names(names: Option<&impl Codec>, out: &mut Vec<u8>) {
+    if let Some(names) = names {
+        out.push(OTHER_NAMES_FOLLOW);
+        names.encode(out);
+    }
+}
+
+fn take_other_names<T: Codec>(input: &mut &[u8]) -> Option<Option<T>> {
+    let Some(rest) = input.strip_prefix(&[OTHER_NAMES_FOLLOW]) else { return Some(None) };
+    *input = rest;
+    T::decode(input).map(Some)
+}
 
 impl Codec for Content {
     fn encode(&self, out: &mut Vec<u8>) {
         self.address.encode(out);
+        put_other_names(self.other_names.as_ref(), out);
         self.attributes.encode(out);
         self.geometry.encode(out);
     }
 
     fn decode(input: &mut &[u8]) -> Option<Self> {
-        let (address, (attributes, geometry)) = Codec::decode(input)?;
-        Some(Self { address, attributes, geometry }.without_invisible_values())
+        let (address, other_names) = (Codec::decode(input)?, take_other_names(input)?);
+        let (attributes, geometry) = Codec::decode(input)?;
+        Some(Self { address, attributes, geometry, other_names }.without_invisible_values())
+    }
+}
+
+impl Codec for Patch {
+    fn encode(&self, out: &mut Vec<u8>) {
+        self.elements.encode(out);
+        put_other_names(self.other_names.as_ref(), out);
+        self.attributes.encode(out);
+        self.geometry.encode(out);
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        let (elements, other_names) = (Codec::decode(input)?, take_other_names(input)?);
+        let (attributes, geometry) = Codec::decode(input)?;
+        Some(Self { elements, attributes, geometry, other_names })
     }
 }
 
@@ -79,7 +119,13 @@ impl Content {
             Attributes::Point => Kind::Point,
             Attributes::Range(_) => Kind::Range,
             Attributes::Boundary(_) => Kind::Boundary,
+            Attributes::Alias(_) => Kind::Alias,
+            Attributes::Territory => Kind::Territory,
         }
+    }
+
+    pub(crate) fn target(&self) -> Option<&str> {
+        if let Attributes::Alias(target) = &self.attributes { Some(target) } else { None }
     }
 
     pub(crate) fn position(&self) -> Option<Position> {
@@ -120,7 +166,18 @@ impl Content {
         numbers.filter(|number| span.contains(*number)).collect()
     }
 
-    /// Whether the two differ in more than where a point or line lies.
+    /// Whether two states are equal but for their other names, on which no verdict depends.
+    pub(crate) fn are_officially_equal(a: Option<&Self>, b: Option<&Self>) -> bool {
+        let [a, b] = [a, b].map(|state| state.map(|c| (&c.address, &c.attributes, &c.geometry)));
+        a == b
+    }
+
+    /// Whether the two differ at most in where a point or line lies.
+    pub(crate) fn is_only_moved(&self, other: &Self) -> bool {
+        self.other_names == other.other_names && !self.differs_beyond_position(other)
+    }
+
+    /// Whether the two differ in more than their other names, and where a point or line lies.
     pub(crate) fn differs_beyond_position(&self, other: &Self) -> bool {
         self.address != other.address
             || self.attributes != other.attributes
@@ -133,9 +190,12 @@ impl Content {
             elements: self.address.changes_to(&target.address),
             attributes: (self.attributes != target.attributes).then(|| target.attributes.clone()),
             geometry: (!self.geometry.is_near(&target.geometry)).then(|| target.geometry.clone()),
+            other_names: (self.other_names != target.other_names)
+                .then(|| target.other_names.clone()),
         };
-        (!patch.elements.is_empty() || patch.attributes.is_some() || patch.geometry.is_some())
-            .then_some(patch)
+        let Patch { elements, attributes, geometry, other_names } = &patch;
+        let has_more = attributes.is_some() || geometry.is_some() || other_names.is_some();
+        (!elements.is_empty() || has_more).then_some(patch)
     }
 
     pub(crate) fn apply(&mut self, patch: &Patch) {
@@ -145,6 +205,9 @@ impl Content {
         }
         if let Some(geometry) = &patch.geometry {
             self.geometry = geometry.clone();
+        }
+        if let Some(other_names) = &patch.other_names {
+            self.other_names.clone_from(other_names);
         }
     }
 }

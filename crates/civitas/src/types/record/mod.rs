@@ -1,8 +1,10 @@
-//! The three kinds of record: points, road ranges and service boundaries.
+//! The kinds of record: points, road ranges and service boundaries, and the aliases and territories
+//! that describe them.
 
 mod content;
 mod key;
 mod note;
+mod other_names;
 mod part;
 mod service;
 mod span;
@@ -16,6 +18,8 @@ use chrono::{DateTime, Utc};
 pub(crate) use content::{Attributes, Content, Geometry, Patch};
 pub(crate) use key::StoredKey;
 pub(crate) use note::{Fact, Note, Notes};
+pub use other_names::Legacy;
+pub(crate) use other_names::OtherNames;
 pub(crate) use part::Part;
 pub use service::Service;
 pub(crate) use service::{NENA_SOS, answering_level, is_same_service, serving_rank};
@@ -37,12 +41,23 @@ pub enum Kind {
     Range,
     /// The region that a service covers.
     Boundary,
+    /// Another name for a road segment or a landmark. It makes no address valid.
+    Alias,
+    /// The area of a state, county or town, or that which a provider's data covers. It takes no
+    /// calls.
+    Territory,
 }
 
-codec_enum!(Kind { 0 => Point, 1 => Range, 2 => Boundary });
+codec_enum!(Kind { 0 => Point, 1 => Range, 2 => Boundary, 3 => Alias, 4 => Territory });
 
 impl Kind {
-    pub(crate) const ALL: [Self; 3] = [Self::Point, Self::Range, Self::Boundary];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Point, Self::Range, Self::Boundary, Self::Alias, Self::Territory];
+
+    /// Whether the answer for a stored address can depend on records of this kind.
+    pub(crate) fn bears_on_answers(self) -> bool {
+        self <= Self::Boundary
+    }
 
     /// The elements that a record of this kind can have values for.
     pub const fn elements(self) -> ElementSet {
@@ -50,15 +65,20 @@ impl Kind {
             Self::Point => ElementSet::ALL,
             Self::Range => ElementSet::ON_RANGES.without(Element::Hno),
             Self::Boundary => ElementSet::EMPTY,
+            Self::Alias => OtherNames::OF_ALIASES,
+            Self::Territory => ElementSet::PLACE,
         }
     }
 
-    /// `points`, `ranges` or `boundaries`, which is also the name of the kind's default source.
+    /// `points`, `ranges`, `boundaries`, `aliases` or `territories`, which is also the name of the
+    /// kind's default source.
     pub const fn plural(self) -> &'static str {
         match self {
             Self::Point => "points",
             Self::Range => "ranges",
             Self::Boundary => "boundaries",
+            Self::Alias => "aliases",
+            Self::Territory => "territories",
         }
     }
 }
@@ -74,7 +94,8 @@ impl FromStr for Kind {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let unknown = || format!("kind {name:?} is not points, ranges or boundaries");
+        let unknown =
+            || format!("kind {name:?} is not points, ranges, boundaries, aliases or territories");
         let kind = Self::ALL.into_iter().find(|kind| kind.plural() == name);
         kind.ok_or_else(|| Error::invalid(unknown()))
     }
@@ -90,7 +111,7 @@ pub enum Region {
     Civic(Vec<Address>),
 }
 
-/// A point, range or boundary, with the key that identifies it in its source.
+/// A record of any [kind](Kind), with the key that identifies it in its source.
 ///
 /// ```
 /// use civitas::{Address, Element, Position, Record};
@@ -111,7 +132,7 @@ impl Record {
     pub const MAX_TEXT_LEN: usize = 1000;
 
     fn new(key: String, address: Address, attributes: Attributes, geometry: Geometry) -> Self {
-        let content = Content { address, attributes, geometry }.without_blanks();
+        let content = Content { address, attributes, geometry, other_names: None }.without_blanks();
         Self { key, content, period: Period::ALWAYS }
     }
 
@@ -135,6 +156,54 @@ impl Record {
     pub fn boundary(key: impl Into<String>, service: Service, region: Region) -> Self {
         let attributes = Attributes::Boundary(Arc::new(service));
         Self::new(key.into(), Address::new(), attributes, Geometry::Region(Arc::new(region)))
+    }
+
+    /// Another `name` for the road or the point whose key is `target`: a street's elements, or an LMK.
+    ///
+    /// ```
+    /// use civitas::{Address, Element, Record};
+    ///
+    /// let name = Address::from([(Element::Rd, "Veterans Memorial"), (Element::Sts, "Highway")]);
+    /// assert_eq!(Record::alias("alias-1", name, "road-7").target(), Some("road-7"));
+    /// ```
+    pub fn alias(key: impl Into<String>, name: Address, target: impl Into<String>) -> Self {
+        Self::new(key.into(), name, Attributes::Alias(Arc::new(target.into())), Geometry::None)
+    }
+
+    /// The area of the `place` that is named by its country and A1 to A6, as far as they apply. With
+    /// no place it is a provisioning boundary: the area that a provider's data must cover.
+    pub fn territory(key: impl Into<String>, place: Address, area: Area) -> Self {
+        let geometry = Geometry::Region(Arc::new(Region::Area(area)));
+        Self::new(key.into(), place, Attributes::Territory, geometry)
+    }
+
+    /// Gives a point or a range its legacy fields. Other kinds of record are unchanged.
+    #[must_use]
+    pub fn with_legacy(self, legacy: Legacy) -> Self {
+        self.with_other_names(|names| names.legacy = legacy)
+    }
+
+    /// Gives a point or a range aliases that begin and end with it, each a street's elements or an
+    /// LMK. Other kinds of record are unchanged.
+    #[must_use]
+    pub fn with_aliases(self, aliases: Vec<Address>) -> Self {
+        self.with_other_names(|names| names.aliases = aliases)
+    }
+
+    fn with_other_names(mut self, set: impl FnOnce(&mut OtherNames)) -> Self {
+        let mut names =
+            self.content.other_names.take().map(Arc::unwrap_or_clone).unwrap_or_default();
+        set(&mut names);
+        if self.kind() <= Kind::Range && names != OtherNames::default() {
+            self.content.other_names = Some(Arc::new(names));
+        }
+        self
+    }
+
+    /// The same record under another key.
+    #[must_use]
+    pub fn with_key(self, key: impl Into<String>) -> Self {
+        Self { key: key.into(), ..self }
     }
 
     /// Places a point. Other kinds of record are unchanged.
@@ -201,6 +270,27 @@ impl Record {
         self.content.position()
     }
 
+    /// Where a call from a `number` on a range is taken to be: in proportion along its line, and 10 m
+    /// to its side. A point has its own position for every number.
+    pub fn position_of(&self, number: u32) -> Option<Position> {
+        self.content.position_of(Some(number))
+    }
+
+    /// The legacy fields of a point or a range.
+    pub fn legacy(&self) -> Option<&Legacy> {
+        self.content.other_names.as_ref()?.legacy()
+    }
+
+    /// The aliases that a point or a range carries itself. Records of [`Kind::Alias`] give it more.
+    pub fn aliases(&self) -> &[Address] {
+        self.content.other_names.as_ref().map_or(&[], |names| &names.aliases)
+    }
+
+    /// The key of the road or the point that an alias names.
+    pub fn target(&self) -> Option<&str> {
+        self.content.target()
+    }
+
     /// The numbers of a range.
     pub fn span(&self) -> Option<Span> {
         self.content.span()
@@ -216,7 +306,7 @@ impl Record {
         self.content.service()
     }
 
-    /// The region of a boundary.
+    /// The region of a boundary or a territory.
     pub fn region(&self) -> Option<&Region> {
         self.content.region()
     }
@@ -258,8 +348,24 @@ impl Record {
             }
             locations.iter().try_for_each(check_address)?;
         }
+        self.content.other_names.iter().try_for_each(|names| names.check())?;
         match &self.content.attributes {
             Attributes::Boundary(service) => service.check(),
+            Attributes::Alias(target) if target.is_empty() => {
+                Err(Error::invalid("an alias needs the key of its road or point"))
+            }
+            Attributes::Alias(target) => {
+                check_text("the key of its road or point", target)?;
+                other_names::check_alias(self.address())
+            }
+            Attributes::Territory => {
+                match (self.address().elements() - ElementSet::PLACE).first() {
+                    Some(element) => {
+                        Err(Error::invalid(format!("a territory cannot hold {element}")))
+                    }
+                    None => Ok(()),
+                }
+            }
             _ if self.address().is_empty() => Err(Error::invalid("the address is empty")),
             Attributes::Point => Ok(()),
             Attributes::Range(span) => {
@@ -282,7 +388,7 @@ impl Content {
             && match self.kind() {
                 Kind::Point => rest().is_some_and(|rest| rest.is_empty() || rest.starts_with(";#")),
                 Kind::Range => rest().is_some_and(|rest| rest.starts_with(';')),
-                Kind::Boundary => false,
+                _ => false,
             }
     }
 }

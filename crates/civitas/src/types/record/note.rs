@@ -73,13 +73,13 @@ impl Notes {
     }
 
     /// The source's key for the record, if that is not the one that it is stored under.
-    pub(crate) fn alias(&self) -> Option<&str> {
+    pub(crate) fn later_key(&self) -> Option<&str> {
         if let Fact::Key(key) = self.on(KEY) { Some(key) } else { None }
     }
 
     /// The key that users know the record by.
     pub(crate) fn key<'a>(&'a self, stored: &'a StoredKey) -> &'a str {
-        self.alias().unwrap_or(stored.text())
+        self.later_key().unwrap_or(stored.text())
     }
 
     pub(crate) fn set(&mut self, subject: u32, fact: Fact, commit: u32) {

@@ -1,4 +1,6 @@
 //! The parts of a record that can change independently of one another.
+//!
+//! Other names are no part: a file is early or late for a plan whatever it has for them.
 
 use std::sync::Arc;
 
@@ -15,6 +17,7 @@ pub(crate) enum Part {
     Uris,
     DialNumber,
     DisplayName,
+    Target,
     Geometry,
 }
 
@@ -23,7 +26,7 @@ impl Content {
     pub(crate) fn differing(&self, other: &Self) -> Vec<Part> {
         use Part::*;
         let elements = (self.address.elements() | other.address.elements()).iter().map(Element);
-        let others = [Numbers, MayValidate, Urn, Uris, DialNumber, DisplayName, Geometry];
+        let others = [Numbers, MayValidate, Urn, Uris, DialNumber, DisplayName, Target, Geometry];
         elements.chain(others).filter(|part| !self.is_equal_in(other, *part)).collect()
     }
 
@@ -33,6 +36,7 @@ impl Content {
         match (part, &self.attributes, &other.attributes) {
             (Part::Element(e), ..) => self.address.value(e) == other.address.value(e),
             (Part::Geometry, ..) => self.geometry.is_near(&other.geometry),
+            (Part::Target, ..) => self.target() == other.target(),
             (Part::Numbers, Attributes::Range(a), Attributes::Range(b)) => {
                 numbers(*a) == numbers(*b)
             }
@@ -64,6 +68,7 @@ impl Content {
             match (part, &mut self.attributes, &from.attributes) {
                 (Part::Element(e), ..) => self.address.apply(&[(e, from.address.value(e))].into()),
                 (Part::Geometry, ..) => self.geometry = from.geometry.clone(),
+                (Part::Target, ..) => self.attributes = from.attributes.clone(),
                 (Part::Numbers, Attributes::Range(own), Attributes::Range(from)) => {
                     *own = Span { may_validate: own.may_validate, ..*from };
                 }

@@ -115,6 +115,10 @@ impl AffectedLocations {
         if self.since.is_some() && !after.0.iter().any(is_ahead) {
             return;
         }
+        let instants = before.instants_with(after);
+        if instants.iter().all(|at| Content::are_officially_equal(before.at(*at), after.at(*at))) {
+            return;
+        }
         let gone = before.0.iter().filter(|period| !after.0.contains(period));
         for (_, content) in gone.chain(after.0.iter().filter(|period| !before.0.contains(period))) {
             match content.region() {
@@ -126,7 +130,7 @@ impl AffectedLocations {
             (Some(a), Some(b)) => !a.differs_beyond_position(b),
             _ => a.is_none() && b.is_none(),
         };
-        for at in before.instants_with(after) {
+        for at in instants {
             let (old, new) = ([before.before(at), before.at(at)], [after.before(at), after.at(at)]);
             if transitions_differ(old.each_ref(), new.each_ref(), same) {
                 let states = [old, new].concat();

@@ -10,7 +10,7 @@ use super::reconcile::Reconciler;
 use super::rows::SnapshotRow;
 use crate::model::{Progress, Transition};
 use crate::types::address::{Element, ElementSet};
-use crate::types::record::{Content, Fact, Kind, Part};
+use crate::types::record::{Content, Fact, Part};
 use crate::types::time::{Micros, Period};
 use crate::write::record_history::RecordHistory;
 
@@ -70,7 +70,7 @@ fn is_same_site(a: &Content, b: &Content) -> bool {
 
 /// Whether a row is what a plan adds. A point is often placed more exactly once it is built.
 fn is_as_added(shown: &Content, added: &Content) -> bool {
-    let may_differ = |part| part == Part::Geometry && shown.kind() != Kind::Boundary;
+    let may_differ = |part| part == Part::Geometry && shown.region().is_none();
     shown.differing(added).into_iter().all(|part| may_differ(part) || shown.agrees_in(added, part))
 }
 
@@ -143,7 +143,7 @@ impl<'r> Reader<'_, 'r> {
             let adds_this = || {
                 transition.before.is_some()
                     || transition.holds
-                    || transition.after.as_ref() == state.as_deref()
+                    || Content::are_officially_equal(transition.after.as_ref(), state.as_deref())
             };
             if self.is_counted(transition, period.start, is_dated) {
                 break;

@@ -251,7 +251,8 @@ impl Writer {
                 lagging: BTreeSet::new(),
                 leading: BTreeSet::new(),
             };
-            let (trusts_keys, losses) = (import.trusts_keys, Losses::new());
+            let (trusts_keys, losses) =
+                (import.trusts_keys || source.kind == Kind::Alias, Losses::new());
             SourceImport {
                 writer: self,
                 number,

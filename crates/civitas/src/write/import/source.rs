@@ -79,7 +79,9 @@ impl SourceImport<'_> {
             Ok(())
         })?;
         let retired = pending.counts.retired - retired_before;
-        self.findings.objections.extend(self.losses.objections(&name, retired));
+        if kind.bears_on_answers() {
+            self.findings.objections.extend(self.losses.objections(&name, retired));
+        }
         Ok(())
     }
 

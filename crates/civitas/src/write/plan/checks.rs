@@ -84,6 +84,7 @@ impl Checks {
         }
         let Some(Rewrite { key, before, after, .. }) = rewrite else { return };
         if let (Some(retired), None) = (before.at(self.effective), after.at(self.effective))
+            && retired.kind().bears_on_answers()
             && retired.address.elements().contains(Element::A3)
         {
             self.thinned.insert(retired.address.only(ElementSet::TOWN));

@@ -8,7 +8,7 @@ use crate::lookup::Searcher;
 use crate::model::{Addition, Effect, Rule, Selector};
 use crate::storage::index::{Index, KeyWalk};
 use crate::storage::journal::Head;
-use crate::storage::notes::Aliases;
+use crate::storage::notes::Rekeyings;
 use crate::types::address::{Address, Criteria, Element, ElementSet};
 use crate::types::error::{Error, Read, Result};
 use crate::types::record::{Kind, Record, StoredKey, check_address};
@@ -20,16 +20,19 @@ pub(super) struct Compiler<'a> {
     /// A new source is entered here.
     head: &'a mut Head,
     commit: u32,
-    aliases: Aliases,
+    rekeyings: Rekeyings,
     pub rules: Vec<Arc<Rule>>,
 }
 
 impl<'a> Compiler<'a> {
     pub(super) fn new(index: &'a Index, head: &'a mut Head, at: Micros, commit: u32) -> Read<Self> {
-        let aliases =
-            if head.has_aliases() { index.aliases(Micros::LATEST)? } else { Aliases::default() };
+        let rekeyings = if head.has_rekeyings() {
+            index.rekeyings(Micros::LATEST)?
+        } else {
+            Rekeyings::default()
+        };
         let searcher = Searcher::new(index, at, Micros::LATEST);
-        Ok(Self { searcher, head, commit, aliases, rules: Vec::new() })
+        Ok(Self { searcher, head, commit, rekeyings, rules: Vec::new() })
     }
 
     pub(super) fn push(&mut self, step: Step) -> Result<()> {
@@ -70,7 +73,7 @@ impl<'a> Compiler<'a> {
 
     /// A rule names records as they are stored, so that it finds them whatever keys they get later.
     fn stored_keys(&self, keys: Vec<String>) -> Read<Vec<String>> {
-        if !self.head.has_aliases() {
+        if !self.head.has_rekeyings() {
             return Ok(keys);
         }
         let mut stored = BTreeSet::new();
@@ -78,7 +81,7 @@ impl<'a> Compiler<'a> {
             let mut found = Vec::new();
             for (number, source) in self.head.numbered_sources() {
                 let named = StoredKey::named_by(number, source.kind, &key);
-                for key in named.flat_map(|key| self.aliases.resolve(key)) {
+                for key in named.flat_map(|key| self.rekeyings.resolve(key)) {
                     if !KeyWalk::rows_of(self.searcher.index.readers(source.kind), &key)?.is_empty()
                     {
                         found.push(key.text().to_owned());
@@ -108,7 +111,7 @@ impl<'a> Compiler<'a> {
 
     fn addition(&self, source: u16, Record { key, content, .. }: &Record) -> Read<Addition> {
         let mut unused = key.clone();
-        for stored in self.aliases.resolve(StoredKey::new(source, key)) {
+        for stored in self.rekeyings.resolve(StoredKey::new(source, key)) {
             let row = self.searcher.live_row(content.kind(), &stored)?;
             let mut replaced = row.map(|row| row.content()).transpose()?;
             for rule in &self.rules {

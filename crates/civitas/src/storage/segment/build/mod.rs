@@ -23,11 +23,12 @@ use super::layout::{
     row,
 };
 use super::names::NameSection;
+use super::other_names::OtherNamesWriter;
 use super::sections::Sections;
 use crate::storage::spool::Spool;
 use crate::types::address::{Element, text, words};
 use crate::types::codec::{Codec, put_bytes};
-use crate::types::record::{Content, Geometry, Kind};
+use crate::types::record::{Attributes, Content, Geometry, Kind};
 use crate::types::time::Micros;
 use boundaries::BoundaryIndex;
 use interner::Interner;
@@ -56,6 +57,7 @@ pub(crate) struct SegmentBuilder {
     attachments: Spool,
     attachment_index: ColumnWriter<AttachmentEntry>,
     boundaries: BoundaryIndex,
+    other_names: OtherNamesWriter,
     tombstones: BTreeMap<u64, Vec<(u32, Micros)>>,
 }
 
@@ -76,6 +78,7 @@ impl SegmentBuilder {
             attachments: Spool::new(scratch),
             attachment_index: ColumnWriter::new(scratch),
             boundaries: BoundaryIndex::default(),
+            other_names: OtherNamesWriter::default(),
             tombstones: BTreeMap::new(),
         }
     }
@@ -97,6 +100,9 @@ impl SegmentBuilder {
         }
         self.keys.push(key)?;
         periods.has_attachment = self.attach(content, edits)?;
+        if let Some(names) = &content.other_names {
+            self.other_names.push(self.len, names);
+        }
 
         let mut cells = [0; row::COLUMNS];
         let street = self.intern(content, &mut cells);
@@ -150,7 +156,11 @@ impl SegmentBuilder {
     }
 
     fn attach(&mut self, content: &Content, edits: &[u8]) -> io::Result<bool> {
-        let service = content.service().map(Codec::to_bytes).unwrap_or_default();
+        let service = match &content.attributes {
+            Attributes::Boundary(service) => service.to_bytes(),
+            Attributes::Alias(target) => target.to_bytes(),
+            _ => Vec::new(),
+        };
         let geometry = match &content.geometry {
             Geometry::None | Geometry::Point(_) => Vec::new(),
             geometry => geometry.to_bytes(),
@@ -193,7 +203,8 @@ impl SegmentBuilder {
         let mut rows =
             SortedRows::new(self.kind, &tuples, &distinct_periods, self.row_maxima, scratch);
         let mut names = NameIndexBuilder::default();
-        rows.fill(self.drafts, self.has_positions, &mut postings, &mut names)?;
+        rows.fill(self.drafts, self.has_positions, &mut postings, (&mut names, &self.other_names))?;
+        let other_names = self.other_names.finish(self.len, &mut file, scratch)?;
         let rows = rows.finish(&mut file, scratch)?;
 
         let mut tombstones = ColumnWriter::new(scratch);
@@ -246,7 +257,7 @@ impl SegmentBuilder {
             has_civic_boundaries,
             tombstones: tombstones.finish(&mut file)?,
             tombstone_targets,
-            sections: Sections::default().with(&names),
+            sections: Sections::default().with(Some(&names)).with(other_names.as_ref()),
         };
         file.finish(header.to_bytes())
     }

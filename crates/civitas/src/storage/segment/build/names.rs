@@ -10,6 +10,7 @@ use crate::storage::segment::NameClass;
 use crate::types::address::place_name::{self, PlaceName};
 use crate::types::address::street_name::StreetName;
 use crate::types::address::{Address, Element, ElementSet, tokens};
+use crate::types::record::OtherNames;
 
 /// A key, and consecutive streets that have it.
 struct Listing {
@@ -27,6 +28,7 @@ pub(crate) struct NameIndexBuilder {
     /// same, and then only lengthens those.
     place: (Address, Range<usize>),
     labels: (Address, Range<usize>),
+    street: StreetName,
 }
 
 impl NameIndexBuilder {
@@ -35,8 +37,32 @@ impl NameIndexBuilder {
         let place = address.only(ElementSet::PLACE);
         self.place.1 = self.add_shared(street, &place, self.place.clone());
         self.place.0 = place;
-        for key in StreetName::of(|element| address.value(element)).keys() {
-            self.list(NameClass::Street, key, street);
+        let name = StreetName::of(|element| address.value(element));
+        name.keys().for_each(|key| self.list(NameClass::Street, key, street));
+        self.street = name;
+    }
+
+    /// Takes the other names of any of the last street's rows.
+    pub(crate) fn add_other_names(&mut self, street: u32, names: &OtherNames) {
+        for other in names.streets() {
+            let other = StreetName::of(|element| other.value(element));
+            // Most legacy names only abbreviate the street's own, which finds them as it is.
+            if other.identity() != self.street.identity() {
+                other.keys().for_each(|key| self.list(NameClass::OtherStreet, key, street));
+            }
+        }
+        for landmark in names.landmarks() {
+            self.list(NameClass::Landmark, &tokens::squeezed(landmark), street);
+        }
+        names.legacy.community().into_iter().for_each(|name| self.list_town(name, street));
+    }
+
+    fn list_town(&mut self, name: &str, street: u32) {
+        let PlaceName { whole, core, stem, .. } = PlaceName::new(name);
+        self.list(NameClass::Town, &whole, street);
+        self.list(NameClass::Town, &core, street);
+        if stem != core {
+            self.list(NameClass::TownStem, &stem, street);
         }
     }
 
@@ -74,14 +100,7 @@ impl NameIndexBuilder {
                 Element::Lmk | Element::Lmkp => {
                     self.list(NameClass::Landmark, &tokens::squeezed(value), street);
                 }
-                _ => {
-                    let PlaceName { whole, core, stem, .. } = PlaceName::new(value);
-                    self.list(NameClass::Town, &whole, street);
-                    self.list(NameClass::Town, &core, street);
-                    if stem != core {
-                        self.list(NameClass::TownStem, &stem, street);
-                    }
-                }
+                _ => self.list_town(value, street),
             }
         }
         first..self.listings.len()

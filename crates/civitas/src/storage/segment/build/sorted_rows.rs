@@ -14,6 +14,7 @@ use crate::storage::segment::container::ContainerWriter;
 use crate::storage::segment::layout::{
     Level, PlaceCount, PositionEntry, RowPeriods, row, term_key,
 };
+use crate::storage::segment::other_names::OtherNamesWriter;
 use crate::storage::segment::table::{Table, TableWriter};
 use crate::storage::spool::Spool;
 use crate::types::address::Element;
@@ -113,7 +114,7 @@ impl<'a> SortedRows<'a> {
         drafts: Spool,
         with_positions: bool,
         postings: &mut PostingsWriter,
-        names: &mut NameIndexBuilder,
+        (names, other_names): (&mut NameIndexBuilder, &OtherNamesWriter),
     ) -> io::Result<()> {
         let mut lister = RowLister {
             kind: self.kind,
@@ -136,7 +137,7 @@ impl<'a> SortedRows<'a> {
                 || lister.list(&rows, first, postings),
             );
             written?;
-            self.name(&rows, names);
+            self.name(&rows, other_names, names);
             first += rows.len() as u32;
             if is_large {
                 postings.settle()?;
@@ -146,7 +147,12 @@ impl<'a> SortedRows<'a> {
     }
 
     /// Adds the streets of some rows to the name index. A street is never in two shares.
-    fn name(&self, rows: &[DraftRow], names: &mut NameIndexBuilder) {
+    fn name(
+        &self,
+        rows: &[DraftRow],
+        other_names: &OtherNamesWriter,
+        names: &mut NameIndexBuilder,
+    ) {
         for rows in rows.chunk_by(|a, b| a.street == b.street) {
             let street = rows[0].street;
             let place = self.tuples.values(Level::Place, self.tuples.place_of(street));
@@ -154,6 +160,9 @@ impl<'a> SortedRows<'a> {
                 street,
                 &place.chain(self.tuples.values(Level::Street, street)).collect(),
             );
+            for other in other_names.of(rows.iter().map(|row| row.ordinal)) {
+                names.add_other_names(street, other);
+            }
             for alike in rows.chunk_by(|a, b| a.cells[row::LABELS] == b.cells[row::LABELS]) {
                 let labels = self.tuples.values(Level::Labels, alike[0].cells[row::LABELS]);
                 names.add_labels(street, &labels.collect());

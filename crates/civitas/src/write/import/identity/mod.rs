@@ -1,7 +1,7 @@
 //! Which stored record is each row, when keys do not say?
 //!
 //! A file with no keys has them made from its addresses, and some publishers' keys are new in each
-//! export. A site that is recognised stays one record, and gets the file's key as an alias. A wrong
+//! export. A site that is recognised stays one record, and takes the file's key. A wrong
 //! link would give callers another house's address as their own, so in doubt none is made.
 
 mod by_address;
@@ -29,7 +29,7 @@ pub(super) fn is_loose(
     rows: &Rows,
     trusts_keys: bool,
 ) -> bool {
-    if history.is_new || history.notes.alias().is_some() {
+    if history.is_new || history.notes.later_key().is_some() {
         return true;
     }
     let has_plans = || !site::open_transitions(import, history).is_empty();

@@ -1,5 +1,8 @@
 //! Looks for a request's street, the cheap and likely ways first, and costs what it finds.
 
+mod landmarks;
+mod other_names;
+
 use smallvec::smallvec;
 
 use super::cost::{self, Cost};
@@ -9,7 +12,7 @@ use super::number::{self, HouseNumber};
 use super::place::{Fit, LOCALITY, Places, Scope};
 use super::{Extent, House, Match, Matches, street};
 use crate::lookup::Searcher;
-use crate::storage::segment::{NameClass, StreetSet};
+use crate::storage::segment::{NameClass, Names, StreetSet};
 use crate::types::address::Element::{Lmk, Lmkp};
 use crate::types::address::street_name::{self, StreetName};
 use crate::types::address::{Address, ElementSet, tokens};
@@ -114,6 +117,9 @@ impl<'s, 'a> Search<'s, 'a> {
         if self.least_cost() > cost::AS_WRITTEN.into() && !is_settled {
             self.visit(&spelled, (&name, 0), wide)?;
         }
+        if !name.is_empty() && self.least_cost() > cost::AS_WRITTEN.into() {
+            self.by_other_name(&name, 0)?;
+        }
         if depth == Depth::Spelled || name.is_empty() || self.least_cost() <= GOOD_ENOUGH {
             return Ok(());
         }
@@ -122,6 +128,9 @@ impl<'s, 'a> Search<'s, 'a> {
         self.visit(&near, (&name, 0), Reach::Local)?;
         if self.least_cost() > cost::street::TWO_EDITS_IN_LONG_NAME.into() && !is_settled {
             self.visit(&near, (&name, 0), wide)?;
+        }
+        if self.least_cost() > cost::street::TWO_EDITS_IN_LONG_NAME.into() {
+            self.by_other_name(&name, 1)?;
         }
         if self.least_cost() <= FAIR {
             return Ok(());
@@ -142,22 +151,32 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// For each segment, the streets with a key within `edits` of one of the name's.
     fn streets_named(&self, name: &StreetName, edits: u8) -> Read<Vec<StreetSet<'a>>> {
+        let find = |scope: &Scope<'a>| self.look_up(scope.names, NameClass::Street, name, edits);
+        self.places.scopes.iter().map(find).collect()
+    }
+
+    fn look_up(
+        &self,
+        names: Names<'a>,
+        class: NameClass,
+        name: &StreetName,
+        edits: u8,
+    ) -> Read<StreetSet<'a>> {
         let is_searched = |key: &&str| edits == 0 || cost::most_edits(key.len() + 1) >= edits;
         // A slip in a key's direction or type would have left that word in the bare name, so those
         // keys are searched for slips only where the type may be part of the name, as `Hill` may.
         let is_bare = |key: &str| key == name.name() || key == name.written_name();
-        let may_be_name = !super::line::is_common_type(name.kind()) && name.kind() != "route";
-        let keys = name.keys().filter(|key| edits == 0 || may_be_name || is_bare(key));
-        let keys = Vec::from_iter(keys.filter(is_searched));
-        let find = |scope: &Scope<'a>| {
-            let mut streets = StreetSet::default();
-            keys.iter().try_for_each(|key| {
-                self.searcher.meter.charge(cost::steps_to_find(key, edits))?;
-                scope.names.find(NameClass::Street, key, edits, &mut streets)
-            })?;
-            Ok(streets)
-        };
-        self.places.scopes.iter().map(find).collect()
+        let may_be_name = || !super::line::is_common_type(name.kind()) && name.kind() != "route";
+        let mut streets = StreetSet::default();
+        for key in name
+            .keys()
+            .filter(|key| edits == 0 || is_bare(key) || may_be_name())
+            .filter(is_searched)
+        {
+            self.searcher.meter.charge(cost::steps_to_find(key, edits))?;
+            names.find(class, key, edits, &mut streets)?;
+        }
+        Ok(streets)
     }
 
     /// The streets of a set that are within reach, while the bound on work allows.
@@ -195,13 +214,7 @@ impl<'s, 'a> Search<'s, 'a> {
                     continue;
                 }
                 let street = self.street(scope, id)?;
-                let mut houses = Vec::new();
-                if street.kind() == Kind::Point {
-                    houses = street.unnumbered()?;
-                }
-                for number in &integers {
-                    houses.extend(street.at(*number)?);
-                }
+                let houses = street.candidates(&integers)?;
                 if houses.is_empty() && reach == Reach::Numbered {
                     continue;
                 }
@@ -268,7 +281,7 @@ impl<'s, 'a> Search<'s, 'a> {
         let mut best: Option<(Fit, Address)> = None;
         for house in houses.iter().take(4) {
             let address = house.row.values(LOCALITY | ElementSet::STREET)?;
-            if let Some(fit) = self.places.fit(&address)?
+            if let Some(fit) = self.places.fit(&address, house.row)?
                 && best.as_ref().is_none_or(|(best, _)| fit.cost.total() < best.cost.total())
             {
                 best = Some((fit, address));
@@ -310,7 +323,7 @@ impl<'s, 'a> Search<'s, 'a> {
         mut known: Option<(&StreetName, &HouseNumber)>,
     ) -> Read<()> {
         self.searcher.meter.charge(40 + self.found.iter().size_hint().0 / 8)?;
-        let Some(fit) = self.places.fit(&address)? else { return Ok(()) };
+        let Some(fit) = self.places.fit(&address, house.row)? else { return Ok(()) };
         let mut former = None;
         if !house.is_live {
             cost.age = cost::FORMER;
@@ -334,46 +347,6 @@ impl<'s, 'a> Search<'s, 'a> {
                 let name = StreetName::of(|element| found.address.value(element));
                 let number = HouseNumber::of(&found.address);
                 self.found.add_site(found, &name, &number, has_unit);
-            }
-        }
-        Ok(())
-    }
-
-    fn by_landmark(&mut self, landmark: &str, is_alone: bool) -> Read<()> {
-        let most = cost::most_edits(landmark.len()).min(1);
-        let reach = if self.places.has_local_streets() { Reach::Local } else { Reach::State };
-        for scope in 0..self.places.scopes.len() {
-            let mut streets = StreetSet::default();
-            self.places.scopes[scope].names.find(
-                NameClass::Landmark,
-                landmark,
-                most,
-                &mut streets,
-            )?;
-            for id in self.reached(scope, &streets, reach)? {
-                for house in self.street(scope, id)?.all()? {
-                    self.searcher.meter.charge(4)?;
-                    let mut names = [Lmk, Lmkp].map(|element| house.row.value(element)).into_iter();
-                    let edits = names.try_fold(None, |least: Option<u8>, own| {
-                        let own = tokens::squeezed(&own?.text());
-                        Ok(least.or(cost::edits(landmark.as_bytes(), own.as_bytes(), most)))
-                    })?;
-                    let Some(edits) = edits else { continue };
-                    let address = house.address()?;
-                    let has_street = is_alone
-                        || self.found.iter().any(|f| {
-                            f.extent == Extent::Street
-                                && f.address.only(ElementSet::STREET)
-                                    == address.only(ElementSet::STREET)
-                        });
-                    let cost = Cost {
-                        street: edits * cost::street::ONE_EDIT
-                            + if has_street { 0 } else { cost::street::EXTRA_WORD },
-                        number: if self.number.is_empty() { 0 } else { cost::number::PART },
-                        ..Cost::default()
-                    };
-                    self.add_site(house, address, cost, true, None)?;
-                }
             }
         }
         Ok(())

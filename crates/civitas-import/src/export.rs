@@ -1,7 +1,5 @@
 //! Writes records as CSV, GeoJSON or GeoPackage, in a form that imports again with no profile.
 
-mod geopackage;
-
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
@@ -13,6 +11,7 @@ use crate::columns::{Field, Role};
 use crate::convert::geometry::{to_geo, to_line};
 use crate::error::{At, Place, Result};
 use crate::formula;
+use crate::geopackage::{GeoPackage, Type};
 use crate::time::Zone;
 
 /// The format of an export.
@@ -42,6 +41,15 @@ pub struct Export {
 }
 
 type Cells = Vec<(Field, String)>;
+
+/// Each kind of record, with its type of geometry in a GeoPackage.
+const LAYERS: [(Kind, Option<&str>); 5] = [
+    (Kind::Point, Some("POINT")),
+    (Kind::Range, Some("LINESTRING")),
+    (Kind::Boundary, Some("MULTIPOLYGON")),
+    (Kind::Alias, None),
+    (Kind::Territory, Some("MULTIPOLYGON")),
+];
 
 impl Export {
     /// Every record that is valid in the view.
@@ -79,6 +87,38 @@ impl Export {
             }
         }
         out.flush().at(&place).map(|()| count)
+    }
+
+    fn write_geopackage(&self, view: &View<'_>, out: &mut impl Write, place: &Place) -> Result<()> {
+        let (package, mut layers) = (GeoPackage::new(place)?, Vec::new());
+        for (kind, shape) in
+            LAYERS.into_iter().filter(|(kind, _)| self.kind.is_none_or(|only| only == *kind))
+        {
+            let export = Self { kind: Some(kind), ..self.clone() };
+            layers.push((export.survey(view)?, export, (kind.plural(), shape)));
+        }
+        // GIS programs do not open a GeoPackage that has no layer at all.
+        let is_empty = layers.iter().all(|((_, count), ..)| *count == 0);
+        for ((fields, _), export, layer) in
+            layers.into_iter().filter(|((_, count), ..)| *count > 0 || is_empty)
+        {
+            let column = |field: &Field| {
+                let is_integer = [Field::From, Field::To].contains(field);
+                (
+                    Role::from(*field).to_string(),
+                    if is_integer { Type::Integer } else { Type::Text },
+                )
+            };
+            package.add_layer(layer, &Vec::from_iter(fields.iter().map(column)), |add| {
+                export.each_row(view, &fields, |record, cells| {
+                    add(
+                        geometry(record),
+                        cells.into_iter().map(|(_, text)| gis_text(text)).collect(),
+                    )
+                })
+            })?;
+        }
+        package.finish(out)
     }
 
     /// The columns that the records need, and how many records there are.
@@ -122,7 +162,7 @@ impl Export {
     }
 
     fn each(&self, view: &View<'_>, mut visit: impl FnMut(&Version) -> Result<()>) -> Result<()> {
-        let kinds = [Kind::Point, Kind::Range, Kind::Boundary].into_iter();
+        let kinds = LAYERS.into_iter().map(|(kind, _)| kind);
         for version in kinds
             .filter(|kind| self.kind.is_none_or(|only| only == *kind))
             .flat_map(|kind| view.timelines(kind))
@@ -146,6 +186,7 @@ impl Export {
             .into_iter()
             .chain(record.address().iter().map(elements))
             .collect();
+        cells.extend(other_names(record));
         if let Some(zone) = &self.planned {
             let dates = [(Field::Effective, record.effective()), (Field::Expire, record.expire())];
             cells.extend(
@@ -182,6 +223,24 @@ impl Export {
             _ => vec![cells],
         }
     }
+}
+
+fn other_names(record: &Record) -> Cells {
+    let mut cells = Cells::from_iter(record.target().map(|key| (Field::Target, key.to_owned())));
+    if let Some(legacy) = record.legacy() {
+        let street = legacy.street();
+        let parts = Field::LEGACY_STREET.map(|(field, element)| (field, street.get(element)));
+        let values = parts
+            .into_iter()
+            .chain([(Field::Community, legacy.community()), (Field::Esn, legacy.esn())]);
+        cells.extend(values.filter_map(|(field, value)| Some((field, value?.to_owned()))));
+    }
+    for (field, element) in [(Field::Alias, Element::Rd), (Field::LandmarkAlias, Element::Lmk)] {
+        let names = record.aliases().iter().filter(|alias| alias.get(element).is_some());
+        let names = Vec::from_iter(names.map(ToString::to_string));
+        cells.extend((!names.is_empty()).then(|| (field, names.join("; "))));
+    }
+    cells
 }
 
 fn csv_cell((field, value): (Field, String)) -> String {
