@@ -23,7 +23,9 @@ mod backup;
 mod cancel;
 mod capacity;
 mod changes;
+mod check;
 mod compact;
+mod compare;
 mod completions;
 mod demo;
 mod discover;
@@ -55,6 +57,8 @@ mod verify;
 commands! {
     demo::Demo,
     import::Import,
+    check::Check,
+    compare::Compare,
     validate::Validate,
     matching::Match,
     route::Route,

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::index::{Index, KeyWalk, SegmentReader};
-use super::segment::Row;
+use super::index::{Index, SegmentReader};
+use super::segment::{KeyCursor, Row};
 use crate::types::codec::Codec;
 use crate::types::error::Read;
 use crate::types::record::{Kind, Note, Notes, StoredKey};
@@ -31,15 +31,21 @@ impl SegmentReader {
 }
 
 impl Index {
-    pub(crate) fn notes(&self, kind: Kind, key: &StoredKey, known_at: Micros) -> Read<Notes> {
-        let mut notes = Vec::new();
-        for (reader, id) in KeyWalk::rows_of(self.readers(kind), key)? {
-            let row = reader.segment.row(id)?;
-            if row.periods()?.known.start <= known_at {
-                notes.extend(reader.notes_and_edits(row)?.0);
+    /// The key that a record's source last had for it. A source whose keys are new each night
+    /// leaves a note each night, so only the latest rows are read.
+    pub(crate) fn shown_key(&self, kind: Kind, key: &StoredKey, known_at: Micros) -> Read<String> {
+        for reader in self.readers(kind).iter().rev() {
+            for id in KeyCursor::rows_newest_first(&reader.segment, &key.0)? {
+                let row = reader.segment.row(id?)?;
+                if row.periods()?.known.start <= known_at {
+                    let notes = Notes::from_iter(reader.notes_and_edits(row)?.0);
+                    if notes.is_about_key() {
+                        return Ok(notes.key(key).to_owned());
+                    }
+                }
             }
         }
-        Ok(notes.into_iter().collect())
+        Ok(key.text().to_owned())
     }
 
     /// The records that have notes. It looks at every row that has an attachment.
@@ -62,27 +68,36 @@ impl Index {
         Ok(all.into_iter().map(|(key, notes)| (key, notes.into_iter().collect())).collect())
     }
 
-    pub(crate) fn aliases(&self, known_at: Micros) -> Read<Aliases> {
-        let mut aliases = Aliases::default();
-        for ((_, stored), notes) in self.all_notes(known_at)? {
-            if let Some(alias) = notes.alias() {
-                let alias = StoredKey::new(stored.source(), alias);
-                aliases.stored.entry(alias).or_default().push(stored.clone());
-                aliases.rekeyed.insert(stored);
+    pub(crate) fn latest_rekeyings(&self) -> Read<&Rekeyings> {
+        match self.rekeyings.get() {
+            Some(known) => Ok(known),
+            None => {
+                self.rekeyings(Micros::LATEST).map(|found| self.rekeyings.get_or_init(|| found))
             }
         }
-        Ok(aliases)
+    }
+
+    pub(crate) fn rekeyings(&self, known_at: Micros) -> Read<Rekeyings> {
+        let mut rekeyings = Rekeyings::default();
+        for ((_, stored), notes) in self.all_notes(known_at)? {
+            if let Some(later_key) = notes.later_key() {
+                let later_key = StoredKey::new(stored.source(), later_key);
+                rekeyings.stored.entry(later_key).or_default().push(stored.clone());
+                rekeyings.rekeyed.insert(stored);
+            }
+        }
+        Ok(rekeyings)
     }
 }
 
 /// From the keys that sources use now to those that their records are stored under.
 #[derive(Default)]
-pub(crate) struct Aliases {
+pub(crate) struct Rekeyings {
     stored: BTreeMap<StoredKey, Vec<StoredKey>>,
     rekeyed: BTreeSet<StoredKey>,
 }
 
-impl Aliases {
+impl Rekeyings {
     /// Where the records with `key` may be stored. A record's first key finds it until another
     /// record takes that key.
     pub(crate) fn resolve(&self, key: StoredKey) -> Vec<StoredKey> {
