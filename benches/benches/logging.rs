@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use civitas_benches::callers::{CALL_INTERVAL, Tally, calls, place};
 use civitas_benches::dataset::Dataset;
-use civitas_benches::timing::is_measuring;
+use civitas_benches::timing::{Theft, is_measuring};
 use civitas_benches::{workload, wrk};
 use civitas_server::{Config, Server};
 
@@ -21,7 +21,7 @@ const HANGS: usize = 2;
 
 fn main() -> Result<()> {
     let (rounds, seconds, steady) =
-        if is_measuring() { ([7, 3], 2, 1.0) } else { ([1, 1], 1, 0.1) };
+        if is_measuring() { ([13, 3], 2, 0.5) } else { ([1, 1], 1, 0.1) };
     let dataset = Dataset::chosen()?;
     let (scratch, addresses) = (dataset.scratch()?, workload::sample(&dataset)?);
     let snapshot = dataset.snapshot_with_boundaries(&addresses)?;
@@ -39,6 +39,7 @@ fn main() -> Result<()> {
         servers.push(Server::start(snapshot.clone(), Config::parse(&config)?)?);
     }
 
+    let theft = Theft::watch();
     // The servers take turns, so that a slow spell of the machine falls on all alike.
     let (mut p99s, mut rates) = (NAMES.map(|_| Vec::new()), NAMES.map(|_| Vec::new()));
     for _ in 0..rounds[0] {
@@ -83,6 +84,7 @@ fn main() -> Result<()> {
         "\nAll {} events of the steady load were stored, and {share:.1}% of those at the most calls.",
         steady[0]
     );
+    println!("{theft}");
     if is_measuring() {
         ensure!(rates[STORES] / rates[0] >= TARGET, "logging costs too much of the rate");
         ensure!(p99s[0] / p99s[HANGS] >= TARGET, "a service that hangs costs too much of the p99");

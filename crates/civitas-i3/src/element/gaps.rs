@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use chrono::{DateTime, Utc};
 use tokio::sync::watch;
 
 use super::Element;
@@ -19,6 +20,7 @@ pub(super) struct Findings {
     last_serial: u64,
 }
 
+#[derive(Clone)]
 struct Finding {
     serial: u64,
     key: String,
@@ -32,16 +34,19 @@ impl Findings {
         Some((next.serial, &next.body))
     }
 
-    fn succeeded_by(&self, found: &[GapOverlap]) -> Self {
-        let serials: HashMap<_, _> = self.all.iter().map(|old| (&old.key, old.serial)).collect();
+    fn succeeded_by(&self, found: &[GapOverlap], now: DateTime<Utc>) -> Self {
+        let known: HashMap<_, _> = self.all.iter().map(|old| (&old.key, old)).collect();
         let (mut all, mut last_serial) = (Vec::new(), self.last_serial);
-        for body in found.iter().flat_map(GapOverlap::to_json) {
-            let key = ids::digest(&[&body]);
-            let serial = serials.get(&key).copied().unwrap_or_else(|| {
-                last_serial += 1;
-                last_serial
-            });
-            all.push(Finding { serial, key, body });
+        for one in found {
+            // A past date moves whenever a boundary beside it is written again, which is no news.
+            let since = if one.since > now { one.since } else { DateTime::UNIX_EPOCH };
+            let undated = GapOverlap { since, ..one.clone() }.to_json();
+            for (key, body) in undated.iter().map(|body| ids::digest(&[body])).zip(one.to_json()) {
+                all.push(known.get(&key).map(|old| (*old).clone()).unwrap_or_else(|| {
+                    last_serial += 1;
+                    Finding { serial: last_serial, key, body }
+                }));
+            }
         }
         all.sort_by_key(|finding| finding.serial);
         Self { all, last_serial }
@@ -72,7 +77,7 @@ impl Element {
         }
         tracing::info!(found = found.len(), "looked for gaps and overlaps");
         let known = Arc::clone(&self.topics.borrow().findings);
-        let findings = Arc::new(known.succeeded_by(&found));
+        let findings = Arc::new(known.succeeded_by(&found, Utc::now()));
         self.topics.send_modify(|topics| topics.findings = findings);
         Ok(())
     }

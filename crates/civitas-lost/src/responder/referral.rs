@@ -21,12 +21,11 @@ impl Exchange<'_> {
                         }
                     }
                 }
-                (Region::Civic(partials), Location::Civic(address)) => partials
-                    .iter()
+                (Region::Civic(partials), Location::Civic(address)) => address
+                    .could_be_among(partials)
                     .filter(|partial| {
                         partial.iter().last().is_none_or(|(last, _)| address.get(last).is_some())
                     })
-                    .filter(|partial| address.could_be_in(partial))
                     .map(|partial| partial.elements().len())
                     .max()
                     .map(|len| len as f64),
@@ -86,7 +85,7 @@ impl Exchange<'_> {
     fn is_ours_by_data(&self, location: &Location) -> Result<bool, Stop> {
         let Location::Civic(address) = location else { return Ok(false) };
         let allows = |region: &Region| match region {
-            Region::Civic(partials) => partials.iter().any(|partial| address.could_be_in(partial)),
+            Region::Civic(partials) => address.could_be_among(partials).next().is_some(),
             _ => false,
         };
         Ok(self.settings.coverage.iter().any(allows) && self.knows_place(location)?)

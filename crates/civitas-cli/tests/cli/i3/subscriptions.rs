@@ -304,3 +304,93 @@ fn a_notify_goes_to_the_contact_or_its_proxy_and_never_to_a_stranger_that_names_
     eventually("it was given up", || sandbox.read("server.log").contains("cannot be reached"));
     assert_eq!(stranger.ask(ELEMENT, "").status(), 481);
 }
+
+/// Rectangles of boundaries, each as its name and its west, south, east and north, in thousandths of a
+/// degree from a corner in Vermont.
+fn rectangles(service: &str, all: &[(&str, [f64; 4])]) -> String {
+    let feature = |(name, [west, south, east, north]): &(&str, [f64; 4])| {
+        let corners = [(west, south), (east, south), (east, north), (west, north), (west, south)];
+        let ring = corners.map(|(x, y)| [-72.0 + x / 1e3, 44.0 + y / 1e3]);
+        let properties = json!({ "NGUID": name, "ServiceURN": service, "ServiceURI": format!("sip:{name}@example.org") });
+        json!({ "type": "Feature", "properties": properties, "geometry": { "type": "Polygon", "coordinates": [ring] } })
+    };
+    json!({ "type": "FeatureCollection", "features": Vec::from_iter(all.iter().map(feature)) })
+        .to_string()
+}
+
+#[test]
+fn each_gap_and_overlap_is_told_once_with_those_that_a_plan_will_open() {
+    const GAPS: &str = "emergency-GapOverlap";
+    let (sandbox, police) = (Sandbox::new(), "urn:service:sos.police");
+    // B overlaps A by 8,900 square metres, and C by 89.
+    let psaps = [
+        ("a", [0.0, 0.0, 10.1, 10.0]),
+        ("b", [10.0, 0.0, 20.001, 10.0]),
+        ("c", [20.0, 0.0, 30.0, 10.0]),
+    ];
+    sandbox
+        .write("psap.geojson", rectangles("urn:service:sos", &psaps))
+        .ok("import db psap.geojson --source psap --force");
+    sandbox.write(
+        "law.geojson",
+        rectangles(
+            police,
+            &[("sheriff", [0.0, 0.0, 30.0, 10.0]), ("campus", [1.0, 1.0, 2.0, 2.0])],
+        ),
+    );
+    sandbox.ok("import db law.geojson --source law --force");
+    let config = format!("mapping.stacked = ['{police}']\n{I3}{SIP}gap_square_metres = 100");
+    let server = sandbox.serve("db", &config);
+    let searches = || sandbox.read("server.log").matches("looked for gaps").count();
+    eventually("it had looked", || searches() == 1);
+
+    let (mut subscriber, members) = (Subscriber::udp(&server), ["gap", "agencies", "layers"]);
+    let notify = subscriber.subscribe(GAPS);
+    assert_eq!(notify.header("Content-Type"), "application/EmergencyCallData.GapOverlap+json");
+    let overlap = notify.json();
+    assert_eq!(
+        pick(&overlap, members),
+        json!([false, ["sip:a@example.org", "sip:b@example.org"], ["psap"]])
+    );
+    assert!(
+        overlap["area"]
+            .as_str()
+            .unwrap()
+            .contains(">44 -71.99 44 -71.9899 44.01 -71.9899 44.01 -71.99 44 -71.99<"),
+        "{overlap}"
+    );
+    assert_eq!(subscriber.subscribe(GAPS).body, "");
+
+    // A's west side becomes a saw, which makes the gap's polygon too large for a small datagram.
+    let mut smaller = parse(&rectangles("urn:service:sos", &[("a", [5.0, 0.0, 10.1, 10.0])]));
+    let ring = smaller["features"][0]["geometry"]["coordinates"][0].as_array_mut().unwrap();
+    ring.splice(
+        4..4,
+        (1..100)
+            .rev()
+            .map(|n| json!([-71.995 + f64::from(n % 2) / 1e4, 44.0 + f64::from(n) / 1e4])),
+    );
+    sandbox.write("a.geojson", smaller.to_string());
+    sandbox.write("plan.toml", "title = 'A shrinks'\neffective = 2131-01-01T00:00:00Z\n[[step]]\nadd = 'a.geojson'\nsource = 'psap'");
+    sandbox.ok("plan db plan.toml --force");
+    let gap = subscriber.notified().json();
+    assert_eq!(
+        pick(&gap, members),
+        json!([true, ["sip:a@example.org", "sip:a@example.org"], ["psap"]])
+    );
+    assert_eq!(gap["dateTime"], "2131-01-01T00:00:00.000000+00:00");
+    assert_eq!((searches(), &*subscriber.subscribe(GAPS).body), (2, ""));
+
+    // One that also listens for TCP is sent the large one that way.
+    let (mut late, listener) =
+        (Subscriber::udp(&server), TcpListener::bind("127.0.0.1:0").unwrap());
+    let socket = UdpSocket::bind(listener.local_addr().unwrap()).unwrap();
+    socket.set_read_timeout(PATIENCE).unwrap();
+    late.contact = format!("sip:{}", socket.local_addr().unwrap());
+    assert_eq!(late.ask(GAPS, "").status(), 200);
+    let first = receive_datagram(&socket).unwrap();
+    socket.send_to(first.answer(200, "").as_bytes(), server.json["sip"].as_str().unwrap()).unwrap();
+    let second = Sip::read(&mut listener.accept().unwrap().0).unwrap();
+    assert_eq!([first.json(), second.json()], [overlap, gap]);
+    assert!(second.header("Via").starts_with("SIP/2.0/TCP "), "{second:?}");
+}

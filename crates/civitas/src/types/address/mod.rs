@@ -184,12 +184,25 @@ impl Address {
     /// Whether none of its values differs from a partial location's, with or without `County`. Unlike
     /// [`is_within`](Self::is_within), it allows for elements that this address leaves out.
     pub fn could_be_in(&self, partial: &Self) -> bool {
+        self.could_be_among([partial]).next().is_some()
+    }
+
+    /// Those of many partial locations that it [could be in](Self::could_be_in). It folds its own
+    /// values only once.
+    pub fn could_be_among<'p>(
+        &self,
+        partials: impl IntoIterator<Item = &'p Self>,
+    ) -> impl Iterator<Item = &'p Self> {
         let criteria = Criteria::new(self, true);
-        let agrees = |criteria: &Criteria| {
-            let mut shared = partial.iter().filter(|(element, _)| self.elements.contains(*element));
-            shared.all(|(element, value)| criteria.accepts(element, value.as_bytes()))
-        };
-        agrees(&criteria) || criteria.with_other_county().is_some_and(|other| agrees(&other))
+        let other = criteria.with_other_county();
+        partials.into_iter().filter(move |partial| {
+            let agrees = |criteria: &Criteria| {
+                let mut shared =
+                    partial.iter().filter(|(element, _)| self.elements.contains(*element));
+                shared.all(|(element, value)| criteria.accepts(element, value.as_bytes()))
+            };
+            agrees(&criteria) || other.as_ref().is_some_and(agrees)
+        })
     }
 
     /// The elements that say where within a site, or who is there: a floor, a unit, an occupant.

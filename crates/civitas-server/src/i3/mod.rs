@@ -1,5 +1,7 @@
 //! Runs `civitas-i3` in this server: it is shown the server's state, and given its HTTP requests.
 
+mod gaps;
+
 use std::sync::Arc;
 
 use chrono::Utc;
@@ -26,8 +28,10 @@ impl Host for State {
         self.setup().responder.respond(request, &self.snapshot.load(), Utc::now()).body
     }
 
-    fn gaps_and_overlaps(&self, _square_metres: f64) -> Result<Vec<GapOverlap>, String> {
-        Ok(Vec::new())
+    fn gaps_and_overlaps(&self, square_metres: f64) -> Result<Vec<GapOverlap>, String> {
+        let (snapshot, setup) = (Host::snapshot(self), self.setup());
+        let stacked = &setup.responder.settings().stacked;
+        gaps::find(snapshot.now(), square_metres, stacked).map_err(|error| error.to_string())
     }
 
     fn health(&self) -> Health {
