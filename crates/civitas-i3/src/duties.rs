@@ -104,7 +104,7 @@ impl Duties {
         if let Some(element) = &self.element {
             let _context = duties.enter();
             running.sip = element.start(&host, self.reviews.subscribe())?;
-            // Logging grows with the calls, so it yields to all else, and its queues take the strain.
+            // Logging grows with the calls, so it yields to all else.
             let logging = pool("civitas-log", threads.div_ceil(4), || lower_priority(15))?;
             logging.spawn(Arc::clone(element).send_events(self.reviews.subscribe()));
             running.pools.push(logging);

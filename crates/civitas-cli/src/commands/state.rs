@@ -23,7 +23,8 @@ pub(crate) struct State {
     #[arg(long, value_name = "STATE")]
     element: Option<ElementState>,
     /// Its service's: ScheduledMaintenanceDown, ScheduledMaintenanceAvailable,
-    /// MajorIncidentInProgress, Partial, Overloaded, GoingDown or Down. Normal leaves it to the server
+    /// MajorIncidentInProgress, Partial, Overloaded, GoingDown or Down. Normal leaves it to the
+    /// server
     #[arg(long, value_name = "STATE")]
     service: Option<ServiceState>,
     /// Why it is in that state

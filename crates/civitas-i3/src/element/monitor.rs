@@ -1,4 +1,4 @@
-//! Works out the element's and the service's state, from the server's health and the operator's word.
+//! Works out the state that is reported, from the server's health and the operator's word.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -125,7 +125,8 @@ impl Element {
             edit(topics);
             let new = &topics.status;
             if (old.element, &old.element_reason) != (new.element, &new.element_reason) {
-                tracing::info!(state = %new.element, reason = new.element_reason, "the element's state has changed");
+                let (state, reason) = (new.element, &new.element_reason);
+                tracing::info!(%state, reason, "the element's state has changed");
                 self.log.event(|| LogEvent::element_state(new, identity, now));
             }
             if (old.service, old.posture) != (new.service, new.posture) {

@@ -21,7 +21,8 @@ macro_rules! registry {
             type Err = crate::error::Error;
 
             fn from_str(text: &str) -> crate::error::Result<Self> {
-                let found = [$(Self::$value),+].into_iter().find(|value| value.to_string().eq_ignore_ascii_case(text));
+                let mut all = [$(Self::$value),+].into_iter();
+                let found = all.find(|value| value.to_string().eq_ignore_ascii_case(text));
                 let names = [$(stringify!($value)),+].join(", ");
                 found.ok_or_else(|| crate::error::invalid(format!("write one of {names}")))
             }

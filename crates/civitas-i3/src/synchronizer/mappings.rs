@@ -63,9 +63,8 @@ impl Mappings {
         let Some(File { own, held }) = files::read(path)? else { return Ok(Self::default()) };
         let read = || {
             let mut mappings = Self::default();
-            for xml in own {
-                mappings.own.push(Arc::new(SyncMapping::parse(&xml)?));
-            }
+            // One that is past the limits on XML is only worked out again.
+            mappings.own.extend(own.iter().flat_map(|xml| SyncMapping::parse(xml)).map(Arc::new));
             for Entry { peer, received, mapping } in held {
                 let held = Held::new(SyncMapping::parse(&mapping)?, &peer, received)?;
                 mappings.held.insert(held.mapping.fingerprint().key(), Arc::new(held));
@@ -83,11 +82,6 @@ impl Mappings {
         };
         let own = self.own.iter().map(|mapping| mapping.xml().into()).collect();
         files::replace(path, &File { own, held: self.held.values().map(entry).collect() })
-    }
-
-    /// The size of those held.
-    pub(super) fn bytes(&self) -> usize {
-        self.held.values().map(|held| held.mapping.xml().len()).sum()
     }
 
     /// Those that requests are referred by.

@@ -1,5 +1,6 @@
 //! LoST-Sync: a server tells its peers what it covers, and learns the same of them.
 
+mod intake;
 mod mappings;
 mod peers;
 mod publishing;
@@ -14,7 +15,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Acquire};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use chrono::Utc;
 use civitas_lost::Child;
 use tokio::sync::watch;
 
@@ -27,11 +27,9 @@ use mappings::{Held, Mappings};
 use setup::Peer;
 pub(crate) use setup::Setup;
 
-/// Of all the mappings that are held from peers.
-const MAX_MAPPINGS: usize = 4096;
-const MAX_BYTES: usize = 32 << 20;
 /// From a client that may not push, and so can only be listing what it has.
 const MAX_STRANGER_BYTES: usize = 512 << 10;
+/// How long a pull waits for the coverage to be worked out.
 const FIRST_SURVEY: Duration = Duration::from_secs(2);
 
 pub(crate) struct Synchronizer {
@@ -131,7 +129,8 @@ impl Synchronizer {
             Ok(message) => ("ok", message),
             Err(errors) => {
                 let SyncError { name, message, .. } = &errors[0];
-                tracing::warn!(client = %caller.address.ip(), error = name, cause = message, "refused a LoST-Sync request");
+                let (client, error, cause) = (caller.address.ip(), name, message);
+                tracing::warn!(%client, error, cause, "refused a LoST-Sync request");
                 let known = ["badRequest", "forbidden", "notDeleted", "serverTimeout"]
                     .into_iter()
                     .find(|known| known == name);
@@ -189,72 +188,5 @@ impl Synchronizer {
             errors if errors.is_empty() => Ok(SyncMessage::Pushed),
             errors => Err(errors),
         }
-    }
-
-    /// Stores each mapping as from the peer named with it, and drops those held that are `gone`.
-    fn take(
-        &self,
-        given: Vec<(SyncMapping, &str)>,
-        is_gone: impl Fn(&Held) -> bool,
-        host: &dyn Host,
-    ) -> Vec<SyncError> {
-        let (mut unusable, mut unknown, mut done) = (None, Vec::new(), Vec::new());
-        let updated = self.update(|mappings| {
-            for (_, gone) in mappings.held.extract_if(.., |_, held| is_gone(held)) {
-                done.push(("dropped", gone.mapping.fingerprint().clone(), gone.peer.clone()));
-            }
-            let mut bytes = mappings.bytes();
-            for (mapping, peer) in given {
-                let fingerprint = mapping.fingerprint().clone();
-                let old = mappings.held.get(&fingerprint.key());
-                let (old_bytes, is_known) = (old.map_or(0, |old| old.mapping.xml().len()), old.is_some());
-                if mapping.is_deletion() {
-                    bytes -= old_bytes;
-                    match mappings.held.remove(&fingerprint.key()) {
-                        Some(_) => done.push(("deleted", fingerprint, peer.into())),
-                        None => unknown.push(fingerprint),
-                    }
-                } else if old.is_none_or(|old| old.mapping.fingerprint().updated < fingerprint.updated) {
-                    let after = bytes - old_bytes + mapping.xml().len();
-                    if after > MAX_BYTES || !is_known && mappings.held.len() >= MAX_MAPPINGS {
-                        return Err(invalid(format!("it can hold at most {MAX_MAPPINGS} mappings, of {MAX_BYTES} bytes in all")));
-                    }
-                    match Held::new(mapping, peer, Utc::now()) {
-                        Ok(held) => {
-                            mappings.held.insert(fingerprint.key(), Arc::new(held));
-                            done.push(("took", fingerprint, peer.into()));
-                            bytes = after;
-                        }
-                        Err(error) => _ = unusable.get_or_insert(format!("in mapping {}, {error}", fingerprint.id)),
-                    }
-                }
-            }
-            Ok(())
-        });
-        match updated {
-            Ok(false) => {}
-            Ok(true) => host.adopt_children(),
-            Err(crate::error::Error::Invalid(why)) => {
-                return vec![SyncError::new("internalError", why)];
-            }
-            Err(error) => {
-                tracing::error!(%error, "cannot store mappings");
-                return vec![SyncError::new(
-                    "internalError",
-                    "the mappings cannot be stored just now",
-                )];
-            }
-        }
-        for (action, Fingerprint { source, id, updated }, peer) in done {
-            tracing::info!(peer, source, id, %updated, "{action} a mapping");
-        }
-        let mut errors = Vec::from_iter(unusable.map(|why| SyncError::new("badRequest", why)));
-        if !unknown.is_empty() {
-            errors.push(SyncError {
-                mappings: unknown,
-                ..SyncError::new("notDeleted", "no such mapping is held")
-            });
-        }
-        errors
     }
 }

@@ -34,6 +34,10 @@ fn describe(errors: &[SyncError]) -> String {
         .join("; ")
 }
 
+fn is_already_deleted(errors: &[SyncError]) -> bool {
+    matches!(errors, [only] if only.name == "notDeleted")
+}
+
 async fn exchange(setup: &Setup, url: &str, request: SyncMessage) -> Result<SyncMessage, String> {
     let body = setup.client.post(url, SyncMessage::MEDIA_TYPE, &request.to_xml()).await;
     let body = body.map_err(|error| match error {
@@ -111,21 +115,15 @@ impl Synchronizer {
                 if told.get(&id) == Some(&updated) {
                     continue;
                 }
-                let error = match exchange(
-                    &setup,
-                    &url,
-                    SyncMessage::Push(vec![(*mapping).clone()]),
-                )
-                .await
-                {
-                    Ok(SyncMessage::Pushed) => None,
-                    Ok(SyncMessage::Errors(_, errors)) if matches!(&errors[..], [only] if only.name == "notDeleted") => {
-                        None
-                    }
-                    Ok(SyncMessage::Errors(_, errors)) => Some(describe(&errors)),
-                    Ok(_) => Some("its answer is not to a push".into()),
-                    Err(error) => Some(error),
-                };
+                let error =
+                    match exchange(&setup, &url, SyncMessage::Push(vec![(*mapping).clone()])).await
+                    {
+                        Ok(SyncMessage::Pushed) => None,
+                        Ok(SyncMessage::Errors(_, errors)) if is_already_deleted(&errors) => None,
+                        Ok(SyncMessage::Errors(_, errors)) => Some(describe(&errors)),
+                        Ok(_) => Some("its answer is not to a push".into()),
+                        Err(error) => Some(error),
+                    };
                 has_failed |= error.is_some();
                 told.extend(error.is_none().then_some((id, updated)));
                 self.note("push", &peer, error, &mut last_error);

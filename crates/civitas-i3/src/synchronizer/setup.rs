@@ -49,7 +49,7 @@ impl Setup {
         }
         let mut options = configuration.outgoing.clone();
         (options.timeout, options.max_response_bytes) =
-            (options.timeout.max(LEAST_TIMEOUT), 2 * super::MAX_BYTES);
+            (options.timeout.max(LEAST_TIMEOUT), 2 * super::intake::MAX_BYTES);
         Ok(Self {
             state: configuration.directory.join(&settings.state),
             interval: Duration::from_secs_f64(settings.interval_seconds),
@@ -128,8 +128,9 @@ impl Peer {
         let by_certificate = caller.certificate.is_some_and(|own| self.certificates.contains(&own));
         let by_address =
             self.addresses.iter().any(|network| network.contains(&caller.address.ip()));
-        (by_certificate || by_address)
-            && (by_certificate || self.certificates.is_empty())
-            && (by_address || self.addresses.is_empty())
+        match (self.certificates.is_empty(), self.addresses.is_empty()) {
+            (false, false) => by_certificate && by_address,
+            _ => by_certificate || by_address,
+        }
     }
 }

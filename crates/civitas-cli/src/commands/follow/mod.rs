@@ -52,7 +52,7 @@ pub(crate) struct Follow {
     as_of: Option<String>,
     #[cfg(feature = "i3")]
     #[command(flatten)]
-    reporting: reporting::Reporting,
+    reporting: Box<reporting::Reporting>,
     #[command(flatten, next_help_heading = "Reading the list")]
     read_flags: ReadFlags,
     #[command(flatten)]

@@ -211,7 +211,8 @@ impl Endpoint {
                     review = Instant::now() + TRANSACTION;
                 }
                 read = stream.read_buf(&mut buffer), if is_reading => {
-                    is_reading = read.ok()? > 0 && self.read_messages(&mut buffer, &connection).await;
+                    let is_open = read.ok()? > 0;
+                    is_reading = is_open && self.read_messages(&mut buffer, &connection).await;
                     if !is_reading {
                         review = Instant::now() + T1;
                     }
