@@ -60,13 +60,20 @@ fn find(sample: &Sample<'_>, profile: &Profile, given: &Roles, is_list: bool) ->
         given.values().flat_map(Template::columns).chain(profile.skip.keys().map(String::as_str));
     let spent = spent.filter_map(|name| sample.column(name).ok()?).collect();
     let mut inference = Inference::new(sample, named, given.keys().copied().collect(), spent);
-    let untried = (schema == GUESSED).then(|| inference.clone());
+    let untried = [GUESSED, ELEMENT_NAMES].contains(&schema).then(|| inference.clone());
     let mut doubt = inference.run(sample).err();
     if let Some(untried) = untried.filter(|_| doubt.is_none()) {
         doubt = inference.reconsider(untried, sample).err();
     }
     let inferred = templates(sample, &inference.roles);
-    if schema == GUESSED || inference.distrusts_names {
+    // `address` and `street` are common words, so a header of them may be no standard's.
+    let is_moved = |(role, template): (&Role, &Template)| {
+        let others = [Field::Address, Field::LastLine, Field::Element(Element::Unit)];
+        (role.field.is_of_site() || others.contains(&role.field))
+            && inferred.get(role).is_some_and(|other| other != template)
+    };
+    let is_overruled = schema == ELEMENT_NAMES && found.roles.iter().any(is_moved);
+    if schema == GUESSED || inference.distrusts_names || is_overruled {
         (found.roles, found.schema, found.doubt) = (inferred, GUESSED, doubt);
         found.notes.append(&mut inference.notes);
     } else {

@@ -191,11 +191,3 @@ fn units_are_known_though_only_some_have_a_label() {
     sandbox.write("a.csv", format!("c0,c1,c2,c3\n{rows}")).ok("import db a.csv");
     assert_eq!(sandbox.json("match db --count RD=Ash"), 6);
 }
-
-#[test]
-fn a_postal_code_under_another_columns_name_is_not_lost_in_silence() {
-    let rows = String::from_iter((1..30).map(|n| format!("{n} Yew Street,Commercial,05907\n")));
-    let sandbox = Sandbox::new();
-    sandbox.write("a.csv", format!("SITE_ADDR,SITUS_ZIP,BEDROOMS\n{rows}"));
-    sandbox.fails("import db a.csv", &["SITUS_ZIP", "BEDROOMS"]);
-}

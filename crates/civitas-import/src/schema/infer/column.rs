@@ -1,5 +1,6 @@
 //! A column of the sample, as its distinct values, and how columns relate to one another.
 
+use civitas::Element;
 use foldhash::{HashMap, HashSet};
 
 use super::cues::{Cue, Cues};
@@ -7,6 +8,7 @@ use super::form::{self, Form};
 use crate::cell;
 use crate::columns::{Field, Meaning, meaning};
 use crate::schema::Sample;
+use crate::words::split_last_line;
 
 /// Only the first distinct values are looked into, which bounds the work on a wide file.
 const JUDGED: usize = 256;
@@ -16,6 +18,8 @@ const MOST: f64 = 0.8;
 #[derive(Clone)]
 pub(super) struct Column {
     pub name: String,
+    /// Its name in lower case, for as long as names are heeded.
+    pub hint: String,
     pub meaning: Option<Meaning>,
     pub cues: Cues,
     /// Its name says nothing, so that its values must say everything.
@@ -63,7 +67,8 @@ impl Column {
         let name = sample.columns[at].clone();
         let (meaning, cues, filled) =
             (meaning(&name), Cues::of(unqualified(&name)), cells.len() - counts[0] as usize);
-        Self { name, meaning, cues, is_opaque: false, cells, values, filled, judged, forms }
+        let hint = name.to_lowercase();
+        Self { name, hint, meaning, cues, is_opaque: false, cells, values, filled, judged, forms }
     }
 
     /// Of the values that are not blank.
@@ -96,6 +101,22 @@ impl Column {
     /// Whether at least half of the rows have none.
     pub(super) fn is_sparse(&self) -> bool {
         self.filled * 2 <= self.cells.len()
+    }
+
+    /// Whether nearly every row has `Y` or `N`, which then is neither a letter nor north.
+    pub(super) fn is_yes_or_no(&self) -> bool {
+        let is = |value: &String, letter| value.eq_ignore_ascii_case(letter);
+        self.is_full()
+            && self.values.iter().any(|value| is(value, "Y"))
+            && self.values[1..].iter().all(|value| is(value, "Y") || is(value, "N"))
+    }
+
+    /// `Elm Ct` looks like a town and its state too, so it takes a postal code.
+    pub(super) fn holds_last_lines(&self) -> bool {
+        let has_code = |line: &String| split_last_line(line).get(Element::Pc).is_some();
+        self.is(Form::LastLine)
+            && self.is(Form::HasDigit)
+            && (self.share(Form::Street) < 0.5 || self.values.get(1).is_some_and(has_code))
     }
 
     /// Whether its values could be the names of towns.

@@ -132,7 +132,9 @@ pub(super) fn each(value: &str, mut found: impl FnMut(Form)) {
     let words = Vec::from_iter(value.split([' ', ',']).filter(|word| !word.is_empty()).take(24));
     let ([first, ..], [.., last], ..=200) = (&words[..], &words[..], value.len()) else { return };
     let (lower, letters) = (value.to_lowercase(), value.matches(char::is_alphabetic).count());
-    let is_words = letters >= 3 && value.chars().all(|c| c.is_alphabetic() || " .'’-".contains(c));
+    // An accent may follow its letter as a mark of its own.
+    let is_mark = |c: char| " .'’-".contains(c) || ('\u{300}'..='\u{36f}').contains(&c);
+    let is_words = letters >= 3 && value.chars().all(|c| c.is_alphabetic() || is_mark(c));
     let (whole, is_one) = (meaning(if words.len() <= 3 { value } else { "" }), words.len() == 1);
     let is_line = !is_one && is_number(first) && !is_number(value) && letters > 0;
     let street = if is_one { civitas::Address::new() } else { parse::street(value) };

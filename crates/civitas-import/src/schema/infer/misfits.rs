@@ -20,16 +20,14 @@ impl Column {
         let is_any = |forms: &[Form]| forms.iter().any(|form| self.is(*form));
         let is_foreign =
             is_any(&[Form::TypedLine, Form::Degrees, Form::Guid, Form::Date, Form::Wkt]);
-        // `Elm Ct` looks like a town and its state too.
-        let is_last_line =
-            self.is(Form::LastLine) && self.is(Form::HasDigit) && lacks(Form::Street);
+        let is_last_line = self.holds_last_lines();
         let is_street_part = is_any(&[Form::CommonType, Form::CommonStreet]);
         self.filled > 0
             && match field {
                 Field::Element(Hno) | Field::Number => {
-                    lacks(Form::HasDigit) || is_foreign || self.is_round()
+                    lacks(Form::HasDigit) || is_foreign || is_last_line || self.is_round()
                 }
-                Field::Element(Prd | Pod) => lacks(Form::Direction),
+                Field::Element(Prd | Pod) => lacks(Form::Direction) || self.is_yes_or_no(),
                 Field::Element(Sts) => {
                     self.share(Form::Type) + self.share(Form::TypeAndDirection) < 0.3
                 }
@@ -38,6 +36,7 @@ impl Column {
                     let short =
                         [Form::Direction, Form::CommonType, Form::LabelledUnit, Form::Fraction];
                     is_foreign
+                        || is_last_line
                         || self.filled >= 3 && is_any(&short)
                         || self.filled >= 5 && self.share(Form::Integer) == 1.0
                         || self.is(Form::State) && self.values[1].len() == 2
@@ -67,6 +66,7 @@ impl Column {
                 Field::Element(Hns) => {
                     is_foreign
                         || is_street_part
+                        || self.is_yes_or_no()
                         || is_any(&[Form::Zip, Form::LabelledUnit])
                         || self.is_full() && self.is(Form::Words)
                         || self.is(Form::Direction) && lacks(Form::Letter)
@@ -160,7 +160,20 @@ impl Inference {
                 && is_sure(street, number)
                 && self.column(Pc).is_some_and(|code| code.distinct() > number.distinct())
         });
-        2 * usize::from(is_town || is_zip)
+        // Outside any town, the county's name may stand for one.
+        let mut towns = self.columns.iter().filter(|c| c.has(Cue::Town) && !c.has(Cue::County));
+        let is_county = towns.any(|town| {
+            let is_other =
+                |name: &str| !town.values[1].to_lowercase().starts_with(&name.to_lowercase());
+            town.is(Form::County)
+                && self.columns.iter().any(|county| {
+                    county.has(Cue::County)
+                        && !county.is(Form::County)
+                        && !county.is(Form::Integer)
+                        && county.values.get(1).is_some_and(|name| is_other(name))
+                })
+        });
+        2 * usize::from(is_town || is_zip || is_county)
     }
 
     pub(super) fn distrust_names(&mut self) {
@@ -177,6 +190,7 @@ impl Inference {
         });
         for column in &mut self.columns {
             (column.meaning, column.cues, column.is_opaque) = (None, Cues::default(), true);
+            column.hint.clear();
         }
     }
 }

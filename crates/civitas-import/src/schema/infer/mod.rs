@@ -8,6 +8,7 @@
 mod answer_key;
 mod column;
 mod cues;
+mod directions;
 mod form;
 mod key;
 mod misfits;
@@ -16,6 +17,7 @@ mod parts;
 mod places;
 mod ranges;
 mod rebuild;
+mod second_reading;
 mod within_site;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -53,6 +55,10 @@ pub(super) struct Inference {
     is_street_settled: bool,
     /// So many names belie their values that none is heeded.
     pub distrusts_names: bool,
+    /// The columns that might have had a role, if anything had settled which.
+    doubted: BTreeSet<usize>,
+    /// The first doubt on which the addresses depend.
+    refusal: Option<String>,
     pub notes: Vec<String>,
 }
 
@@ -86,12 +92,19 @@ impl Inference {
             confirmed: BTreeSet::new(),
             is_street_settled: false,
             distrusts_names: false,
+            doubted: BTreeSet::new(),
+            refusal: None,
             notes: Vec::new(),
         }
     }
 
     /// Finds what can be found. After an error, the roles are as far as it got.
     pub(super) fn run(&mut self, sample: &Sample<'_>) -> Verdict {
+        let verdict = self.find_roles(sample);
+        self.refusal.take().map_or(verdict, Err)
+    }
+
+    fn find_roles(&mut self, sample: &Sample<'_>) -> Verdict {
         if !self.distrusts_names {
             self.test_names();
         }
@@ -133,7 +146,7 @@ impl Inference {
         self.find_places()?;
         if !is_road {
             self.find_within_site()?;
-            self.find_position(shape)?;
+            self.find_position(shape);
         }
         Ok(())
     }
@@ -145,7 +158,7 @@ impl Inference {
     }
 
     pub(super) fn suggests_parcels(&self) -> bool {
-        let is_parcel = |c: &Column| c.has(Cue::Parcel) && !c.name.to_lowercase().contains("acre");
+        let is_parcel = |c: &Column| c.has(Cue::Parcel) && !c.hint.contains("acre");
         self.columns.iter().any(is_parcel)
     }
 
@@ -232,12 +245,13 @@ impl Inference {
             }
             [first, second, ..] => {
                 let tie = self.tie(role, first, second);
-                if [Field::Element(Element::Rd), Field::Street, Field::Number].contains(&role.field)
-                {
-                    return Err(tie);
+                match role.field {
+                    Field::Element(Element::Rd) | Field::Street => return Err(tie),
+                    Field::Number => _ = self.refusal.get_or_insert(tie.clone()),
+                    _ => {}
                 }
                 self.spent.extend(candidates);
-                self.doubt(tie)?;
+                self.doubt(candidates, tie);
             }
         }
         Ok(())
@@ -256,12 +270,13 @@ impl Inference {
 
     /// Something that may be a part of the address has been given no role. Where the names have
     /// told the rest, it is probably no part.
-    fn doubt(&mut self, doubt: String) -> Verdict {
+    fn doubt(&mut self, columns: &[usize], doubt: String) {
+        self.doubted.extend(columns);
         if self.is_blind() {
-            return Err(doubt);
+            self.refusal.get_or_insert(doubt);
+        } else {
+            self.notes.push(format!("{doubt}; {LEFT_OUT}"));
         }
-        self.notes.push(format!("{doubt}; {LEFT_OUT}"));
-        Ok(())
     }
 
     fn find_wkt(&mut self, sample: &Sample<'_>) {

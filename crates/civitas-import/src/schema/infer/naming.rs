@@ -7,9 +7,13 @@ use civitas::Element;
 use super::column::Column;
 use super::cues::{Cue, Cues};
 use super::form::Form;
-use super::{Inference, Verdict};
 use crate::columns::{Field, Role, normalize_name};
-use crate::schema::Sample;
+
+/// Words that narrow `ADDR` or `STREET` to one part.
+const QUALIFIERS: [Cue; 7] = {
+    use Cue::*;
+    [Number, Direction, Pre, Post, Type, Town, Zip]
+};
 
 impl Column {
     /// Whether its values are what a word in its name leads one to expect, if that is anything.
@@ -19,37 +23,47 @@ impl Column {
         let is_figure = has(&[HasDigit]) && !has(&[Line, LastLine, Street, LabelledUnit]);
         let name = normalize_name(&self.name);
         Some(match cue {
-            // In `STREET_DIR`, the second word says what to expect.
-            Cue::Address | Cue::Street if self.cues.any(&[Cue::Direction, Cue::Pre]) => {
-                return None;
+            // `CITY_ST_ZIP` is all three, and no street.
+            _ if [Cue::Town, Cue::State, Cue::Zip].iter().all(|cue| self.has(*cue)) => {
+                has(&[LastLine])
             }
+            Cue::Address if self.has(Cue::Unit) => has(&[Line]),
             Cue::Address if ["add", "addr", "address"].iter().any(|end| name.ends_with(end)) => {
-                has(&[Line, NumberLast, Number, Street])
+                has(&[Line, NumberLast, Number, Street]) && !self.holds_last_lines()
             }
+            // In `STREET_DIR` and `ADDR_NUM`, the second word says what to expect.
+            Cue::Address | Cue::Street if self.cues.any(&QUALIFIERS) => return None,
+            Cue::Number if self.has(Cue::Post) => return None,
+            Cue::Street if self.has(Cue::State) && name.contains("abb") => return None,
             Cue::Street if self.has(Cue::Name) => has(&[Street]) || self.holds_names(),
             Cue::Address | Cue::Street => {
-                has(&[Street, Line, NumberLast, Type, Direction, Number, State])
-                    || self.holds_names()
+                has(&[Street, Line, NumberLast, Type, Direction, Number]) || self.holds_names()
             }
+            Cue::Direction | Cue::Pre | Cue::Post | Cue::Unit if self.is_yes_or_no() => false,
             Cue::Number => has(&[Number, Fraction]),
             Cue::Direction => has(&[Direction]),
-            Cue::Pre | Cue::Post => has(&[Direction, Type, Modifier, Fraction, Letter]),
+            Cue::Pre | Cue::Post => {
+                has(&[Direction, Type, TypeAndDirection, Modifier, Fraction, Letter])
+            }
             Cue::Type => has(&[Type, Category, Identifier]) || self.holds_names(),
             Cue::Unit | Cue::Building | Cue::Floor | Cue::Room => {
                 has(&[Identifier, LabelledUnit, LabelledBuilding, LabelledFloor, LabelledRoom])
+                    && !(self.is_full() && self.is(Zip))
             }
             Cue::Town | Cue::County => has(&[LastLine]) || self.holds_names(),
+            Cue::Postal if self.has(Cue::Zip) && !self.has(Cue::Name) => return None,
             Cue::Postal => has(&[Zip]) || self.holds_names(),
             Cue::State => has(&[State, LastLine]),
             Cue::Zip => has(&[Zip, LastLine]) || is_figure && self.distinct() <= 2,
             Cue::RowNumber => has(&[Integer]) && self.distinct() == self.cells.len(),
+            Cue::Id if self.has(Cue::RowNumber) && self.is(Degrees) => false,
             Cue::Id => is_figure || self.distinct() == self.filled && !has(&[Line, LastLine]),
             Cue::Quantity | Cue::Parcel => is_figure,
             _ => return None,
         })
     }
 
-    fn suits_its_name(&self) -> Option<bool> {
+    pub(super) fn suits_its_name(&self) -> Option<bool> {
         let field = self.meaning.map(|meaning| meaning.role.field);
         let by_role = match field {
             _ if self.filled == 0 => return None,
@@ -72,7 +86,7 @@ impl Column {
 }
 
 /// How many names do not suit their columns, and how many could be judged.
-fn tally(columns: &[Column]) -> (usize, usize) {
+pub(super) fn tally(columns: &[Column]) -> (usize, usize) {
     let verdicts = Vec::from_iter(columns.iter().filter_map(Column::suits_its_name));
     (verdicts.iter().filter(|suits| !**suits).count(), verdicts.len())
 }
@@ -93,72 +107,6 @@ pub(super) fn is_misleading(columns: &[Column]) -> bool {
         (false, true) => 2,
     };
     against >= 2 && against * 10 >= judged * tenths
-}
-
-impl Inference {
-    /// Whether the reading is at odds with itself: a role has values that belie it, or a house has
-    /// no number or two.
-    fn is_flawed(&self) -> bool {
-        let is_belied = |(role, at): (&Role, &usize)| {
-            role.field.is_civic() && self.columns[*at].belies(role.field)
-        };
-        let number = [Field::Number, Field::Element(Element::Hno)].map(Role::from);
-        let number = number.iter().find_map(|role| self.roles.get(role));
-        let line = self.column(Field::Address).filter(|line| line.is(Form::Line));
-        self.roles.iter().any(is_belied)
-            || number.is_some_and(|at| match self.columns[*at].filled {
-                0 => line.is_none(),
-                _ => line.is_some() && self.answer_key.is_none(),
-            })
-    }
-
-    /// Whether the number, the street or the whole address is under the name of something else.
-    fn is_site_misnamed(&self) -> bool {
-        self.roles.iter().any(|(role, at)| {
-            (role.field.is_of_site() || role.field == Field::Address)
-                && self.columns[*at].suits_its_name() == Some(false)
-        })
-    }
-
-    /// How many of the number, street, town, state and postal code have columns that fit them.
-    fn coverage(&self) -> usize {
-        use Element::*;
-        let has = |role: Role| self.column(role).is_some_and(|column| !column.belies(role.field));
-        let site = [[Hno.into(), Field::Number.into()], [Rd.into(), Field::Street.into()]];
-        let site = site
-            .iter()
-            .filter(|roles| roles.iter().chain([&Field::Address.into()]).any(|r| has(*r)));
-        let places = [A3, A1, Pc].into_iter().filter(|place| {
-            has((*place).into()) || has(Field::LastLine.into()) || *place == A3 && has(Pcn.into())
-        });
-        site.count() + places.count()
-    }
-
-    /// A reading that the names have led astray gives way to one by the values alone, if that is
-    /// sound and finds as much. `blind` is this one as it was before it ran.
-    pub(in crate::schema) fn reconsider(
-        &mut self,
-        mut blind: Self,
-        sample: &Sample<'_>,
-    ) -> Verdict {
-        let (against, judged) = tally(&self.columns);
-        let is_header_poor = against >= 2 && against * 5 >= judged;
-        let (is_flawed, is_misnamed) = (self.is_flawed(), self.is_site_misnamed());
-        // In a wide file, one odd column does not make the others' names worthless.
-        if self.distrusts_names || against == 0 || against * 8 < judged {
-            return Ok(());
-        }
-        let is_unsafe = is_header_poor && (is_flawed || is_misnamed);
-        blind.distrust_names();
-        let verdict = blind.run(sample);
-        // Without names, any district passes for a town, so one more part is no proof by itself.
-        let needed = self.coverage() + if is_flawed { 0 } else { 2 - usize::from(is_misnamed) };
-        if is_unsafe || verdict.is_ok() && !blind.is_flawed() && blind.coverage() >= needed.max(2) {
-            *self = blind;
-            return verdict;
-        }
-        Ok(())
-    }
 }
 
 /// NENA's `LSt_Name` and the like are the street's other name, unless it has no other.

@@ -1,6 +1,6 @@
 //! Finds the parts of a street and a number by their form, where no whole address shows them.
 
-use civitas::Element::{self, *};
+use civitas::Element::*;
 
 use super::column::{Column, combinations};
 use super::cues::Cue;
@@ -104,7 +104,7 @@ impl Inference {
                 .retain(|at| if has_sure { is_sure(at) } else { fit(at).is_none() || is_sure(at) });
             let most = names.iter().map(|at| self.columns[*at].distinct()).max().unwrap_or(0);
             let rows = kind.cells.len();
-            let are_owners = !has_sure && rows >= 10 && most * 4 > rows * 3;
+            let are_owners = rows >= 10 && most * 4 > rows * 3;
             names.retain(|at| most < 3 || are_owners || self.columns[*at].distinct() * 2 > most);
         }
         let type_at = self.roles[&Sts.into()];
@@ -192,96 +192,6 @@ impl Inference {
             ));
         }
         self.choose(Field::Number, &numbers)
-    }
-
-    /// `N` could come before the name or after the type, and only a name or the order can tell.
-    pub(super) fn find_directions(&mut self) -> Verdict {
-        for (element, cue, other) in [(Prd, Cue::Pre, Cue::Post), (Pod, Cue::Post, Cue::Pre)] {
-            let cued = self.best(|_, c| {
-                // It takes a plain name to add a direction that the whole address does without.
-                let is_plain = c.has(Cue::Direction) || !self.is_street_settled;
-                let is_cued = c.has(cue) && !c.has(other) && !c.has(Cue::Number);
-                (c.is(Form::Direction) && is_cued && is_plain).into()
-            });
-            // A mere `DIR` gives way to a `PRE_DIR`, and may then be the other direction.
-            let is_vague = |own: &Column| !own.has(cue) && own.has(Cue::Direction);
-            if cued.len() == 1
-                && !self.is_street_settled
-                && self.column(element).is_some_and(is_vague)
-            {
-                self.roles.remove(&element.into());
-            }
-            if !self.has(element) {
-                self.choose(element, &cued)?;
-            }
-        }
-        if self.is_street_settled {
-            return Ok(());
-        }
-        if !self.has(Stp) {
-            let cued = self.best(|_, c| {
-                (c.has(Cue::Pre) && c.has(Cue::Type) && c.share(Form::Type) >= 0.3).into()
-            });
-            self.choose(Stp, &cued)?;
-        }
-        // A column of nothing but `N` is as likely one of noes, and one of `NE` Nebraska.
-        let is_flag = |column: &Column| {
-            column.distinct() == 1
-                && column.filled == column.cells.len()
-                && (!column.is_opaque || column.is(Form::State))
-        };
-        let is_open = |c: &Column| {
-            c.share(Form::Direction) >= 0.95
-                && !c.is_unrelated()
-                && (c.has(Cue::Direction)
-                    || !c.cues.any(&[Cue::Unit, Cue::Number, Cue::Building, Cue::State]))
-                && !is_flag(c)
-        };
-        let open = Vec::from_iter(self.free().filter(|(_, c)| is_open(c)).map(|(at, _)| at));
-        for at in open.iter().copied() {
-            if self.has(Prd) && self.has(Pod) {
-                break;
-            }
-            let both = format!(
-                "column {} could be the direction before the street's name (PRD) or after it (POD)",
-                self.describe(at)
-            );
-            match self.direction_by_order(at, &open) {
-                Some(element) => {
-                    self.notes.push(format!(
-                        "{both}; by its place among the columns it was taken as {element}"
-                    ));
-                    self.assign(element, at);
-                }
-                None if self.separates(at) => return Err(both),
-                None => self.doubt(both)?,
-            }
-        }
-        Ok(())
-    }
-
-    /// If the number, the street's parts and `directions` stand side by side as they are spoken.
-    fn direction_by_order(&self, at: usize, directions: &[usize]) -> Option<Element> {
-        // A column with no values is in nobody's way.
-        let filled =
-            Vec::from_iter((0..self.columns.len()).filter(|at| self.columns[*at].filled > 0));
-        let rank = |at: usize| filled.binary_search(&at).ok();
-        let place = |role: Role| rank(*self.roles.get(&role)?);
-        let (name, at) = (rank(self.street_at()?)?, rank(at)?);
-        let last = place(Sts.into()).unwrap_or(name);
-        let is_direction =
-            |at: usize| directions.contains(&filled[at]) || place(Prd.into()) == Some(at);
-        let first = name.checked_sub(1).filter(|at| is_direction(*at)).unwrap_or(name);
-        let number = place(Field::Number.into()).or(place(Hno.into()));
-        let is_suffix =
-            |column: &Column| !column.is_full() && column.is_among(&[Form::Fraction, Form::Letter]);
-        let is_spoken = (name..=name + 1).contains(&last)
-            && number.is_none_or(|number| {
-                number + 1 == first
-                    || number + 2 == first && is_suffix(&self.columns[filled[number + 1]])
-            });
-        let element = if at + 1 == name { Prd } else { Pod };
-        (is_spoken && (at + 1 == name || at == last + 1) && !self.has(element)).then_some(element)
     }
 
     /// Whether some rows have the same address so far, and differ in this column.

@@ -65,7 +65,7 @@ impl Inference {
             let is_code = column.values[1].len() == 2
                 && !column.is(Form::Type)
                 && !column.is(Form::Direction);
-            let is_hinted = column.distinct() == 1 && column.name.to_lowercase().contains("st");
+            let is_hinted = column.distinct() == 1 && column.hint.contains("st");
             let is_plain = column.is_full()
                 && (column.is_opaque || is_hinted && is_code && !column.is_unrelated());
             let is_state =
@@ -82,8 +82,8 @@ impl Inference {
                 this.column(A1)
                     .is_some_and(|state| crate::cell::has_leading_zero_zips(&state.values[1]))
             };
-            let is_extension = column.name.ends_with('4') && !column.is_opaque
-                || column.name.to_lowercase().contains("ext");
+            let is_extension =
+                column.hint.ends_with('4') && !column.is_opaque || column.hint.contains("ext");
             let is_plain = column.is_opaque
                 && column.is_full()
                 && is_local(this, column)
@@ -94,7 +94,6 @@ impl Inference {
                 evidence => evidence + u8::from(is_plain),
             }
         })?;
-        self.refuse_a_displaced_postcode()?;
         self.find(A2, |this, at, column| {
             let is_plain =
                 column.is(Form::County) && (column.is_opaque || this.confirmed.contains(&at));
@@ -127,30 +126,6 @@ impl Inference {
         self.find_town_by_hint()
     }
 
-    /// The column that is named for the postal code has something else, and another has codes.
-    fn refuse_a_displaced_postcode(&self) -> Verdict {
-        let is_named = |column: &Column| {
-            (column.has(Cue::Zip)
-                || column.meaning.is_some_and(|meaning| meaning.role == Pc.into()))
-                && column.belies(Field::Element(Pc))
-        };
-        let has_codes = |(_, column): &(usize, &Column)| {
-            column.is_full()
-                && column.is(Form::Zip)
-                && column.distinct() * 2 <= column.filled
-                && !column.has(Cue::County)
-                && !column.name.to_lowercase().contains("fips")
-        };
-        match self.columns.iter().position(is_named).zip(self.free().find(has_codes)) {
-            Some((named, (other, _))) if !self.has(Pc) => Err(format!(
-                "column {} is named for the postal code, and column {} looks like one",
-                self.describe(named),
-                self.describe(other)
-            )),
-            _ => Ok(()),
-        }
-    }
-
     /// With nothing better, the town is a name that many rows share, if its column is called such
     /// as `MSAGComm` or goes with the postal code.
     fn find_town_by_hint(&mut self) -> Verdict {
@@ -161,7 +136,7 @@ impl Inference {
         let is_owners = |c: &Column| c.has(Cue::Owner) && (c.is(Form::Line) || c.is(Form::Street));
         let has_owner = self.columns.iter().any(is_owners);
         let score = |at: usize| {
-            let (column, name) = (&self.columns[at], self.columns[at].name.to_lowercase());
+            let (column, name) = (&self.columns[at], &self.columns[at].hint);
             let role = self.roles.iter().find(|(_, own)| **own == at).map(|(role, _)| *role);
             let is_free = role.is_none_or(|role| role == Lmk.into() && name.contains("place"))
                 && !self.spent.contains(&at)
@@ -254,20 +229,23 @@ impl Inference {
             {
                 self.choose(A3, &scattered)
             }
-            [first, ..] if local.is_empty() => self.doubt(format!(
-                "column {} could be the town (A3) or no part of the address",
-                self.describe(first)
-            )),
+            [first, ..] if local.is_empty() => {
+                let column = self.describe(first);
+                let doubt =
+                    format!("column {column} could be the town (A3) or no part of the address");
+                self.doubt(&[first], doubt);
+                Ok(())
+            }
             _ => self.choose(A3, &local),
         }
     }
 
     /// Two columns of degrees. Without their names, only in the Americas is it plain which is which.
-    pub(super) fn find_position(&mut self, shape: Shape) -> Verdict {
+    pub(super) fn find_position(&mut self, shape: Shape) {
         if shape != Shape::None
             || self.has_field(Field::Latitude) && self.has_field(Field::Longitude)
         {
-            return Ok(());
+            return;
         }
         let within = |column: &Column, low: f64, high: f64| {
             let values =
@@ -290,15 +268,14 @@ impl Inference {
             (&[x], &[y]) if x != y => {
                 self.assign(Field::Longitude, x);
                 self.assign(Field::Latitude, y);
-                Ok(())
             }
             (&[first, second, ..], [_, ..]) => {
-                self.doubt(self.tie(Field::Longitude.into(), first, second))
+                self.doubt(&[first, second], self.tie(Field::Longitude.into(), first, second))
             }
             ([_], &[first, second, ..]) => {
-                self.doubt(self.tie(Field::Latitude.into(), first, second))
+                self.doubt(&[first, second], self.tie(Field::Latitude.into(), first, second))
             }
-            _ => Ok(()),
+            _ => {}
         }
     }
 }

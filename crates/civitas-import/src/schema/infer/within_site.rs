@@ -15,10 +15,11 @@ impl Inference {
     pub(super) fn find_within_site(&mut self) -> Verdict {
         if !self.has(Hns) && (!self.has(Field::Address) || self.answer_key.is_some()) {
             let suffixes = self.best(|_, column| {
-                let is_cued = column.has(Cue::Post) && !column.has(Cue::Unit)
-                    || column.name.to_lowercase().contains("frac");
-                let fits =
-                    column.is_among(&[Form::Fraction, Form::Letter]) && !column.has(Cue::Unit);
+                let is_cued =
+                    column.has(Cue::Post) && !column.has(Cue::Unit) || column.hint.contains("frac");
+                let fits = column.is_among(&[Form::Fraction, Form::Letter])
+                    && !column.has(Cue::Unit)
+                    && !column.is_yes_or_no();
                 u8::from(
                     fits && !column.has(Cue::Quantity)
                         && (column.share(Form::Fraction) > 0.0
@@ -38,7 +39,7 @@ impl Inference {
             }
             let found = self.best(|at, column| {
                 // `NUM_UNITS` is a count, and `APT_LOT` and `UnitVal` are units.
-                let name = normalize_name(&column.name);
+                let name = normalize_name(&column.hint);
                 let is_count =
                     column.has(Cue::Quantity) && !name.contains("lot") && name != "unitval";
                 let fits = column.share(Form::Identifier) + column.share(form) >= 0.6
@@ -64,7 +65,9 @@ impl Inference {
             self.choose(element, &found)?;
         }
         self.find_unit_by_values()?;
-        self.doubt_the_unplaced()
+        self.doubt_the_unplaced();
+        self.doubt_a_file_of_units();
+        Ok(())
     }
 
     /// Whatever it is called, a unit is what many of the rows that have one would be alike without.
@@ -73,8 +76,7 @@ impl Inference {
             return Ok(());
         }
         let units = self.best(|at, column| {
-            let is_subaddress =
-                column.name.to_lowercase().starts_with("sub") && !column.has(Cue::Parcel);
+            let is_subaddress = column.hint.starts_with("sub") && !column.has(Cue::Parcel);
             let is_unit = column.is_sparse()
                 && column.is_among(UNITS)
                 && column.share(Form::HasDigit) >= 0.3
@@ -90,8 +92,27 @@ impl Inference {
         self.choose(Unit, &units)
     }
 
+    /// Where every row has a unit, that column is like any other of numbers. But without it, many
+    /// rows are one address.
+    fn doubt_a_file_of_units(&mut self) {
+        if self.has(Unit) || self.has(UnitValue) {
+            return;
+        }
+        let is_needed = |(at, column): &(usize, &Column)| {
+            column.is_opaque
+                && column.is_among(UNITS)
+                && self.separated(*at) * 3 >= column.cells.len().max(9)
+        };
+        let needed = self.free().filter(is_needed).map(|(at, _)| at);
+        if let Some(at) = needed.max_by_key(|at| self.separated(*at)) {
+            let column = self.describe(at);
+            let doubt = format!("column {column} could be a unit (UNIT) or no part of the address");
+            self.doubt(&[at], doubt);
+        }
+    }
+
     /// A column of short values that most rows lack, and that nothing explains.
-    fn doubt_the_unplaced(&mut self) -> Verdict {
+    fn doubt_the_unplaced(&mut self) {
         let is_sparse = |c: &Column| {
             c.is_opaque
                 && c.filled < c.cells.len()
@@ -108,9 +129,8 @@ impl Inference {
                 || self.separates(at)
             {
                 let column = self.describe(at);
-                self.doubt(format!("column {column} could be a unit (UNIT), a number's suffix (HNS) or no part of the address"))?;
+                self.doubt(&[at], format!("column {column} could be a unit (UNIT), a number's suffix (HNS) or no part of the address"));
             }
         }
-        Ok(())
     }
 }
