@@ -10,7 +10,7 @@ use crate::model::{Operations, RuleIndex, Transition};
 use crate::storage::journal::{Cause, Change};
 use crate::storage::segment::RowPeriods;
 use crate::types::error::{Error, Result};
-use crate::types::record::{Content, Fact, Kind, Record, StoredKey};
+use crate::types::record::{Content, Fact, Kind, Notes, Record, StoredKey};
 use crate::types::time::{Micros, Period};
 
 /// An import or a plan that stands.
@@ -59,7 +59,10 @@ fn dependents(withdrawn: u32, [old, new]: [Operations<'_>; 2]) -> BTreeMap<u32, 
     // A house that first appeared in a late file was stored with the plan's values.
     let is_newcomer = *old.notes.on(withdrawn) == Fact::Late
         && old.transitions().iter().all(|transition| transition.plan != withdrawn);
-    let is_held = is_newcomer || is_import && new.transitions().iter().any(holds);
+    // A later import may have exempted the record from a plan, misled by what this one did to others.
+    let unexempted = Operations { notes: &Notes::default(), ..new };
+    let is_held = is_newcomer
+        || is_import && [new, unexempted].iter().any(|all| all.transitions().iter().any(holds));
     let mut dependents = BTreeMap::new();
     for (at, commit) in edits.map(|edit| edit.order()).chain(plans.map(|rule| rule.order())) {
         let states = timelines.each_ref().map(|timeline| timeline.at(at));

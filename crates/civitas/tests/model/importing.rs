@@ -95,9 +95,9 @@ impl<'a> Reading<'a> {
     fn new(model: &'a Model, file: &'a File, key: &'a Key, rows: &[&Row]) -> Self {
         let effects = model.fold(NEVER, |_| true, Some(key)).1;
         let mut reading = Self { model, file, key, effects, claims: vec![], seen: BTreeMap::new() };
-        let present = rows.iter().find(|row| row.is_present(file.as_of));
-        if let Some(row) =
-            present.filter(|row| reading.stored(file.as_of).as_ref() != Some(&row.thing))
+        let next = rows.iter().find(|row| row.expire.is_none_or(|end| end > file.as_of));
+        let from = |row: &Row| row.effective.map_or(file.as_of, |start| start.max(file.as_of));
+        if let Some(row) = next.filter(|row| reading.stored(from(row)).as_ref() != Some(&row.thing))
         {
             reading.recover(&row.thing);
         }
@@ -184,7 +184,7 @@ impl<'a> Reading<'a> {
         if start >= end {
             return;
         }
-        let is_new = !self.model.has_stored(self.key);
+        let is_new = self.model.log.iter().all(|logged| self.stored(logged.effective).is_none());
         for (place, plan) in self.trials(&state).into_iter().enumerate().filter(|(_, p)| p.at < end)
         {
             let own = self.effects.iter().find(|e| e.plan == plan.plan && e.holds && e.at <= as_of);

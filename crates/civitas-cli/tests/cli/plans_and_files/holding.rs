@@ -102,3 +102,30 @@ fn reverting_a_bad_file_that_ended_a_hold_brings_the_hold_back() {
     assert!(office.send("06-05", late, "").contains("2 held"));
     assert_eq!(office.state("06-06"), NEW);
 }
+
+#[test]
+fn a_bad_night_in_between_does_not_let_a_row_dated_ahead_come_before_its_plan() {
+    let office = Office::planning(RENAME, true);
+    office.send("05-01", "c,Fir,9", "");
+    office.send("05-02", "a,Yew,1,2025-05-20 b,Yew,3,2025-05-20 c,Fir,9", "");
+    assert_eq!(office.states(), [OLD, &OLD.replace("Ash", "Yew")]);
+}
+
+#[test]
+fn a_house_that_only_a_reverted_file_had_is_still_new_in_a_late_file() {
+    let (office, late) = (Office::planning(RENAME, true), format!("{OLD} d,Ash,7"));
+    office.send("06-02", &late, "");
+    office.on("06-03", "revert db 3");
+    office.send("06-04", &late, "");
+    assert_eq!(office.state("06-05"), "a,Yew,1 b,Yew,3 c,Fir,9 d,Yew,7");
+}
+
+#[test]
+fn an_import_that_a_bad_file_made_look_early_depends_on_it() {
+    let office = Office::new("a,Ash,1 b,Ash,3 c,Ash,5");
+    office.0.write("numbers.csv", "old,new\n1,5\n3,1\n5,3\n");
+    office.plan("01-02", RENUMBER, true);
+    office.send("05-01", "a,Ash,3 b,Ash,5 c,Ash,7", "");
+    office.send("05-02", "a,Ash,1 b,Ash,3 c,Ash,5", "");
+    office.0.fails("revert db 3", &["change 4", "revert that first"]);
+}

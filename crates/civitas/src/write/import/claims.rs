@@ -179,7 +179,8 @@ impl<'r> Reader<'_, 'r> {
         let mut plans = BTreeMap::from_iter(own.map(|t| ((t.effective, t.plan), Some(t))));
         // A house that first appears in a late file was not there for the plan to select.
         let noted = self.history.notes.plans().filter(|(_, fact)| **fact == Fact::Late);
-        let lagging = self.import.lagging.iter().filter(|_| self.history.is_new);
+        let is_new = self.history.timeline.0.is_empty();
+        let lagging = self.import.lagging.iter().filter(|_| is_new);
         for plan in noted.map(|(plan, _)| plan).chain(lagging.copied()) {
             if let Some(places) = self.import.rule_index.places_of(plan) {
                 plans.entry(self.import.rule_index.rules[places.start].order()).or_default();
@@ -198,7 +199,7 @@ impl<'r> Reader<'_, 'r> {
                     true
                 }),
             };
-            if period.contains(as_of) && (is_late || own.is_some() || !self.history.is_new) {
+            if period.contains(as_of) && (is_late || own.is_some() || !is_new) {
                 self.note(plan, if is_late { Fact::Late } else { Fact::CaughtUp });
             }
         }

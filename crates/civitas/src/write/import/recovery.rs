@@ -14,8 +14,8 @@ use crate::write::record_history::RecordHistory;
 const MAX_BAD_IMPORTS: usize = 4;
 
 impl Reconciler<'_> {
-    /// What each plan does to a record, in order. Where the row in force shows a plan's result
-    /// only for an earlier state of the record, it is what the plan does to that.
+    /// What each plan does to a record, in order. Where the row in force, or else the next to be,
+    /// shows a plan's result only for an earlier state of the record, it is what the plan does to that.
     pub(super) fn transitions(
         &self,
         history: &RecordHistory,
@@ -23,11 +23,12 @@ impl Reconciler<'_> {
     ) -> Vec<Transition> {
         let operations = history.operations(self.rule_index);
         let mut transitions = operations.transitions();
-        let Some(row) = rows.iter().find(|row| row.period.contains(self.as_of)) else {
+        let unended = rows.iter().filter(|row| row.period.end > self.as_of);
+        let Some(row) = unended.min_by_key(|row| row.period.start) else {
             return transitions;
         };
-        if self.rule_index.rules.is_empty() || history.timeline.at(self.as_of) == Some(&row.content)
-        {
+        let stored = history.timeline.at(self.as_of.max(row.period.start));
+        if self.rule_index.rules.is_empty() || stored == Some(&row.content) {
             return transitions;
         }
         let notes = &Notes::default();
