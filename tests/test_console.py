@@ -243,3 +243,75 @@ def test_it_shows_what_is_held_moved_and_reverted(page, tmp_path):
             expect(page.locator("#changes")).to_contain_text(words)
         expect(page.locator("#history")).to_contain_text("held by Works")
         picture(page, "held")
+
+
+@pytest.fixture(scope="module")
+def flawed(tmp_path_factory):
+    """A village in which 5 is on the far side of a boundary, and one street has no road."""
+    directory = tmp_path_factory.mktemp("flawed")
+    houses = [(n, "Mill", 45.0002, -71.8 + n / 10_000) for n in (11, 31, 51)]
+    houses += [(5, "Mill", 45.0002, -71.8012), (8, HOSTILE, 45.002, -71.795)]
+    files = {
+        "points.csv": "key,country,A1,A3,HNO,RD,latitude,longitude\n"
+        + "".join(f"p{n},US,VT,Norton,{n},{rd},{y},{x}\n" for n, rd, y, x in houses),
+        "roads.csv": "NGUID,Country_L,Country_R,A1_L,A1_R,A3_L,A3_R,St_Name,"
+        "FromAddr_L,ToAddr_L,Parity_L,FromAddr_R,ToAddr_R,Parity_R,wkt\n"
+        'r,US,US,VT,VT,Norton,Norton,Mill,1,99,O,2,98,E,"LINESTRING(-71.8 45,-71.79 45)"\n',
+        "psap.csv": "key,uri,name,wkt\n"
+        + "".join(
+            f'{name},sip:{name}@example.org,{name},"POLYGON(({w} 44.995,{e} 44.995,'
+            f'{e} 45.005,{w} 45.005,{w} 44.995))"\n'
+            for name, w, e in [("west", -71.81, -71.801), ("east", -71.801, -71.785)]
+        ),
+    }
+    for name, text in files.items():
+        (directory / name).write_text(text)
+    cli("import", directory / "db", *(directory / name for name in files))
+    return directory / "db"
+
+
+def test_findings_are_marked_on_the_map_and_a_road_can_be_clicked(page, flawed):
+    with serving(flawed) as url:
+        page.goto(f"{url}/#at=45,-71.7925,16")
+        expect(page.locator("#legend")).to_contain_text("Norton")
+        canvas, history = page.locator("#map"), page.locator("#history")
+        for side in ["1–99 Mill", "2–98 Mill"]:
+            canvas.click()
+            expect(history).to_contain_text(side)
+        history.get_by_label("Close").click()
+
+        page.get_by_role("button", name="Check the data").click()
+        findings = page.locator("#findings")
+        expect(findings).to_contain_text("1 error(s), 1 warning(s)")
+        findings.get_by_text("no road", exact=False).first.click()
+        expect(findings).to_contain_text(f"8 {HOSTILE}")
+        page.goto(f"{url}/#findings=all&at=45.0002,-71.8012,15")
+        middle = "map.getContext('2d').getImageData(map.width / 2, map.height / 2, 1, 1)"
+        assert settled(page, f"[...{middle}.data]") == [0xD2, 0x1F, 0x14, 255]
+        canvas.click()
+        picked = findings.locator("[aria-current=true]")
+        expect(picked).to_contain_text("routes to west by its point, and to east by its range")
+        picture(page, "findings")
+        picked.get_by_role("link", name="p5").click()
+        expect(history).to_contain_text("5 Mill")
+
+
+def test_a_report_is_one_file_whose_list_and_map_lead_to_each_other(browser, flawed, tmp_path):
+    report, page, problems = tmp_path / "report.html", browser.new_page(), []
+    cli("check", flawed, "--report", report)
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error.message))
+    page.on("request", lambda r: r.url == report.as_uri() or problems.append(r.url))
+    page.goto(report.as_uri())
+    expect(page.locator("main")).to_contain_text("1 error(s), 1 warning(s)")
+    page.locator("svg a.warning .mark").click(force=True)
+    expect(page.locator("li.picked")).to_contain_text(f"8 {HOSTILE}")
+    expect(page.locator("img")).to_have_count(0)
+    picture(page, "report")
+    whole = page.locator("svg").get_attribute("viewBox")
+    page.get_by_text("point and range route apart").click()
+    page.get_by_role("link", name="routes to west").first.click()
+    expect(page.locator("svg .picked")).to_have_class("error picked")
+    assert page.locator("svg").get_attribute("viewBox") != whole
+    page.close()
+    assert problems == []

@@ -6,6 +6,7 @@ import { writeLabels } from "./labels.js";
 const HUES = [210, 32, 160, 320, 55, 265, 185, 5, 95, 235];
 /** @type {Map<string, Map<string, number>>} */
 const hues = new Map();
+const SEVERITIES = { error: "#d21f14", warning: "#f0a000", notice: "#8795a3" };
 /** With more points than this in view, each is drawn smaller. */
 const CROWD = 250;
 
@@ -22,7 +23,7 @@ export function colour(kind, name) {
 }
 
 /**
- * @param {Outline} outline
+ * @param {{ lines: Place[][] }} outline
  * @param {ToScreen} toScreen
  * @returns {Path2D}
  */
@@ -35,12 +36,31 @@ function pathOf({ lines }, toScreen) {
 }
 
 /**
+ * Diamonds, so that they differ from points by more than colour.
+ * @param {CanvasRenderingContext2D} pen
+ * @param {ToScreen} toScreen
+ * @param {Mark[]} marks The gravest first.
+ */
+function drawMarks(pen, toScreen, marks) {
+  for (const mark of marks.toReversed()) {
+    const [x, y] = toScreen(mark.position);
+    Object.assign(pen, { fillStyle: SEVERITIES[mark.severity], globalAlpha: 0.35 });
+    pen.fill(pathOf(mark, toScreen), "evenodd");
+    const diamond = new Path2D(`M${x} ${y - 6}l6 6l-6 6l-6 -6z`);
+    Object.assign(pen, { strokeStyle: "#fff", globalAlpha: 1 });
+    pen.stroke(diamond);
+    pen.fill(diamond);
+  }
+}
+
+/**
  * @param {CanvasRenderingContext2D} pen
  * @param {ToScreen} toScreen
  * @param {Scene} scene
+ * @param {Mark[]} marks
  * @param {Map<string, Place[]>} rings Places to circle, by colour.
  */
-export function draw(pen, toScreen, scene, rings) {
+export function draw(pen, toScreen, scene, marks, rings) {
   /** @type {(place: Place, radius: number) => void} */
   const circle = (place, radius) => {
     pen.beginPath();
@@ -76,10 +96,11 @@ export function draw(pen, toScreen, scene, rings) {
     circle(position, scene.points.length > CROWD ? 2.5 : 4);
     pen.fill();
   }
+  drawMarks(pen, toScreen, marks);
   for (const [style, places] of rings) {
     pen.strokeStyle = style;
     for (const place of places) {
-      circle(place, 7);
+      circle(place, 8);
       pen.stroke();
     }
   }

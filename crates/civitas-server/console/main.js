@@ -2,6 +2,7 @@
 
 import { asker, report } from "./api.js";
 import { byId, make } from "./dom.js";
+import { updateFindings } from "./findings.js";
 import { highlight, setExtent } from "./map.js";
 import { showChange, showChanges, showHistory, showVerdict } from "./panels.js";
 import "./search.js";
@@ -89,6 +90,7 @@ function update(state, previous) {
   if (record) recall({ record, ...times });
   if (change) explain({ change, ...times });
   list(times);
+  updateFindings(state, previous);
   if (service && ![...services.options].some(({ value }) => value === service))
     services.append(make("option", {}, service));
   services.value = service || SOS;

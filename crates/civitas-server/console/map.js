@@ -1,10 +1,11 @@
 // The map's camera and controls. It redraws what it has at once, and asks for what is in view.
 
 import { asker } from "./api.js";
-import { asking, byId, fill, make } from "./dom.js";
+import { byId, fill, make } from "./dom.js";
 import { colour, draw } from "./draw.js";
 import { IN_LEGEND } from "./labels.js";
 import { project, unproject } from "./mercator.js";
+import { pick } from "./pick.js";
 import { adjust, current, go, watch } from "./state.js";
 
 const [LEAST_SCALE, STREET_SCALE, GREATEST_SCALE] = [2 ** 9, 2 ** 23, 2 ** 29];
@@ -18,6 +19,8 @@ let scene = { total: 0, cells: [], points: [], roads: [], has_hidden_roads: fals
 let everything = [];
 /** @type {Map<string, Place[]>} */
 const rings = new Map();
+/** @type {Mark[]} */
+let marks = [];
 let frame = 0;
 
 /**
@@ -51,7 +54,7 @@ function redraw() {
     canvas.height = canvas.clientHeight * devicePixelRatio;
     const pen = canvas.getContext("2d");
     pen?.scale(devicePixelRatio, devicePixelRatio);
-    if (pen) draw(pen, toScreen, scene, rings);
+    if (pen) draw(pen, toScreen, scene, marks, rings);
   });
 }
 
@@ -192,19 +195,18 @@ export function highlight(style, places, isNew) {
   redraw();
 }
 
+/** @param {Mark[]} next */
+export function setMarks(next) {
+  marks = next;
+  redraw();
+}
+
 /**
  * @param {MouseEvent} event
- * @returns {MapPoint | undefined}
+ * @returns {ReturnType<typeof pick>}
  */
-function pointAt({ offsetX, offsetY }) {
-  /** @type {(point: MapPoint) => number} */
-  const distance = ({ position }) => {
-    const [x, y] = toScreen(position);
-    return Math.hypot(x - offsetX, y - offsetY);
-  };
-  return scene.points
-    .filter((point) => distance(point) < 9)
-    .sort((a, b) => distance(a) - distance(b))[0];
+function pickAt({ offsetX, offsetY }) {
+  return pick([offsetX, offsetY], toScreen, scene, marks);
 }
 
 /** @type {Place | null} */
@@ -216,7 +218,7 @@ canvas.addEventListener("pointerdown", (event) => {
 });
 canvas.addEventListener("pointermove", (event) => {
   if (!grip || !event.isPrimary) {
-    canvas.title = pointAt(event)?.address.text ?? "";
+    canvas.title = pickAt(event)?.title ?? "";
     return;
   }
   const [right, down] = [grip[0] - event.clientX, grip[1] - event.clientY];
@@ -225,8 +227,8 @@ canvas.addEventListener("pointermove", (event) => {
 });
 canvas.addEventListener("lostpointercapture", () => (grip = null));
 canvas.addEventListener("click", (event) => {
-  const point = dragged < 4 && pointAt(event);
-  if (point) go(asking(point.address));
+  const picked = dragged < 4 && pickAt(event);
+  if (picked) go(picked.opens);
 });
 canvas.addEventListener("dblclick", (event) => zoom(2, event.offsetX, event.offsetY));
 canvas.addEventListener("wheel", (event) => {

@@ -9,7 +9,7 @@ import { asking, byId, fill, link, make, when } from "./dom.js";
  * @param {string} text
  * @returns {HTMLElement}
  */
-function badge(status, text = status) {
+export function badge(status, text = status) {
   return make("span", { "data-status": status }, text);
 }
 
@@ -17,7 +17,7 @@ function badge(status, text = status) {
  * @param {Partial<State>} changes
  * @returns {HTMLElement}
  */
-function closer(changes) {
+export function closer(changes) {
   return Object.assign(link(changes, "✕"), { className: "close", ariaLabel: "Close" });
 }
 

@@ -9,6 +9,8 @@ const EMPTY = {
   known_at: "",
   record: "",
   change: "",
+  findings: "",
+  finding: "",
   at: "",
 };
 

@@ -31,13 +31,18 @@ interface MapPoint {
   number: string | null;
   town: string | null;
 }
+interface MapRoad extends Outline {
+  key: string;
+  text: string;
+  town: string | null;
+}
 
 interface Scene {
   total: number;
   /** Longitude, latitude, count. */
   cells: [number, number, number][];
   points: MapPoint[];
-  roads: (Outline & { town: string | null })[];
+  roads: MapRoad[];
   has_hidden_roads: boolean;
   boundaries: Outline[];
 }
@@ -97,6 +102,33 @@ interface Version {
   is_current: boolean;
 }
 
+type Severity = "error" | "warning" | "notice";
+
+interface Finding {
+  severity: Severity;
+  message: string;
+  keys: string[];
+  position: Place | null;
+  /** The rings of a gap or an overlap. */
+  lines: Place[][];
+  from: string | null;
+}
+
+interface Findings {
+  summary: string;
+  notes: string[];
+  kinds: {
+    problem: string;
+    meaning: string;
+    severity: Severity;
+    count: number;
+    findings: Finding[];
+  }[];
+}
+
+/** A finding on the map. Its name is what the URL calls it. */
+type Mark = Finding & { name: string; position: Place };
+
 interface Routes {
   overview: Overview;
   map: Scene;
@@ -104,12 +136,22 @@ interface Routes {
   check: Verdict | null;
   changes: Changes;
   change: Effects | null;
+  findings: Findings;
   history: Version[];
 }
 
 /** What the URL holds. An empty value is left out of it. */
 type State = Record<
-  "q" | "address" | "service" | "as_of" | "known_at" | "record" | "change" | "at",
+  | "q"
+  | "address"
+  | "service"
+  | "as_of"
+  | "known_at"
+  | "record"
+  | "change"
+  | "findings"
+  | "finding"
+  | "at",
   string
 >;
 

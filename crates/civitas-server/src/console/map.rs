@@ -119,6 +119,8 @@ pub(super) fn window(request: &ApiRequest<'_>) -> Result<Value, ApiError> {
         let street =
             road.record().address().iter().filter(|(e, _)| (Element::Rd..Element::Hno).contains(e));
         json!({
+            "key": road.record().key(),
+            "text": render::text(road.record()),
             "name": street.collect::<civitas::Address>().to_string(),
             "town": road.record().address().get(Element::A3),
             "lines": resolution.lines(road),

@@ -2,6 +2,7 @@
 
 mod changes;
 mod check;
+mod findings;
 mod map;
 mod render;
 mod request;
@@ -33,8 +34,8 @@ macro_rules! embedded {
 }
 
 const FILES: &[(&str, &str)] = &embedded! {
-    "index.html" "style.css" "icon.svg" "api.js" "dom.js" "draw.js" "labels.js" "main.js" "map.js"
-    "mercator.js" "panels.js" "search.js" "state.js" "timeline.js"
+    "index.html" "style.css" "icon.svg" "api.js" "dom.js" "draw.js" "findings.js" "labels.js"
+    "main.js" "map.js" "mercator.js" "panels.js" "pick.js" "search.js" "state.js" "timeline.js"
 };
 
 /// A file's media type and text.
@@ -60,6 +61,7 @@ fn handler(path: &str) -> Option<Handler> {
         "check" => check::verdict,
         "changes" => changes::list,
         "change" => changes::effects,
+        "findings" => findings::list,
         "history" => changes::history,
         _ => return None,
     })

@@ -1,6 +1,6 @@
 //! The JSON that several answers share. `console/types.d.ts` declares it all.
 
-use civitas::{Address, Candidate, Element, Parity, Position, Record, Region, Service};
+use civitas::{Address, Candidate, Element, Kind, Parity, Position, Record, Region, Service};
 use serde_json::{Value, json};
 
 pub(super) fn position(position: Position) -> [f64; 2] {
@@ -23,8 +23,8 @@ pub(super) fn service_name(service: &Service) -> &str {
     service.display_name.as_ref().or(service.uris.first()).unwrap_or(&service.urn)
 }
 
-pub(super) fn record(record: &Record) -> Value {
-    let text = match (record.span(), record.service(), record.region()) {
+pub(super) fn text(record: &Record) -> String {
+    match (record.span(), record.service(), record.region()) {
         (Some(span), ..) if span.parity == Parity::Neither => {
             format!("{} (no numbers)", record.address())
         }
@@ -34,9 +34,17 @@ pub(super) fn record(record: &Record) -> Value {
             format!("{}: an area of {vertices} vertices", service_name(service))
         }
         (_, Some(service), _) => format!("{}: a list of locations", service_name(service)),
-        _ => record.address().to_string(),
-    };
+        _ => match (record.kind(), record.target()) {
+            (_, Some(target)) => format!("{}: another name for {target}", record.address()),
+            (Kind::Territory, _) if record.address().is_empty() => "A provisioning boundary".into(),
+            (Kind::Territory, _) => format!("The territory of {}", record.address()),
+            _ => record.address().to_string(),
+        },
+    }
+}
+
+pub(super) fn record(record: &Record) -> Value {
     let middle = record.line().and_then(|line| line.get(line.len() / 2)).copied();
     let at = record.position().or(middle).map(position);
-    json!({ "key": record.key(), "text": text, "position": at })
+    json!({ "key": record.key(), "text": text(record), "position": at })
 }

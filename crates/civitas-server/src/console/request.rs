@@ -16,15 +16,19 @@ impl ApiError {
     pub(super) fn bad(cause: impl Display) -> Self {
         Self(StatusCode::BAD_REQUEST, cause.to_string())
     }
+
+    pub(super) fn unreadable(error: impl Display) -> Self {
+        tracing::error!(%error, "cannot read the database for the console");
+        Self(StatusCode::INTERNAL_SERVER_ERROR, "the database cannot be read".into())
+    }
 }
 
 impl From<civitas::Error> for ApiError {
     fn from(error: civitas::Error) -> Self {
-        if let civitas::Error::Invalid(cause) = error {
-            return Self::bad(cause);
+        match error {
+            civitas::Error::Invalid(cause) => Self::bad(cause),
+            other => Self::unreadable(other),
         }
-        tracing::error!(%error, "cannot read the database for the console");
-        Self(StatusCode::INTERNAL_SERVER_ERROR, "the database cannot be read".into())
     }
 }
 
