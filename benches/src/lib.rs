@@ -3,6 +3,7 @@
 
 pub mod boundaries;
 pub mod costly;
+pub mod county;
 pub mod dataset;
 pub mod flaws;
 pub mod peers;

@@ -14,6 +14,7 @@ mod planning;
 mod plans_and_files;
 mod pushing;
 mod quality;
+mod readiness;
 mod reference;
 mod reliability;
 mod saved_files;
