@@ -35,6 +35,11 @@ fn bare(word: &str) -> &str {
     word.trim_end_matches([',', '.'])
 }
 
+/// How many words come before the first comma.
+fn phrase_len(words: &[&str]) -> usize {
+    words.iter().position(|word| word.ends_with(',')).map_or(words.len(), |at| at + 1)
+}
+
 /// Where a line's street ends, if a type plainly ends it. A number after `County Rd` or `Highway`
 /// is the road's own.
 fn street_end(words: &[&str]) -> Option<usize> {
@@ -50,7 +55,7 @@ fn street_end(words: &[&str]) -> Option<usize> {
             || ["circle", "terrace", "parkway", "place", "trail"].contains(&usual);
         is_plain && !is_route && (at > 2 || before.direction.is_empty())
     };
-    let phrase = words.iter().position(|word| word.ends_with(',')).map_or(words.len(), |at| at + 1);
+    let phrase = phrase_len(words);
     let first = (2..phrase).find(|at| is_type(*at))?;
     let is_more = |at: &usize| {
         let word = bare(words[*at]);
@@ -106,7 +111,7 @@ fn is_named(words: &[&str]) -> bool {
 
 /// In `12 Otter Hwy 3, Alder`, the place of the `3`.
 fn last_identifier(words: &[&str]) -> Option<usize> {
-    let at = words.iter().position(|word| word.ends_with(',')).or(words.len().checked_sub(1))?;
+    let at = phrase_len(words).checked_sub(1)?;
     (at > 2 && words::is_identifier(bare(words[at])) && !is_of_street(bare(words[at])))
         .then_some(at)
 }
@@ -123,13 +128,22 @@ impl Style {
         let end_in_town = !has_town && mostly(runs_on);
         let lack_state = !end_in_town && !mostly(has_state);
 
-        // One house number is seldom on two routes that have one name.
+        // One house number is seldom on two routes that have one name. Nor does a route often go
+        // without its number, unless it is a highway.
+        let street = |words: &[&str]| Vec::from_iter(words[1..].iter().map(|w| bare(w))).join(" ");
+        let unnumbered = lines.iter().filter(|words| last_identifier(words).is_none());
+        let unnumbered =
+            HashSet::from_iter(unnumbered.map(|words| street(&words[..phrase_len(words)])));
         let (mut houses, mut streets_with_units) = (HashMap::default(), HashSet::default());
         for (words, at) in lines.iter().filter_map(|words| Some((words, last_identifier(words)?))) {
             let house = (&words[..at], &words[at + 1..]);
+            let is_plain = || {
+                parse::meaning(words[at - 1]).street_type != "highway"
+                    && unnumbered.contains(&street(&words[..at]))
+            };
             if is_named(&words[1..at - 1])
                 && is_of_street(words[at - 1])
-                && *houses.entry(house).or_insert(words[at]) != words[at]
+                && (*houses.entry(house).or_insert(words[at]) != words[at] || is_plain())
             {
                 streets_with_units.insert(words[1..at].join(" "));
             }

@@ -11,7 +11,7 @@ use super::accepted::Accepted;
 use super::checks;
 use super::finding::{Check, Finding, Severity};
 use super::layers::{Layers, Subject};
-use super::sheet::{Entry, ReportFormat, Section, Sheet};
+use super::sheet::{Entry, ReportFormat, Section, Sheet, as_of};
 use super::survey::Survey;
 use crate::error::{Error, Result};
 use crate::geopackage::Type;
@@ -276,7 +276,7 @@ impl Findings {
         Sheet {
             title: "Checks of the data".into(),
             layer: "findings",
-            summary: [self.summary(), format!("As of {}.", zone.format(view.instant()))]
+            summary: [self.summary(), as_of(view, zone)]
                 .into_iter()
                 .chain(self.notes.clone())
                 .collect(),

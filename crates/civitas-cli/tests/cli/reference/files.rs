@@ -11,7 +11,8 @@ pub(super) const FILES: [(&str, u64, u64); 27] = [
     ("vermont/addison-2023", 19_684, 0),
     ("vermont/addison-2026", 20_135, 0),
     ("vermont/statewide-2026.csv.gz", 264_116, 0),
-    ("vermont/addison-2026-nena-v3.gpkg", 20_135, 0),
+    // Its points and its towns.
+    ("vermont/addison-2026-nena-v3.gpkg", 20_135 + 23, 0),
     ("vermont/towns.geojson", 256, 0),
     ("vermont/addison-psap.geojson", 23, 0),
     ("cambridge-ma/addresses_2016-03-15.csv", 56_440, 271),
@@ -264,7 +265,11 @@ fn every_column_of_the_nena_and_nad_schemas_that_is_an_element_is_recognised() {
                 || line.starts_with("country")
                 || line.starts_with("number")
         };
-        assert!(!profile.contains("LSt_"), "legacy names are not the address: {profile}");
+        let mut legacy = profile.lines().filter(|line| line.contains("LSt_"));
+        assert!(
+            legacy.all(|line| line.starts_with("legacy_")),
+            "legacy names are not the address: {profile}"
+        );
         assert_eq!(profile.lines().filter(is_element).count(), elements, "{profile}");
     }
 }

@@ -173,3 +173,10 @@ fn owners_who_share_a_street_type_by_chance_are_not_the_street() {
     let types = ["St|"; 8].concat() + &["Rd"; 16].join("|");
     refused("c0,c1,c2,c3", &format!("{owners};{{n}};{{street}};{types}"), &["\"c0\"", "\"c2\""]);
 }
+
+#[test]
+fn a_number_after_a_street_that_mostly_has_none_is_a_unit() {
+    let row = "{n} {street} Farm Rd|{n} {street} Farm Rd|{n} {street} Farm Rd 1";
+    assert_eq!(count("ADDRESS", row, "UNIT=1"), 8);
+    assert_eq!(count("ADDRESS", "{n} {street} County Rd 1", "UNIT=1"), 0);
+}

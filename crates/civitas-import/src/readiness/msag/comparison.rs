@@ -11,7 +11,7 @@ use super::guide::Key;
 use crate::error::Result;
 use crate::geopackage::Type;
 use crate::readiness::finding::{Severity, position_json};
-use crate::readiness::sheet::{Entry, ReportFormat, Section, Sheet};
+use crate::readiness::sheet::{Entry, ReportFormat, Section, Sheet, as_of};
 use crate::time::Zone;
 
 /// A kind of legacy table.
@@ -308,7 +308,7 @@ impl Comparison {
         name: &str,
     ) -> Result<()> {
         let columns = ["row", "number", "street", "community", "esn", "cause", "detail"];
-        let as_of = format!("As of {}.", zone.format(view.instant()));
+        let as_of = as_of(view, zone);
         Sheet {
             title: format!("The {} beside the data", self.table),
             layer: "misses",

@@ -5,6 +5,7 @@ mod map;
 
 use std::io::{BufWriter, Write};
 
+use chrono::SubsecRound;
 use civitas::{Area, Position, View};
 use geo::Geometry;
 use serde_json::{Map, Value, json};
@@ -14,6 +15,7 @@ use crate::convert::geometry::to_geo;
 use crate::error::{At, Place, Result};
 use crate::formula;
 use crate::geopackage::{GeoPackage, Type};
+use crate::time::Zone;
 
 /// The format of a report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +76,11 @@ impl Entry {
             .map(|at| [at.latitude(), at.longitude()].map(|degrees| degrees.to_string()));
         self.cells.iter().cloned().chain(degrees.unwrap_or_default()).collect()
     }
+}
+
+/// A report's line that says what time it is for.
+pub(super) fn as_of(view: &View<'_>, zone: &Zone) -> String {
+    format!("As of {}.", zone.format(view.instant().trunc_subsecs(0)))
 }
 
 impl Sheet {
