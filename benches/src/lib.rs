@@ -4,6 +4,7 @@
 pub mod boundaries;
 pub mod callers;
 pub mod costly;
+pub mod county;
 pub mod dataset;
 pub mod flaws;
 pub mod peers;
