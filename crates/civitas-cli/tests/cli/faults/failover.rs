@@ -91,7 +91,7 @@ fn lookups_are_made_side_by_side_and_one_that_fails_is_not_made_for_each_call() 
         }
         if label == "dead" { Dns::Fail } else { Dns::Pass }
     });
-    let parent = parent(&sandbox, &outgoing(&resolver).replace("35", "200"));
+    let parent = parent(&sandbox, &outgoing(&resolver).replace("= 35", "= 200"));
     let dead_lookups = || asked.lock().unwrap().iter().filter(|(label, _)| label == "dead").count();
     assert!(call(&parent).contains(ROUTED));
     let at_first = dead_lookups();
