@@ -98,3 +98,12 @@ fn an_msag_is_made_from_the_roads_and_compared_both_ways() {
     let said = sandbox.ok("compare db msag.csv");
     assert!(said.contains("the roads lack 101") && said.contains("not in the MSAG"), "{said}");
 }
+
+#[test]
+fn case_and_the_storing_of_accents_make_no_difference() {
+    let sandbox = files();
+    sandbox.write("points.csv", POINTS.replace("2ND", "PEÑA").replace("NORTON MILLS", "BARNÉT"));
+    sandbox.ok("import db points.csv");
+    sandbox.write("ali.csv", format!("{HEADER}1,11,W,pen\u{303}a,AV,Barne\u{301}t,41\n"));
+    assert_eq!(sandbox.json("compare db ali.csv")["matched"], 1);
+}

@@ -1,26 +1,19 @@
-//! Compares a table with the points and roads, row by row.
+//! Compares a table with the points and roads.
 
-use std::collections::BTreeMap;
-use std::hash::BuildHasher;
 use std::io::Write;
 use std::path::Path;
 
 use civitas::View;
-use foldhash::{HashMap, HashSet};
-use rayon::prelude::*;
 
-use super::comparison::{Cause, Comparison, Miss, Rate, StreetMisses, Table};
+use super::comparison::{Comparison, Table};
 use super::conversion::Conversion;
-use super::guide::{Guide, Key, Zone};
-use super::numbers::{Numbers, Run};
-use super::table::{TableReader, Wanted, without_telephones};
-use super::verdict::{self, Compared, Found, Mismatch};
-use crate::columns::{Field, Template};
-use crate::error::{At, Error, Place, Result};
+use super::guide::Guide;
+use super::table::{TableReader, without_telephones};
+use super::tally::Tally;
+use super::verdict::Compared;
+use crate::error::{Error, Place, Result};
 use crate::layers::{CUT_SHORT, Reader};
-use crate::read::Row;
 use crate::readiness::survey::Survey;
-use crate::schema::Sample;
 
 /// Compares an ALI table or an MSAG with a database's points and roads.
 pub struct Comparer<'a> {
@@ -32,31 +25,6 @@ impl std::fmt::Debug for Comparer<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Comparer").finish_non_exhaustive()
     }
-}
-
-/// What is known of one key that the table has.
-struct Sought<'g> {
-    key: Key,
-    /// Among the points, and among the roads.
-    zones: [Result<Vec<&'g Zone<'g>>, Mismatch>; 2],
-    /// For an MSAG, the numbers that the roads have, and the runs that it does.
-    numbers: (Numbers, Vec<Run>),
-    rows: u64,
-    misses: Vec<Miss>,
-}
-
-struct Tally<'g, 'w> {
-    survey: &'g Survey,
-    guide: &'g Guide<'g>,
-    conversion: Option<(Conversion<'w>, Place)>,
-    sought: Vec<Sought<'g>>,
-    by_key: HashMap<Key, usize>,
-    /// The hashes of the addresses that have been seen.
-    seen: HashSet<u64>,
-    unreadable: Vec<Miss>,
-    /// Overall, by the points and by the roads.
-    rates: [Rate; 3],
-    notes: Vec<String>,
 }
 
 impl<'a> Comparer<'a> {
@@ -85,19 +53,10 @@ impl<'a> Comparer<'a> {
 
     fn compare(self, view: &View<'_>, path: &Path) -> Result<Comparison> {
         let survey = &Survey::read(view)?;
-        let mut tally = Tally {
-            survey,
-            guide: &Guide::new(survey),
-            conversion: self
-                .converted
-                .map(|(out, name)| (Conversion::new(out, survey), Place::file(name))),
-            sought: Vec::new(),
-            by_key: HashMap::default(),
-            seen: HashSet::default(),
-            unreadable: Vec::new(),
-            rates: Default::default(),
-            notes: Vec::new(),
-        };
+        let guide = &Guide::new(survey);
+        let conversion =
+            self.converted.map(|(out, name)| (Conversion::new(out, survey), Place::file(name)));
+        let mut tally = Tally::new(survey, guide, conversion);
         let (mut table, mut refusal) = (None::<(Table, Place)>, None);
         let mut current = None::<(Place, usize, Option<(TableReader, Compared)>)>;
         let remarks = self.reader.each_raw_batch(path, |sample| {
@@ -135,265 +94,12 @@ impl<'a> Comparer<'a> {
             }
         })?;
         let file = Place::file(path.display());
-        let Some((table, _)) = table.filter(|_| tally.rates[0].rows > 0) else {
+        let Some((table, _)) = table.filter(|_| tally.has_rows()) else {
             return Err(refusal.unwrap_or_else(|| file.error("it has no rows")));
         };
         // A reader's note may quote a cell.
         let cut_short = remarks.cut_short.iter().map(|place| format!("{place}: {CUT_SHORT}"));
         tally.notes.extend(remarks.notes.into_iter().map(without_telephones).chain(cut_short));
         tally.finish(table)
-    }
-}
-
-impl Rate {
-    fn count(&mut self, is_match: bool, is_new: bool) {
-        self.rows += 1;
-        self.matched += u64::from(is_match);
-        self.addresses += u64::from(is_new);
-        self.matched_addresses += u64::from(is_match && is_new);
-    }
-}
-
-impl<'g> Tally<'g, '_> {
-    fn prepare(&mut self, reader: &TableReader, sample: &Sample<'_>) -> Result<Compared> {
-        let (place, has) = (&sample.layer.place, |field| reader.mapping.has(field));
-        let column = |template: &Template| {
-            template.as_column().map_or_else(|| template.to_string(), Into::into)
-        };
-        let taken = Vec::from_iter(
-            reader.mapping.roles.iter().map(|(role, own)| format!("{role} = {}", column(own))),
-        );
-        let mut notes =
-            vec![format!("{place}: read as an {}, with {}", reader.table, taken.join(", "))];
-        let mut is_compared = |field, name: &str, part: fn(&Key) -> &String| {
-            let is_stored = self.guide.zones.iter().any(|zone| !part(&zone.key).is_empty());
-            let lacking = if !has(field) { "the table" } else { "the database" };
-            notes.extend(
-                (!has(field) || !is_stored)
-                    .then(|| format!("{lacking} has no {name}, so none was compared")),
-            );
-            has(field) && is_stored
-        };
-        let community = is_compared(Field::Community, "community", |key| &key.community);
-        let compared = Compared { community, esn: is_compared(Field::Esn, "ESN", |key| &key.esn) };
-        if self.guide.zones.iter().any(|zone| !zone.is_legacy[0]) {
-            notes.push("records with no legacy street name were compared by their official one, in any spelling".into());
-        }
-        notes.retain(|note| !self.notes.contains(note));
-        self.notes.extend(notes);
-        self.by_key.clear();
-        match &mut self.conversion {
-            Some(_) if reader.table == Table::Msag => {
-                return Err(place.error("it is an MSAG, which has no addresses to convert"));
-            }
-            Some((conversion, name)) => conversion.begin(sample.columns).at(name)?,
-            None => {}
-        }
-        Ok(compared)
-    }
-
-    fn place_of(&mut self, key: &Key, compared: Compared, table: Table) -> usize {
-        if let Some(place) = self.by_key.get(key) {
-            return *place;
-        }
-        let zones = self.guide.zones_of(key, compared);
-        let zones = zones.map(|found| {
-            found.map(|places| Vec::from_iter(places.into_iter().map(|at| &self.guide.zones[at])))
-        });
-        let roads = zones[1]
-            .as_ref()
-            .ok()
-            .filter(|_| table == Table::Msag)
-            .map(|zones| verdict::numbers_of(zones));
-        self.by_key.insert(key.clone(), self.sought.len());
-        self.sought.push(Sought {
-            key: key.clone(),
-            zones,
-            numbers: (roads.unwrap_or_default(), Vec::new()),
-            rows: 0,
-            misses: Vec::new(),
-        });
-        self.sought.len() - 1
-    }
-
-    fn batch(
-        &mut self,
-        reader: &TableReader,
-        compared: Compared,
-        sample: &Sample<'_>,
-    ) -> Result<()> {
-        let rows = Vec::from_iter(sample.rows.iter().filter(|row| !reader.is_skipped(row)));
-        let read: Vec<_> = rows.par_iter().map(|row| reader.read(row)).collect();
-        let places = Vec::from_iter(read.iter().map(|read| {
-            read.as_ref().map_or(0, |(key, _)| self.place_of(key, compared, reader.table))
-        }));
-        let judged: Vec<_> = read
-            .par_iter()
-            .zip(&places)
-            .map(|(read, place)| {
-                let (key, wanted) = read.as_ref().ok()?;
-                let address = (
-                    key.spelling(),
-                    key.community.to_uppercase(),
-                    key.esn.trim_start_matches('0'),
-                    wanted,
-                );
-                Some((
-                    foldhash::quality::FixedState::default().hash_one(address),
-                    self.sought[*place].judge(self.survey, wanted),
-                ))
-            })
-            .collect();
-        for (((row, read), place), judged) in rows.into_iter().zip(read).zip(places).zip(judged) {
-            match (read, judged) {
-                (Ok((_, wanted)), Some((hash, verdicts))) => {
-                    self.count(row, place, &wanted, hash, verdicts)?
-                }
-                (read, _) => {
-                    self.rates.iter_mut().for_each(|rate| rate.count(false, true));
-                    let detail = without_telephones(read.err().unwrap_or_default());
-                    self.unreadable.push(Miss {
-                        row: row.number,
-                        number: String::new(),
-                        cause: Cause::Unreadable,
-                        detail,
-                        position: None,
-                    });
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn count(
-        &mut self,
-        row: &Row,
-        place: usize,
-        wanted: &Wanted,
-        hash: u64,
-        verdicts: [Verdict<'g>; 2],
-    ) -> Result<()> {
-        let (sought, is_new, [by_points, by_roads]) =
-            (&mut self.sought[place], self.seen.insert(hash), verdicts);
-        let is_match = [by_points.is_ok() || by_roads.is_ok(), by_points.is_ok(), by_roads.is_ok()];
-        self.rates
-            .iter_mut()
-            .zip(is_match)
-            .for_each(|(rate, is_match)| rate.count(is_match, is_new));
-        sought.rows += 1;
-        if let Wanted::Numbers(run) = wanted {
-            sought.numbers.1.push(*run);
-        }
-        match (by_points, by_roads, wanted, &mut self.conversion) {
-            (Err(of_points), Err(of_roads), ..) => {
-                // The layer that got further knows more.
-                let Mismatch { cause, detail, position } =
-                    std::cmp::max_by_key(of_points, of_roads, |miss| miss.cause);
-                sought.misses.push(Miss {
-                    row: row.number,
-                    number: wanted.to_string(),
-                    cause,
-                    detail,
-                    position,
-                });
-            }
-            (Ok(Some(found)), _, Wanted::House(house), Some((conversion, name)))
-            | (_, Ok(Some(found)), Wanted::House(house), Some((conversion, name))) => {
-                conversion.write(self.survey, row, &found, house).at(name)?;
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    /// For an MSAG, each key's numbers that only the roads have.
-    fn only_in_roads(&self) -> Vec<StreetMisses> {
-        let mut listed = HashMap::<&Key, Vec<Run>>::default();
-        for sought in &self.sought {
-            for zone in sought.zones[1].iter().flatten() {
-                listed.entry(&zone.key).or_default().extend(&sought.numbers.1);
-            }
-        }
-        let lacking = |zone: &Zone<'_>| {
-            let listed = listed.get(&zone.key).into_iter().flatten().copied().collect();
-            let lacking = verdict::numbers_of(&[zone]).without(&listed);
-            let miss = |run: Run| {
-                let position = zone.roads.nearest(run.low).and_then(|road| road.middle());
-                Miss {
-                    row: 0,
-                    number: run.to_string(),
-                    cause: Cause::NotInMsag,
-                    detail: String::new(),
-                    position,
-                }
-            };
-            (!lacking.is_empty()).then(|| {
-                StreetMisses::new(&zone.key, 0, lacking.runs().into_iter().map(miss).collect())
-            })
-        };
-        let mut streets = Vec::from_iter(self.guide.zones.iter().filter_map(lacking));
-        streets.sort_by_cached_key(StreetMisses::to_string);
-        streets
-    }
-
-    fn finish(mut self, table: Table) -> Result<Comparison> {
-        self.conversion
-            .take()
-            .map(|(conversion, name)| conversion.finish().at(&name))
-            .transpose()?;
-        let only_in_roads = if table == Table::Msag { self.only_in_roads() } else { Vec::new() };
-        // A street's rows may differ in case, or in their ESN's zeros.
-        let mut streets = BTreeMap::<_, StreetMisses>::new();
-        for Sought { key, rows, misses, .. } in self.sought {
-            let spelled = (
-                key.spelling(),
-                key.community.to_uppercase(),
-                key.esn.trim_start_matches('0').to_owned(),
-            );
-            let street =
-                streets.entry(spelled).or_insert_with(|| StreetMisses::new(&key, 0, Vec::new()));
-            street.rows += rows;
-            street.misses.extend(misses);
-        }
-        let unreadable =
-            StreetMisses::new(&Key::default(), self.unreadable.len() as u64, self.unreadable);
-        let mut streets = Vec::from_iter(
-            streets.into_values().chain([unreadable]).filter(|street| !street.misses.is_empty()),
-        );
-        streets.sort_by_key(|street| std::cmp::Reverse(street.misses.len()));
-        let [overall, by_points, by_roads] = self.rates;
-        let points =
-            Some(by_points).filter(|_| table == Table::Ali && !self.survey.sites.is_empty());
-        let roads = Some(by_roads).filter(|_| !self.survey.roads.is_empty());
-        if points.or(roads).is_none() {
-            self.notes.push(format!(
-                "the database has no {} to compare it with",
-                if table == Table::Ali { "points or roads" } else { "roads" }
-            ));
-        }
-        Ok(Comparison { table, overall, points, roads, streets, only_in_roads, notes: self.notes })
-    }
-}
-
-/// A row of an MSAG matches no one address.
-type Verdict<'g> = Result<Option<Found<'g>>, Mismatch>;
-
-impl<'g> Sought<'g> {
-    /// By the points, and by the roads.
-    fn judge(&self, survey: &Survey, wanted: &Wanted) -> [Verdict<'g>; 2] {
-        let [points, roads] =
-            self.zones.each_ref().map(|zones| zones.as_ref().map_err(Mismatch::clone));
-        match wanted {
-            Wanted::House(house) => [
-                points.and_then(|zones| verdict::among_points(survey, zones, house)).map(Some),
-                roads.and_then(|zones| verdict::among_roads(survey, zones, house)).map(Some),
-            ],
-            Wanted::Numbers(run) => [
-                Err(Mismatch { cause: Cause::Unreadable, detail: String::new(), position: None }),
-                roads
-                    .and_then(|zones| verdict::run_among_roads(zones, &self.numbers.0, *run))
-                    .map(|()| None),
-            ],
-        }
     }
 }

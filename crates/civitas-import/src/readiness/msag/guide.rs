@@ -3,6 +3,7 @@
 use civitas::Element::{A3, Pcn, Pod, Prd, Rd, Sts};
 use civitas::{Address, parse};
 use foldhash::HashMap;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::readiness::survey::{Listing, Numbered, Ranges, Site, Survey};
 
@@ -15,10 +16,24 @@ pub(super) struct Key {
     pub esn: String,
 }
 
+/// An accent may be stored with its letter or after it.
+pub(super) fn capitals(text: &str) -> String {
+    if text.is_ascii() {
+        text.to_ascii_uppercase()
+    } else {
+        String::from_iter(text.nfkc()).to_uppercase()
+    }
+}
+
 impl Key {
     /// The street's words in capitals, however they are split.
     pub(super) fn spelling(&self) -> String {
-        self.street.to_string().to_uppercase()
+        capitals(&self.street.to_string())
+    }
+
+    /// Equal for keys that differ only in case, or in their ESN's zeros.
+    pub(super) fn identity(&self) -> [String; 3] {
+        [self.spelling(), capitals(&self.community), self.esn.trim_start_matches('0').to_owned()]
     }
 
     pub(super) fn has_esn(&self, esn: &str) -> bool {

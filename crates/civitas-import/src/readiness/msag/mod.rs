@@ -9,6 +9,7 @@ mod export;
 mod guide;
 mod numbers;
 mod table;
+mod tally;
 mod verdict;
 
 pub use comparer::Comparer;

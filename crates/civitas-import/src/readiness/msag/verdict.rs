@@ -4,7 +4,7 @@ use civitas::Element::{A3, Hno, Hnp, Hns, Unit, UnitValue};
 use civitas::{Address, Position, parse};
 
 use super::comparison::Cause;
-use super::guide::{Guide, Key, Zone, community_core};
+use super::guide::{Guide, Key, Zone, capitals, community_core};
 use super::numbers::{Numbers, Run};
 use crate::convert::geometry::metres_between;
 use crate::readiness::survey::{Listing, Road, Site, Survey};
@@ -64,7 +64,7 @@ impl Zone<'_> {
                 [&*self.key.community, name].map(|name| parse::place(A3, name));
             own == other && (own_legal == legal || own_legal.is_empty() || legal.is_empty())
         };
-        self.key.community.eq_ignore_ascii_case(name) || !self.is_legacy[1] && is_town()
+        capitals(&self.key.community) == capitals(name) || !self.is_legacy[1] && is_town()
     }
 }
 
