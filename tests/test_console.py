@@ -315,3 +315,13 @@ def test_a_report_is_one_file_whose_list_and_map_lead_to_each_other(browser, fla
     assert page.locator("svg").get_attribute("viewBox") != whole
     page.close()
     assert problems == []
+
+
+def test_an_unreadable_time_in_the_url_is_named_and_can_be_left(browser, console):
+    page = browser.new_page()
+    page.goto(f"{console}/#as_of=soon")
+    expect(page.get_by_role("alert")).to_contain_text("soon")
+    page.get_by_role("link", name="Go to the present").click()
+    expect(page.locator("#changes")).to_contain_text("Maple Street becomes")
+    expect(page.get_by_role("alert")).to_be_hidden()
+    page.close()

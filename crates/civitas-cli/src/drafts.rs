@@ -20,7 +20,7 @@ pub(crate) struct CommitFlags {
     /// would be refused
     #[arg(long)]
     pub dry_run: bool,
-    /// Commit despite what is printed as refused, such as retiring a fifth of a source
+    /// Commit despite what is printed as refused
     #[arg(long)]
     force: bool,
     /// Record it as known since this time, to load an archive in order

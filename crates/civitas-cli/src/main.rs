@@ -34,7 +34,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(arguments::with_points_joined(std::env::args_os()));
     let mut out = Output::new(cli.json);
     match cli.command.run(&mut out).and_then(|is_yes| out.flush().map(|()| is_yes)) {
         Ok(true) => ExitCode::SUCCESS,

@@ -109,6 +109,9 @@ pub struct LayerReport {
     /// The mapping that was used, as a profile.
     #[serde(skip)]
     pub profile: String,
+    /// Whether an earlier import read its source's files with the same mapping.
+    #[serde(skip)]
+    pub is_as_before: bool,
 }
 
 impl LayerReport {

@@ -20,9 +20,10 @@ export function report(route, message) {
  * @template {keyof Routes} R
  * @param {R} route
  * @param {(answer: Routes[R], asked: Record<string, string>) => void} show
+ * @param {() => void} [fail] Is called if there is no answer.
  * @returns {(parameters: Record<string, string>) => Promise<void>}
  */
-export function asker(route, show) {
+export function asker(route, show, fail) {
   /** @type {Record<string, string> | null} */
   let next = null;
   let last = "-";
@@ -44,6 +45,7 @@ export function asker(route, show) {
         report(route, "");
       } catch (error) {
         last = "-";
+        fail?.();
         report(
           route,
           `What is shown may be out of date: ${error instanceof Error ? error.message : error}`,

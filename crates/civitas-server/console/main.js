@@ -4,7 +4,7 @@ import { asker, report } from "./api.js";
 import { byId, make } from "./dom.js";
 import { updateFindings } from "./findings.js";
 import { highlight, setExtent } from "./map.js";
-import { showChange, showChanges, showHistory, showVerdict } from "./panels.js";
+import { offerThePresent, showChange, showChanges, showHistory, showVerdict } from "./panels.js";
 import "./search.js";
 import { current, go, watch } from "./state.js";
 import { showTimeline } from "./timeline.js";
@@ -62,10 +62,14 @@ const explain = asker("change", (effects, asked) => {
   showChange(effects);
   reveal("change", asked, effects?.differences.map(({ before, after }) => after ?? before) ?? []);
 });
-const list = asker("changes", (listing, asked) => {
-  showChanges(listing.changes);
-  showTimeline(listing, asked);
-});
+const list = asker(
+  "changes",
+  (listing, asked) => {
+    showChanges(listing.changes);
+    showTimeline(listing, asked);
+  },
+  offerThePresent,
+);
 
 /** Counts closings, so that opening the same thing again is a new question. */
 let opening = 0;

@@ -1,6 +1,7 @@
 // The side panel's sections.
 
 import { asking, byId, fill, link, make, when } from "./dom.js";
+import { current } from "./state.js";
 
 /** @typedef {import("./dom.js").Child} Child */
 
@@ -260,4 +261,11 @@ export function showChanges(changes) {
     make("h2", {}, "Changes"),
     rows.length ? make("ul", {}, ...rows.reverse()) : "Nothing is here yet. Run civitas import.",
   );
+}
+
+/** A time in the URL may be unreadable, and then there is no timeline to correct it with. */
+export function offerThePresent() {
+  if (!current().as_of && !current().known_at) return;
+  const present = link({ as_of: "", known_at: "" }, "Go to the present");
+  fill(byId("changes", HTMLElement), make("p", {}, "That time cannot be shown. ", present));
 }

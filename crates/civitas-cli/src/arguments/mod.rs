@@ -14,10 +14,10 @@ use civitas::Kind;
 use clap::ValueEnum;
 
 pub(crate) use database::Database;
-pub(crate) use location::{address, position};
+pub(crate) use location::{address, position, with_elements, with_points_joined};
 pub(crate) use reading::ReadFlags;
 pub(crate) use reports::{Reports, ensure_apart};
-pub(crate) use time::{When, instant, remote_time, time};
+pub(crate) use time::{RemoteZone, When, instant, time};
 
 /// An address to listen on.
 pub(crate) fn socket(text: &str) -> Result<SocketAddr> {

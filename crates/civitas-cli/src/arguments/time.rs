@@ -40,20 +40,43 @@ impl When {
     ) -> Result<View<'s>> {
         let view = snapshot.as_of(time("as-of", self.as_of.as_deref(), zone)?.unwrap_or(default));
         let known_at = time("known-at", self.known_at.as_deref(), zone)?;
-        Ok(known_at.map_or(view, |instant| view.known_at(instant)))
+        let Some(known_at) = known_at else { return Ok(view) };
+        if let Some(first) = snapshot.changes()?.first().filter(|first| first.recorded() > known_at)
+        {
+            diagnostic(format_args!(
+                "note: nothing was known at that time, since the first commit was recorded at {}. \
+                 For the world as it then was, use --as-of",
+                zone.format(first.recorded())
+            ));
+        }
+        Ok(view.known_at(known_at))
     }
 }
 
-/// Reads `--as-of` for a server, whose zone is not known here.
-pub(crate) fn remote_time(text: Option<&str>) -> Result<Option<DateTime<Utc>>> {
-    let instant = time("as-of", text, &Zone::default())?;
-    // Only a time without an offset is another instant in another zone.
-    let elsewhere = text.and_then(|text| Zone::named("Etc/GMT+5").ok()?.parse(text).ok());
-    if elsewhere.is_some() && elsewhere != instant {
-        diagnostic(
-            "note: --as-of has no offset, so it is taken as UTC, which may not be the \
-                server's zone",
-        );
+/// The zone for talking to a server, whose own is not known here.
+#[derive(Args)]
+pub(crate) struct RemoteZone {
+    /// The zone of times that have no offset, and of those that are shown as text [default: UTC]
+    #[arg(long, value_name = "Z", value_parser = |name: &str| Zone::named(name))]
+    time_zone: Option<Zone>,
+}
+
+impl RemoteZone {
+    pub(crate) fn get(&self) -> Zone {
+        self.time_zone.clone().unwrap_or_default()
     }
-    Ok(instant)
+
+    /// Reads the value of a flag that is a time.
+    pub(crate) fn time(&self, flag: &str, text: Option<&str>) -> Result<Option<DateTime<Utc>>> {
+        let instant = time(flag, text, &self.get())?;
+        // Only a time without an offset is another instant in another zone.
+        let elsewhere = text.and_then(|text| Zone::named("Etc/GMT+5").ok()?.parse(text).ok());
+        if self.time_zone.is_none() && elsewhere.is_some() && elsewhere != instant {
+            diagnostic(format_args!(
+                "note: --{flag} has no offset, so it is taken as UTC, which may not be the \
+                 server's zone; --time-zone gives another"
+            ));
+        }
+        Ok(instant)
+    }
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::arguments::{Database, KindName, When};
 use crate::files;
-use crate::output::Output;
+use crate::output::{Output, diagnostic};
 use crate::progress::with_progress;
 
 /// Write the records as CSV, GeoJSON or GeoPackage, in a form that imports again
@@ -68,6 +68,11 @@ impl Export {
             false => export.write(&view, file, name),
         };
         if name == "-" {
+            if out.is_json {
+                diagnostic(
+                    "note: stdout gets CSV even with --json; for JSON, name a .geojson file",
+                );
+            }
             return Ok(write(out, "stdout").map(|_| true)?);
         }
         let records = with_progress("Exporting", None, || {

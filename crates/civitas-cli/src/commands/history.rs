@@ -7,14 +7,16 @@ use crate::arguments::{self, Database, When};
 use crate::output::{Output, diagnostic};
 use crate::render::{merged, record_json, record_text, time_json};
 
+const EXAMPLES: &str = "Examples:
+  civitas history county.db --key 270270
+  civitas history county.db A3=Alder RD=Maple HNO=12 --superseded";
+
 /// Show the past and planned versions of a record, or of those that have had an address
 ///
 /// It shows planned versions too, unless --as-of leaves out those that begin later. A version is
 /// recorded anew by the change that ends it; --superseded shows the change that first recorded it.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  civitas history county.db --key 270270
-  civitas history county.db A3=Alder RD=Maple HNO=12 --superseded")]
+#[command(after_help = EXAMPLES, after_long_help = arguments::with_elements(EXAMPLES))]
 pub(crate) struct History {
     #[command(flatten)]
     database: Database,

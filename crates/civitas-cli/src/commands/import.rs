@@ -15,12 +15,15 @@ use crate::render::merged;
 /// Of each kind of finding, this many are shown unless a report file is asked for.
 const SHOWN: usize = 5;
 const IN_JSON: usize = 100;
+const FORCE: &str =
+    "Commit despite what is printed as refused, such as retiring a fifth of a source";
 
 /// Import a full snapshot of addresses, roads, boundaries, aliases or territories, creating the database if need be
 ///
 /// Only the differences from what is known are stored. What a source had, and the files lack, is
 /// retired. Each source keeps the profile and options that it was last read with.
 #[derive(clap::Args)]
+#[command(mut_arg("force", |force| force.help(FORCE)))]
 #[command(after_help = "Examples:
   civitas import county.db county.gpkg --time-zone America/New_York
   civitas import county.db sites.csv --set country=US --set A1=VT --dry-run
@@ -160,7 +163,8 @@ impl Import {
 
     fn show(&self, report: &Report) {
         report.notes.iter().for_each(|note| diagnostic(format_args!("note: {note}")));
-        let mut guessed: Vec<_> = report.layers.iter().filter(|layer| layer.is_guessed()).collect();
+        let is_news = |layer: &&LayerReport| layer.is_guessed() && !layer.is_as_before;
+        let mut guessed = Vec::from_iter(report.layers.iter().filter(is_news));
         guessed.dedup_by_key(|layer| settings(&layer.profile));
         for layer in guessed {
             diagnostic(format_args!(

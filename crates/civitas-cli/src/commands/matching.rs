@@ -6,12 +6,14 @@ use crate::arguments::{self, Database, KindName, When};
 use crate::output::Output;
 use crate::render::{merged, record_json, record_text};
 
-/// List or count the records that have some values
-#[derive(clap::Args)]
-#[command(after_help = "Examples:
+const EXAMPLES: &str = "Examples:
   civitas match county.db A3=Alder RD=Maple
   civitas match county.db --count PC=05901 --as-of 2131-07-01
-  civitas match county.db A3=Alder HNO=      (those with no number)")]
+  civitas match county.db A3=Alder HNO=      (those with no number)";
+
+/// List or count the records that have some values
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, after_long_help = arguments::with_elements(EXAMPLES))]
 pub(crate) struct Match {
     #[command(flatten)]
     database: Database,

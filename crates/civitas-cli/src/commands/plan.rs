@@ -7,8 +7,12 @@ use crate::arguments::Database;
 use crate::drafts::CommitFlags;
 use crate::output::{Output, diagnostic};
 
+const FORCE: &str =
+    "Commit despite what is printed as refused, such as two houses getting one address";
+
 /// Schedule a renaming, annexation, renumbering, new subdivision or retirement
 #[derive(clap::Args)]
+#[command(mut_arg("force", |force| force.help(FORCE)))]
 #[command(after_help = r#"Example:
   civitas plan county.db rename.toml --dry-run
 

@@ -5,20 +5,22 @@ use civitas_import::Zone;
 use civitas_lost::{Answer, Exception, RequestKind, Response, Verdict, Whereabouts};
 use serde_json::{Value, json};
 
-use crate::arguments;
+use crate::arguments::{self, RemoteZone};
 use crate::connection::{Connection, block_on};
 use crate::output::{Output, diagnostic};
 use crate::render::{address_json, pairs, region_text, time_json};
 
-/// Ask a LoST server, following its redirects
-///
-/// A civic address is validated and routed. Times without a zone are UTC.
-#[derive(clap::Args)]
-#[command(after_help = "Examples:
+const EXAMPLES: &str = "Examples:
   civitas query lost.county.example A3=Alder RD=Maple HNO=12 --as-of 2131-03-02
   civitas query http://127.0.0.1:8080 '12 Maple St, Alder, VT'
   civitas query http://127.0.0.1:8080 --point 44.01,-72.52
-  civitas query http://127.0.0.1:8080 --list --service urn:service:sos")]
+  civitas query http://127.0.0.1:8080 --list --service urn:service:sos";
+
+/// Ask a LoST server, following its redirects
+///
+/// A civic address is validated and routed.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, after_long_help = arguments::with_elements(EXAMPLES))]
 pub(crate) struct Query {
     /// A URL, or a name to discover
     server: String,
@@ -51,6 +53,8 @@ pub(crate) struct Query {
     /// A future time to ask about
     #[arg(long, value_name = "T")]
     as_of: Option<String>,
+    #[command(flatten)]
+    zone: RemoteZone,
     /// Print the response as it came
     #[arg(long)]
     xml: bool,
@@ -86,7 +90,7 @@ impl Query {
         (query.service, query.key) =
             (self.service.clone().or(query.service), self.boundary.clone());
         (query.validate, query.suggest, query.recursive) = (validates, validates, self.recursive);
-        query.as_of = arguments::remote_time(self.as_of.as_deref())?;
+        query.as_of = self.zone.time("as-of", self.as_of.as_deref())?;
         if let (true, Some(_), Some(Whereabouts::Civic(address))) =
             (validates, query.as_of, &query.location)
         {
@@ -142,7 +146,7 @@ impl Query {
             diagnostic("warning: the mapping has expired");
         }
         if !self.xml {
-            out.json_or_text(|| to_json(&answer, &[]), || to_text(&answer))?;
+            out.json_or_text(|| to_json(&answer, &[]), || to_text(&answer, &self.zone.get()))?;
         }
         if request.validate && !answer.validation.as_ref().is_some_and(Verdict::is_conclusive) {
             bail!(
@@ -202,8 +206,8 @@ fn to_json(answer: &Answer, errors: &[Exception]) -> Value {
     })
 }
 
-fn to_text(answer: &Answer) -> String {
-    let heading = |instant| format!("as of {}, not for calls", Zone::default().format(instant));
+fn to_text(answer: &Answer, zone: &Zone) -> String {
+    let heading = |instant| format!("as of {}, not for calls", zone.format(instant));
     let mut lines = Vec::from_iter(answer.as_of.map(heading));
     if let Some(verdict) = &answer.validation {
         lines.push(if verdict.is_valid() {
@@ -227,7 +231,7 @@ fn to_text(answer: &Answer) -> String {
         lines.extend(
             verdict
                 .revalidate_after
-                .map(|instant| format!("  revalidate {}", Zone::default().format(instant))),
+                .map(|instant| format!("  revalidate {}", zone.format(instant))),
         );
     }
     for mapping in &answer.mappings {

@@ -6,11 +6,13 @@ use crate::arguments::{self, Database, When};
 use crate::output::{Output, diagnostic};
 use crate::render::{merged, service_json, time_json};
 
+const EXAMPLES: &str = "Examples:
+  civitas route county.db A3=Alder RD=Maple HNO=12
+  civitas route county.db --point 44.01,-72.52 --radius 300 --service urn:service:sos.fire";
+
 /// Find who serves an address or a position
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  civitas route county.db A3=Alder RD=Maple HNO=12
-  civitas route county.db --point 44.01,-72.52 --radius 300 --service urn:service:sos.fire")]
+#[command(after_help = EXAMPLES, after_long_help = arguments::with_elements(EXAMPLES))]
 pub(crate) struct Route {
     #[command(flatten)]
     database: Database,

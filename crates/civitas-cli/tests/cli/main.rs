@@ -1,5 +1,6 @@
 //! The `civitas` binary, used as people use it. Every server is one that a test starts on loopback.
 
+mod arguments;
 mod capacity;
 mod carrier;
 mod discovery;

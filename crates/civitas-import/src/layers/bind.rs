@@ -6,7 +6,7 @@ use super::Reader;
 use crate::columns::Field;
 use crate::convert::{Converter, geometry};
 use crate::error::{Error, Result};
-use crate::kept::Memory;
+use crate::kept::{Memory, Reading};
 use crate::profile::Profile;
 use crate::read::Layer;
 use crate::schema::{Context, Mapping, Outline, Sample};
@@ -21,6 +21,8 @@ pub(crate) struct Bound {
     pub profile: Profile,
     pub mapping: Mapping,
     pub converter: Converter,
+    /// Whether its source's files have been read in just this way before.
+    pub is_as_before: bool,
 }
 
 pub(super) enum Outcome {
@@ -114,7 +116,9 @@ impl Reader {
                     if one is, or they are service boundaries, say so in a profile",
             );
         }
-        Ok(Outcome::Read(Box::new(Bound { profile, mapping, converter })))
+        let reading = Reading::new(sample, &profile, &mapping)?;
+        let is_as_before = recalled.is_some_and(|(_, kept)| kept.is_like(&reading));
+        Ok(Outcome::Read(Box::new(Bound { profile, mapping, converter, is_as_before })))
     }
 
     /// Calls are routed without such a layer, so among others it does not stop the import.
@@ -126,7 +130,12 @@ impl Reader {
     ) -> Result<Outcome> {
         let profile = profile.for_side_layers();
         match Converter::new(&mapping, sample, &profile, &self.zone) {
-            Ok(converter) => Ok(Outcome::Read(Box::new(Bound { profile, mapping, converter }))),
+            Ok(converter) => Ok(Outcome::Read(Box::new(Bound {
+                profile,
+                mapping,
+                converter,
+                is_as_before: false,
+            }))),
             Err(Error::Input { cause, .. }) if sample.layer.is_optional => {
                 Ok(Outcome::PassedOver(cause))
             }
@@ -142,7 +151,7 @@ impl Reader {
         mut bound: Bound,
         width: usize,
     ) -> Result<Bound> {
-        let Bound { profile, mapping, converter } = &mut bound;
+        let Bound { profile, mapping, converter, .. } = &mut bound;
         let context =
             Context { is_list: self.is_list, earlier: Some(&mapping.roles), unkeyed: &[] };
         let later = match mapping.side_source {

@@ -228,6 +228,7 @@ impl<D: Destination> Staging<'_, D> {
             rows: earlier.map_or(0, |earlier| earlier.rows) + count,
             unused: batch.unused.iter().map(|(name, _)| name.clone()).collect(),
             profile: batch.to_profile(),
+            is_as_before: batch.bound.is_as_before,
         });
         self.left_out.see(batch);
         if mapping.has(Field::Kind) {

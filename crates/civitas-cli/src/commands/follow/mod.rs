@@ -8,7 +8,7 @@ use civitas_client::{Error, Follower, Pass, Withdrawal, WorkItem};
 use civitas_import::{Reader, Zone};
 use serde_json::json;
 
-use crate::arguments::{self, ReadFlags};
+use crate::arguments::{self, ReadFlags, RemoteZone};
 use crate::connection::{Connection, block_on, with_remedy};
 use crate::output::{self, Output, diagnostic};
 use crate::render::merged;
@@ -17,7 +17,7 @@ use list::List;
 /// Follow a server's planned changes, and keep a work list for a carrier's records
 ///
 /// The work list is also kept in DIR/worklist.jsonl. With --once the whole of it is printed, and
-/// otherwise each entry as it comes or goes. Times without a zone are UTC.
+/// otherwise each entry as it comes or goes.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   civitas follow lost.county.example --records subscribers.csv --state follow/ --once --check-all
@@ -48,14 +48,15 @@ pub(crate) struct Follow {
     /// Poll once, then print the records as they should stand at this time
     #[arg(long, value_name = "T")]
     as_of: Option<String>,
+    #[command(flatten)]
+    zone: RemoteZone,
     #[command(flatten, next_help_heading = "Reading the list")]
     read_flags: ReadFlags,
     #[command(flatten)]
     connection: Connection,
 }
 
-fn describe(item: &WorkItem) -> String {
-    let zone = Zone::default();
+fn describe(item: &WorkItem, zone: &Zone) -> String {
     let outcome = match (item.replacement(), item.likely()) {
         (Some(replacement), _) => replacement.to_string(),
         (None, Some(likely)) => format!("needs attention; likely {likely}"),
@@ -70,12 +71,12 @@ fn describe(item: &WorkItem) -> String {
     format!("{mark}{effective}  {id}  {address}  ->  {outcome}  ({why})")
 }
 
-fn print(item: &WorkItem, out: &mut Output) -> Result<()> {
+fn print(item: &WorkItem, zone: &Zone, out: &mut Output) -> Result<()> {
     let json = || match item.withdrawal() {
         Some(_) => merged(json!(item), json!({ "withdrawn": true })),
         None => json!(item),
     };
-    out.json_or_text(json, || describe(item))
+    out.json_or_text(json, || describe(item, zone))
 }
 
 fn report(pass: &Pass, records: usize) {
@@ -105,14 +106,14 @@ impl Follow {
     }
 
     fn read_list(&self) -> Result<List> {
-        let reader = Reader::new(self.read_flags.profile()?, Zone::default());
+        let reader = Reader::new(self.read_flags.profile()?, self.zone.get());
         List::read(&self.records, &reader, self.as_of.is_some())
     }
 
     pub(crate) fn run(self, out: &mut Output) -> Result<bool> {
         output::start_logging(false);
-        let as_of = arguments::remote_time(self.as_of.as_deref())?;
-        let listed_at = arguments::remote_time(self.listed_at.as_deref())?;
+        let as_of = self.zone.time("as-of", self.as_of.as_deref())?;
+        let listed_at = self.zone.time("listed-at", self.listed_at.as_deref())?;
         let (modified, List { records, lines, others }) = (self.modified(), self.read_list()?);
         let count = records.len();
         let mut follower =
@@ -128,15 +129,16 @@ impl Follow {
             return block_on(self.keep_following(follower, modified, count, out));
         }
         let pass = block_on(async { Ok(follower.pass().await?) })?;
+        let zone = &self.zone.get();
         report(&pass, count);
         // The list alone would not show these, and the carrier may have acted on them.
         let is_news = |item: &&WorkItem| {
             !matches!(item.withdrawal(), Some(Withdrawal::Updated | Withdrawal::Removed))
         };
-        pass.withdrawn.iter().filter(is_news).for_each(|item| diagnostic(describe(item)));
+        pass.withdrawn.iter().filter(is_news).for_each(|item| diagnostic(describe(item, zone)));
         match as_of {
             Some(instant) => others.print(&follower, instant, out)?,
-            None => follower.work_list().into_iter().try_for_each(|item| print(item, out))?,
+            None => follower.work_list().into_iter().try_for_each(|item| print(item, zone, out))?,
         }
         Ok(true)
     }
@@ -148,7 +150,7 @@ impl Follow {
         mut count: usize,
         out: &mut Output,
     ) -> Result<bool> {
-        let mut has_worked = false;
+        let (zone, mut has_worked) = (&self.zone.get(), false);
         loop {
             match follower.pass().await {
                 Ok(pass) => {
@@ -157,7 +159,7 @@ impl Follow {
                     pass.withdrawn
                         .iter()
                         .chain(&pass.added)
-                        .try_for_each(|item| print(item, out))?;
+                        .try_for_each(|item| print(item, zone, out))?;
                     out.flush()?;
                 }
                 Err(error @ (Error::State(_) | Error::Engine(_))) => return Err(error.into()),

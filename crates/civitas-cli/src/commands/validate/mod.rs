@@ -14,12 +14,15 @@ use crate::arguments::{self, Database, ReadFlags, When};
 use crate::output::{Output, diagnostic};
 use crate::render::{address_json, merged, pairs, time_json};
 
+const EXAMPLES: &str = "Examples:
+  civitas validate county.db A3=Alder RD=Maple STS=St HNO=12
+  civitas validate county.db A3=Alder 'street=Maple St' number=12
+  civitas validate county.db '12 Maple St, Alder, VT' --as-of 2131-03-01
+  civitas validate county.db --file subscribers.csv > checked.csv";
+
 /// Check an address, or a whole list
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  civitas validate county.db A3=Alder RD=Maple STS=St HNO=12
-  civitas validate county.db '12 Maple St, Alder, VT' --as-of 2131-03-01
-  civitas validate county.db --file subscribers.csv > checked.csv")]
+#[command(after_help = EXAMPLES, after_long_help = arguments::with_elements(EXAMPLES))]
 pub(crate) struct Validate {
     #[command(flatten)]
     database: Database,
