@@ -30,6 +30,11 @@
 //! assert_eq!(snapshot.as_of(march).validate(&home, Policy::Lenient)?.invalid(), Some(Rd));
 //! # Ok::<(), civitas::Error>(())
 //! ```
+//!
+//! Most other examples have a `snapshot` or a `writer` of the village in `examples/village`. Change 1
+//! imported 12 and 14 Maple and 7 Mill, with the keys `a`, `b` and `c`, and one boundary. Change 2
+//! renames Maple as Sugarbush in March 2131. `house("7", "Mill")` is an address there, and `month(3)`
+//! the start of that March.
 
 // The layers, lowest first. `docs/architecture.md` says which may use which.
 mod types;

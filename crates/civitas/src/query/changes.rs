@@ -70,6 +70,16 @@ impl View<'_> {
     /// The commits that are known, oldest first, with where each stands. One that has been
     /// rescheduled has its new time.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// let (renaming, status) = snapshot.now().changes()?.pop().unwrap();
+    /// assert_eq!((renaming.title(), status), ("Rename Maple", civitas::Status::Pending));
+    /// assert_eq!(snapshot.differences(&renaming, 10)?.len(), 2);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If the journal cannot be read.
     pub fn changes(&self) -> Result<Vec<(Change, Status)>> {

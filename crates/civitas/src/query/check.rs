@@ -94,14 +94,18 @@ pub struct Verdict {
 impl View<'_> {
     /// Validates an address, and works out whatever else `options` asks for.
     ///
-    /// ```no_run
-    /// use civitas::{Address, CheckOptions, Policy, Snapshot};
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{CheckOptions, Policy, RouteOptions};
     ///
-    /// let address = Address::from_names([("A3", "Alder"), ("RD", "Mapel"), ("HNO", "12")])?;
-    /// let options = CheckOptions::new(Policy::Lenient).suggestions(5);
-    /// let verdict = Snapshot::open("county.db")?.now().check(&address, &options)?;
+    /// let options = CheckOptions::new(Policy::Lenient).suggestions(5).route(RouteOptions::default());
+    /// let verdict = snapshot.now().check(&house("12", "Mapel"), &options)?;
     /// assert!(!verdict.validation.is_valid());
-    /// println!("{:?}", verdict.suggestions.addresses);
+    /// assert_eq!(verdict.suggestions.addresses[0], house("12", "Maple"));
+    /// assert!(verdict.route.is_some_and(|route| route.mapping.is_some()));
     /// # Ok::<(), civitas::Error>(())
     /// ```
     ///

@@ -176,6 +176,18 @@ impl<'a> View<'a> {
     /// planned versions too, take a view as of [`DateTime::MAX_UTC`]. A road's key gives one
     /// side and then the other.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::month;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// let versions = snapshot.as_of(month(12)).history("a")?;
+    /// let believed = versions.iter().filter(|version| version.superseded().is_none());
+    /// let lines = Vec::from_iter(believed.map(|version| version.record().address().to_string()));
+    /// assert_eq!(lines, ["12 Maple, Alder", "12 Sugarbush, Alder"]);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn history(&self, key: &str) -> Result<Vec<Version>> {

@@ -90,6 +90,21 @@ impl<'a> View<'a> {
     /// Values compare as under [`Policy::Lenient`](crate::Policy::Lenient). A range has each of its
     /// house numbers. An empty location matches every record.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Element, Kind};
+    ///
+    /// let mut keys = Vec::new();
+    /// for version in snapshot.now().matches(Kind::Point, [(Element::Rd, "Maple")])? {
+    ///     keys.push(version?.record().key().to_owned());
+    /// }
+    /// keys.sort();
+    /// assert_eq!(keys, ["a", "b"]);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn matches<'v>(
@@ -128,6 +143,18 @@ impl<'a> View<'a> {
 
     /// How many records [`matches`](Self::matches) would give. A town is counted without reading
     /// its rows.
+    ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::month;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Element, Kind};
+    ///
+    /// assert_eq!(snapshot.now().count(Kind::Point, [(Element::A3, "Alder")])?, 3);
+    /// assert_eq!(snapshot.as_of(month(3)).count(Kind::Point, [(Element::Rd, "Maple")])?, 0);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
     ///
     /// # Errors
     /// If it touches damaged bytes.

@@ -70,6 +70,21 @@ impl<'a> View<'a> {
     }
 
     /// Answers as the database would have at `instant`, ignoring all that it has learned since.
+    ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::{house, month};
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::Policy::Lenient;
+    ///
+    /// // Before the renaming was planned, Maple was expected to last.
+    /// let (imported, home) = (snapshot.changes()?[0].recorded(), house("12", "Maple"));
+    /// let in_april = snapshot.as_of(month(4));
+    /// assert!(!in_april.validate(&home, Lenient)?.is_valid());
+    /// assert!(in_april.known_at(imported).validate(&home, Lenient)?.is_valid());
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
     #[must_use]
     pub fn known_at(self, instant: DateTime<Utc>) -> Self {
         Self { known_at: instant.into(), ..self }
@@ -79,16 +94,20 @@ impl<'a> View<'a> {
     /// queries fail with [`Error::OverBudget`](crate::Error::OverBudget), and never give a partial
     /// answer. [`approximate`](Self::approximate) then gives something cheaper to route.
     ///
-    /// ```no_run
-    /// use civitas::{Address, Budget, Error, RouteOptions, Snapshot};
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Budget, Error, RouteOptions};
     ///
-    /// let (snapshot, options) = (Snapshot::open("county.db")?, RouteOptions::default());
-    /// let location = Address::from_names([("A3", "Alder"), ("RD", "Mapel")])?.into();
-    /// let view = snapshot.now();
+    /// let (view, options) = (snapshot.now(), RouteOptions::default());
+    /// let location = house("12", "Mapel").into();
     /// let route = match view.within(&Budget::new(100_000)).route_with(&location, &options) {
     ///     Err(Error::OverBudget) => view.route_with(&view.approximate(&location, &options)?, &options),
     ///     route => route,
     /// }?;
+    /// assert!(route.mapping.is_some());
     /// # Ok::<(), civitas::Error>(())
     /// ```
     #[must_use]

@@ -63,6 +63,24 @@ impl Snapshot {
     ///
     /// The cost depends on the ids returned, not on the length of the log.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::month;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::chrono::DateTime;
+    /// use civitas::{Element, Poll};
+    ///
+    /// let ever = DateTime::UNIX_EPOCH;
+    /// let Poll::Ids(ids) = snapshot.poll(None, ever)? else { unreachable!() };
+    /// let first = snapshot.change_set(ids[0], ever)?.unwrap();
+    /// assert_eq!(first.effective, month(3));
+    /// assert!(first.partial_location.get(Element::Rd).is_some());
+    /// // The last id is the cursor for the next poll.
+    /// assert_eq!(snapshot.poll(ids.last().copied(), ever)?, Poll::Ids(Vec::new()));
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If the journal cannot be read.
     pub fn poll(&self, cursor: Option<ChangeSetId>, retained_since: DateTime<Utc>) -> Result<Poll> {

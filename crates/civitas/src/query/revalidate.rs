@@ -61,6 +61,19 @@ impl View<'_> {
     /// The first later instant, up to `until`, at which the verdict on `location` or any of its
     /// mappings is known to change.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::{house, month};
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::Policy::Lenient;
+    ///
+    /// let view = snapshot.now();
+    /// assert_eq!(view.next_change(&house("12", "Maple"), Lenient, month(12))?, Some(month(3)));
+    /// assert_eq!(view.next_change(&house("7", "Mill"), Lenient, month(12))?, None);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn next_change<'v>(

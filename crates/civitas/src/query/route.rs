@@ -169,6 +169,20 @@ impl View<'_> {
     /// Finds who provides `service` at a location. A shape goes to the boundary that it overlaps
     /// most, and a flawed address to that of the site that it most likely means.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Basis, Service};
+    ///
+    /// // A call is routed although its street is misspelt.
+    /// let route = snapshot.now().route(&house("12", "Mapel").into(), Service::SOS)?;
+    /// assert_eq!((route.basis, route.is_guess), (Some(Basis::MatchedSite), false));
+    /// assert_eq!(route.into_service().unwrap().uris, ["sip:sos@alder.example"]);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn route(&self, location: &Location, service: &str) -> Result<Route> {
@@ -176,6 +190,20 @@ impl View<'_> {
     }
 
     /// The same, with options.
+    ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Position, RouteOptions, Service, Shape};
+    ///
+    /// let circle = Shape::circle(Position::new(44.01, -72.52)?, 300.0)?;
+    /// let fire = RouteOptions::new("urn:service:sos.fire")?;
+    /// let route = snapshot.now().route_with(&circle.into(), &fire)?;
+    /// // Alder has no boundary for fires alone.
+    /// assert_eq!(route.substitute.as_deref(), Some(Service::SOS));
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
     ///
     /// # Errors
     /// If it touches damaged bytes.
@@ -311,6 +339,17 @@ impl View<'_> {
     /// The URNs of the services at a location, or anywhere, sorted and in lower case. The answering
     /// point is listed under both its IETF and its NENA names.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// let services = snapshot.now().services(Some(&house("7", "Mill").into()))?;
+    /// // The one boundary answers to NENA's name for the service too.
+    /// assert_eq!(services, ["urn:emergency:service:sos", "urn:service:sos"]);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn services(&self, location: Option<&Location>) -> Result<Vec<String>> {
@@ -369,6 +408,20 @@ impl View<'_> {
     }
 
     /// The region that a key names. A key always names the same region, whatever the view's time.
+    ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Position, Region, Service};
+    ///
+    /// let view = snapshot.now();
+    /// let mapping = view.route(&house("7", "Mill").into(), Service::SOS)?.mapping.unwrap();
+    /// let Some(Region::Area(area)) = view.boundary(mapping.boundary)? else { unreachable!() };
+    /// assert!(area.contains(Position::new(44.02, -72.53)?));
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
     ///
     /// # Errors
     /// If it touches damaged bytes.

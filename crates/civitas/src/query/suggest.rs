@@ -207,6 +207,19 @@ impl View<'_> {
     /// If its record has been given another address, that comes first. A valid location gets only
     /// the address that is planned to replace it, if there is one.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::{house, month};
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Confidence, Policy};
+    ///
+    /// let found = snapshot.as_of(month(4)).suggest(&house("12", "Maple"), Policy::Lenient, 5)?;
+    /// assert_eq!(found.candidates[0].address, house("12", "Sugarbush"));
+    /// assert_eq!(found.candidates[0].confidence, Confidence::SameSite);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn suggest<'v>(
@@ -230,6 +243,16 @@ impl View<'_> {
     ///
     /// Returns `None` if the line is no address at all, or contradicts what is known.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// let address = snapshot.now().read_line("7 Mill Alder", &civitas::Address::new())?;
+    /// assert_eq!(address, Some(house("7", "Mill")));
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn read_line(&self, line: &str, known: &Address) -> Result<Option<Address>> {
@@ -239,6 +262,15 @@ impl View<'_> {
     /// Up to `limit` streets that what someone has typed so far, such as `12 n ma`, could be the
     /// start of. Each has the typed number, and the blanks that tell it from its neighbours. Streets
     /// that lack the number are given only if all of them do.
+    ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// assert_eq!(snapshot.now().completions("14 ma", 10)?, [house("14", "Maple")]);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
     ///
     /// # Errors
     /// If it touches damaged bytes.

@@ -33,6 +33,21 @@ impl View<'_> {
     /// elements and values, and does not allocate for an ordinary address. Of an element that is
     /// given twice, the last value counts.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Element, Policy};
+    ///
+    /// let view = snapshot.now();
+    /// assert!(view.validate(&house("12", "MAPLE"), Policy::Lenient)?.is_valid());
+    /// let verdict = view.validate(&house("13", "Maple"), Policy::Lenient)?;
+    /// assert_eq!(verdict.invalid(), Some(Element::Hno));
+    /// assert!(verdict.valid().contains(Element::Rd));
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If it touches damaged bytes.
     pub fn validate<'v>(

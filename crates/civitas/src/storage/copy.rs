@@ -59,6 +59,18 @@ impl Snapshot {
     /// Writes a verified copy of this snapshot as a new database, while commits go on. The copy
     /// becomes a database only when it is complete, and has this one's format version.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// let elsewhere = tempfile::tempdir().unwrap();
+    /// snapshot.backup(elsewhere.path().join("monday.db"))?;
+    /// let copy = civitas::Snapshot::open(elsewhere.path().join("monday.db"))?;
+    /// copy.verify()?;
+    /// assert_eq!(copy.last_change(), snapshot.last_change());
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If `directory` is not empty or cannot be written, or this database is damaged.
     pub fn backup(&self, directory: impl AsRef<Path>) -> Result<()> {

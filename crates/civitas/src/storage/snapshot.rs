@@ -17,10 +17,13 @@ use crate::types::error::{Error, Result};
 /// commits do not alter it; call [`refresh`](Self::refresh) to see them. Nothing but Civitas may
 /// change the files of a database that is open.
 ///
-/// ```no_run
+/// ```
+/// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+/// # let directory = tempfile::tempdir().unwrap();
+/// # village::build(&directory)?;
 /// use civitas::{Element, Policy, Snapshot};
 ///
-/// let snapshot = Snapshot::open("county.db")?;
+/// let snapshot = Snapshot::open(&directory)?;
 /// let address = [(Element::A3, "Alder"), (Element::Rd, "Maple"), (Element::Hno, "12")];
 /// assert!(snapshot.now().validate(address, Policy::Lenient)?.is_valid());
 /// # Ok::<(), civitas::Error>(())
@@ -60,6 +63,18 @@ impl Snapshot {
 
     /// Moves to the latest commit, and says whether that is a different one. Clones stay as they
     /// are. If another database has taken the directory's place, it moves to that.
+    ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let mut writer = village::build(&directory)?;
+    /// let mut snapshot = writer.snapshot()?;
+    /// writer.cancel(2, None)?.commit()?;
+    /// assert_eq!(snapshot.last_change(), 2);
+    /// assert!(snapshot.refresh()?);
+    /// assert_eq!(snapshot.last_change(), 3);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
     ///
     /// # Errors
     /// As for [`open`](Self::open). The snapshot is then unchanged.

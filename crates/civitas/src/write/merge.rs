@@ -17,6 +17,16 @@ impl Writer {
     /// Commits merge small segments as they go, so this is worth doing only after large ones.
     /// If there is anything to merge, it also [upgrades](Self::upgrade) the database.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let mut writer = village::build(&directory)?;
+    /// let history = writer.snapshot()?.now().history("a")?;
+    /// writer.compact()?;
+    /// assert_eq!(writer.snapshot()?.now().history("a")?, history);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If a segment is damaged or the disk is full.
     pub fn compact(&mut self) -> Result<()> {

@@ -16,9 +16,15 @@ impl Writer {
     /// keeps its id. A plan selects from the records as they are at its new time, and is checked as
     /// a new one would be.
     ///
-    /// ```no_run
-    /// let mut writer = civitas::Writer::open("county.db")?;
-    /// writer.reschedule(2, "2031-06-01T04:00:00Z".parse().unwrap(), None)?.commit()?;
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::{house, month};
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let mut writer = village::build(&directory)?;
+    /// writer.reschedule(2, month(6), None)?.commit()?;
+    /// let snapshot = writer.snapshot()?;
+    /// let ends = snapshot.now().invalid_from(&house("12", "Maple"), civitas::Policy::Lenient)?;
+    /// assert_eq!(ends, Some(month(6)));
     /// # Ok::<(), civitas::Error>(())
     /// ```
     ///

@@ -14,8 +14,11 @@ impl Writer {
     ///
     /// It takes as long as [`compact`](Self::compact), and room for a second copy of the database.
     ///
-    /// ```no_run
-    /// let mut writer = civitas::Writer::open("county.db")?;
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # village::build(&directory)?;
+    /// let mut writer = civitas::Writer::open(&directory)?;
     /// writer.upgrade()?;
     /// assert_eq!(writer.format_version(), civitas::FORMAT_VERSION);
     /// # Ok::<(), civitas::Error>(())

@@ -83,6 +83,18 @@ impl Writer {
     /// recorded times still show it. `recorded_at` is for loading an archive, and is otherwise
     /// `None`.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::{house, month};
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let mut writer = village::build(&directory)?;
+    /// writer.cancel(2, None)?.commit()?;
+    /// let snapshot = writer.snapshot()?;
+    /// let verdict = snapshot.as_of(month(4)).validate(&house("12", "Maple"), civitas::Policy::Lenient)?;
+    /// assert!(verdict.is_valid());
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// [`Error::Invalid`] if there is no such change, or it is withdrawn or has taken effect.
     pub fn cancel(&mut self, change: u32, recorded_at: Option<DateTime<Utc>>) -> Result<Draft<'_>> {
@@ -95,10 +107,18 @@ impl Writer {
     /// made. Answers for earlier recorded times still show it. The draft objects if later commits
     /// [depend](Objection::Depended) on it.
     ///
-    /// ```no_run
-    /// let mut writer = civitas::Writer::open("county.db")?;
-    /// let last_night = writer.snapshot()?.last_change();
-    /// writer.revert(last_night, None)?.commit()?;
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let mut writer = village::build(&directory)?;
+    /// use civitas::Objection;
+    ///
+    /// // The renaming would have nothing to rename without the import.
+    /// let draft = writer.revert(1, None)?;
+    /// assert!(matches!(draft.objections(), [Objection::Depended { change: 2, .. }]));
+    /// drop(draft);
+    /// writer.revert(2, None)?.commit()?;
+    /// writer.revert(1, None)?.commit()?;
     /// # Ok::<(), civitas::Error>(())
     /// ```
     ///

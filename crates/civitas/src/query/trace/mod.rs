@@ -117,16 +117,18 @@ impl View<'_> {
     /// Says whether the site that `anchor` names has `address` at this view's time, and if not, what
     /// it is called. Values compare as under [`Policy::Lenient`].
     ///
-    /// ```no_run
-    /// use civitas::{Address, Anchor, SiteStatus, Snapshot};
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::{house, month};
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let snapshot = village::build(&directory)?.snapshot()?;
+    /// use civitas::{Anchor, SiteStatus};
     ///
-    /// let snapshot = Snapshot::open("county.db")?;
-    /// let home = Address::from_names([("A3", "Alder"), ("RD", "Maple"), ("HNO", "14")])?;
+    /// let home = house("14", "Maple");
     /// let anchor = Anchor::new(home.clone(), snapshot.now().instant());
-    /// let trace = snapshot.as_of("2131-03-02T00:00:00Z".parse().unwrap()).trace(&anchor, &home)?;
-    /// if trace.status == SiteStatus::Changed && trace.is_reassigned {
-    ///     println!("14 will be another house, and this one {:?}", trace.address);
-    /// }
+    /// let trace = snapshot.as_of(month(4)).trace(&anchor, &home)?;
+    /// assert_eq!((trace.status, trace.is_reassigned), (SiteStatus::Changed, false));
+    /// assert_eq!(trace.address, Some(house("14", "Sugarbush")));
     /// # Ok::<(), civitas::Error>(())
     /// ```
     ///

@@ -225,6 +225,26 @@ impl fmt::Debug for Import {
 impl Writer {
     /// Drafts an import.
     ///
+    /// ```
+    /// # mod village { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/village/data.rs")); }
+    /// # use village::house;
+    /// # let directory = tempfile::tempdir().unwrap();
+    /// # let mut writer = village::build(&directory)?;
+    /// use civitas::{Import, Kind, Record};
+    ///
+    /// // An import is the whole of its source, so this one would retire the other two houses.
+    /// let mut import = Import::new();
+    /// let points = import.source("points", Kind::Point)?;
+    /// import.add(points, &Record::point("c", house("7", "Mill")), 1)?;
+    /// let draft = writer.import(import)?;
+    /// assert_eq!(draft.counts().retired, 2);
+    /// assert!(!draft.objections().is_empty());
+    /// // Dropping a draft is a dry run.
+    /// drop(draft);
+    /// assert_eq!(writer.snapshot()?.last_change(), 2);
+    /// # Ok::<(), civitas::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// [`Error::RecordedOutOfOrder`], [`Error::Invalid`] if a source holds another kind, or
     /// [`Error::Io`].
