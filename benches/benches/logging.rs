@@ -20,8 +20,7 @@ const STORES: usize = 1;
 const HANGS: usize = 2;
 
 fn main() -> Result<()> {
-    let (rounds, seconds, steady) =
-        if is_measuring() { ([13, 3], 2, 0.5) } else { ([1, 1], 1, 0.1) };
+    let (rounds, steady) = if is_measuring() { ([13, 7], 0.5) } else { ([1, 1], 0.1) };
     let dataset = Dataset::chosen()?;
     let (scratch, addresses) = (dataset.scratch()?, workload::sample(&dataset)?);
     let snapshot = dataset.snapshot_with_boundaries(&addresses)?;
@@ -59,42 +58,36 @@ fn main() -> Result<()> {
     );
     for _ in 0..rounds[1] {
         for (server, rates) in servers.iter().zip(&mut rates) {
-            rates.push(wrk::rate(scratch.path(), server.address(), wrk::EACH_LINE, seconds)?);
+            rates.push(wrk::rate(scratch.path(), server.address(), wrk::EACH_LINE, 1)?);
             drained(&servers[STORES])?;
         }
     }
     let [stored, dropped] = drained(&servers[STORES])?;
     let stored = stored - steady[0];
 
-    let [p99s, rates] = [p99s, rates].map(|all| all.map(median));
-    println!("{}: one thread; medians of {rounds:?} rounds\n", dataset.name);
-    println!(
-        "| Logging Service | Most calls a second | Ratio | p99 ms, a call every {CALL_INTERVAL:?} | Ratio |"
-    );
+    let [p99s, rates] = [p99s, rates].map(|all| all.each_ref().map(|own| medians(own, &all[0])));
+    println!("{}: one thread, and a call every {CALL_INTERVAL:?} for the p99\n", dataset.name);
+    println!("| Logging Service | Most calls a second | Ratio | p99 ms | Ratio |");
     println!("|---|---|---|---|---|");
-    for (name, (rate, p99)) in NAMES.iter().zip(rates.iter().zip(p99s)) {
-        println!(
-            "| {name} | {rate:.0} | {:.2} | {p99:.2} | {:.2} |",
-            rate / rates[0],
-            p99 / p99s[0]
-        );
+    for (name, ([rate, kept], [p99, slower])) in NAMES.iter().zip(rates.into_iter().zip(p99s)) {
+        println!("| {name} | {rate:.0} | {kept:.2} | {p99:.2} | {slower:.2} |");
     }
-    let share = 100.0 * stored / (stored + dropped);
-    println!(
-        "\nAll {} events of the steady load were stored, and {share:.1}% of those at the most calls.",
-        steady[0]
-    );
-    println!("{theft}");
+    println!("\nAll {} events of the steady load were stored.", steady[0]);
+    println!("At the most calls, {:.1}% were. {theft}", 100.0 * stored / (stored + dropped));
     if is_measuring() {
-        ensure!(rates[STORES] / rates[0] >= TARGET, "logging costs too much of the rate");
-        ensure!(p99s[0] / p99s[HANGS] >= TARGET, "a service that hangs costs too much of the p99");
+        ensure!(rates[STORES][1] >= TARGET, "logging costs too much of the rate");
+        ensure!(p99s[HANGS][1] <= 1.0 / TARGET, "a service that hangs costs too much of the p99");
     }
     Ok(())
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// That of some rounds, and that of their ratios to the same rounds with no logging.
+fn medians(rounds: &[f64], unlogged: &[f64]) -> [f64; 2] {
+    let ratios = rounds.iter().zip(unlogged).map(|(own, plain)| own / plain);
+    [rounds.to_vec(), ratios.collect()].map(|mut values| {
+        values.sort_by(f64::total_cmp);
+        values[values.len() / 2]
+    })
 }
 
 /// Waits for a server's queue to empty, and returns how many events it has had stored and dropped.

@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use civitas_lost::Child;
@@ -122,6 +123,11 @@ impl Duties {
     /// Call it once a new commit or configuration is the one being served.
     pub fn review(&self) {
         self.reviews.send_replace(());
+    }
+
+    /// Says whether requests need nearly all the time that their threads have.
+    pub fn set_busy(&self, is_busy: bool) {
+        self.element.iter().for_each(|element| element.log.is_yielding.store(is_busy, Relaxed));
     }
 
     /// With `[sync]`, the children to refer to: those configured, and those learned.

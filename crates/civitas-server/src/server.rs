@@ -90,7 +90,7 @@ impl Server {
         let console_address = console.as_ref().map(|(address, _)| *address);
 
         #[cfg(feature = "i3")]
-        let duties = crate::i3::start(&state, threads)?;
+        let duties = crate::i3::start(&state, &runtime)?;
 
         let (name, role, last_change) = (&settings.name, settings.role, snapshot.last_change());
         tracing::info!(name, ?role, last_change, is_replica = settings.is_replica, "serving");

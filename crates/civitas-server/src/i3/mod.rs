@@ -3,6 +3,7 @@
 mod gaps;
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use chrono::Utc;
 use civitas::Snapshot;
@@ -11,6 +12,7 @@ use civitas_i3::server::{Answer, Caller, Health, Host, Route, Running};
 use hyper::body::Incoming;
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, Request, StatusCode};
+use tokio::runtime::{Runtime, RuntimeMetrics};
 
 use crate::body;
 use crate::connections::Held;
@@ -44,9 +46,22 @@ impl Host for State {
     }
 }
 
-pub(crate) fn start(state: &Arc<State>, threads: usize) -> Result<Option<Running>> {
-    let running = state.duties.as_ref().map(|duties| duties.start(state.clone(), threads));
-    running.transpose().map_err(in_duties)
+pub(crate) fn start(state: &Arc<State>, runtime: &Runtime) -> Result<Option<Running>> {
+    let Some(duties) = &state.duties else { return Ok(None) };
+    runtime.spawn(watch_load(Arc::clone(state), runtime.metrics()));
+    duties.start(state.clone(), runtime.metrics().num_workers()).map(Some).map_err(in_duties)
+}
+
+/// Tells the duties whether the connections' threads are busy over four fifths of the time.
+async fn watch_load(state: Arc<State>, threads: RuntimeMetrics) {
+    let count = threads.num_workers();
+    let worked = || (0..count).map(|one| threads.worker_total_busy_duration(one)).sum::<Duration>();
+    loop {
+        let (started, before) = (Instant::now(), worked());
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        let is_busy = (worked() - before) * 5 > started.elapsed() * count as u32 * 4;
+        state.duties.iter().for_each(|duties| duties.set_busy(is_busy));
+    }
 }
 
 pub(crate) async fn answer(

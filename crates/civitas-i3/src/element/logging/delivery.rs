@@ -19,6 +19,9 @@ use crate::messages::{JSON, LogEvent};
 
 /// How often an empty queue is looked at.
 const TICK: Duration = Duration::from_millis(50);
+/// Between entries, while the server is busy. A low priority is not enough, since it does not cover
+/// the kernel's work or the caches, and logging a call costs several times as much as answering it.
+const PAUSE: Duration = Duration::from_millis(1);
 const CONCURRENT_ENTRIES: usize = 16;
 /// Larger entries are sent one at a time, since sending one takes several times its size.
 const LARGE: usize = 64 << 10;
@@ -77,6 +80,9 @@ impl Courier {
             match receiver.try_recv().ok() {
                 Some(queued) => _ = sending.spawn(Arc::clone(&self).send_entry(queued)),
                 None => sleep(TICK).await,
+            }
+            if self.element.log.is_yielding.load(Relaxed) {
+                sleep(PAUSE).await;
             }
         }
         self.queue.dropped.inc_by(receiver.try_iter().map(|queued| queued.entry.len()).sum());

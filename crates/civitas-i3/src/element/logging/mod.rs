@@ -86,11 +86,14 @@ pub(crate) struct Log {
     /// With a serial number, it makes a query's id unique.
     run: String,
     last_serial: AtomicU64,
+    /// The server is busy, so the senders are to take little of the machine.
+    pub is_yielding: AtomicBool,
 }
 
 impl Default for Log {
     fn default() -> Self {
-        Self { queues: ArcSwap::default(), run: ids::random(), last_serial: AtomicU64::new(0) }
+        let (queues, last_serial, is_yielding) = Default::default();
+        Self { queues, run: ids::random(), last_serial, is_yielding }
     }
 }
 
