@@ -19,6 +19,7 @@ PLANNED = IMPORTED + "".join(
 GIVEN = {
     "README.md": "",
     "importing.md": "",
+    "tutorial.md": "",
     "planning.md": IMPORTED,
     "following.md": PLANNED + "civitas serve county.db",
 }
@@ -37,6 +38,11 @@ def steps(text):
             yield from ((re.sub(r"\s+# .*", "", line), None) for line in body.splitlines())
         elif language == "console":
             yield from (step.split("\n", 1) for step in re.split(r"(?m)^\$ ", body)[1:])
+
+
+def is_as_shown(output, shown):
+    """An ellipsis on the page stands for a date or a time."""
+    return re.fullmatch(r"[-\d:.TZ]+".join(map(re.escape, shown.split("…"))), output)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -70,7 +76,7 @@ def test_commands(page, tmp_path):
                 )
                 # A no is status 1, from civitas alone.
                 assert ran.returncode <= command.startswith("civitas"), f"{command}\n{ran.stdout}"
-                assert shown in (None, ran.stdout), command
+                assert shown is None or is_as_shown(ran.stdout, shown), f"{command}\n{ran.stdout}"
 
 
 def prose(page):
