@@ -65,4 +65,6 @@ def county(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def reference():
+    if "CIVITAS_REFERENCE" not in os.environ:
+        pytest.skip("needs CIVITAS_REFERENCE")
     return Path(os.environ["CIVITAS_REFERENCE"])

@@ -9,7 +9,7 @@ import sys
 import pytest
 from conftest import BUILT, ROOT, free_port, listening
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "testdata/README.md"]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), ROOT / "testdata/README.md"]
 FENCE = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 IMPORTED = "civitas import county.db testdata/larch/data --time-zone America/New_York\n"
 PLANNED = IMPORTED + "".join(
