@@ -50,11 +50,11 @@ pub(crate) struct Follow {
     /// Poll once, then print the records as they should stand at this time
     #[arg(long, value_name = "T")]
     as_of: Option<String>,
-    #[command(flatten)]
-    zone: RemoteZone,
     #[cfg(feature = "i3")]
     #[command(flatten)]
     reporting: Box<reporting::Reporting>,
+    #[command(flatten)]
+    zone: RemoteZone,
     #[command(flatten, next_help_heading = "Reading the list")]
     read_flags: ReadFlags,
     #[command(flatten)]
