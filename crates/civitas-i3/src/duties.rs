@@ -127,7 +127,10 @@ impl Duties {
 
     /// Says whether requests need nearly all the time that their threads have.
     pub fn set_busy(&self, is_busy: bool) {
-        self.element.iter().for_each(|element| element.log.is_yielding.store(is_busy, Relaxed));
+        let was_busy = self.element.as_ref().map(|own| own.log.is_yielding.swap(is_busy, Relaxed));
+        if was_busy == Some(!is_busy) {
+            tracing::debug!(is_slowed = is_busy, "the pace of LogEvents has changed");
+        }
     }
 
     /// With `[sync]`, the children to refer to: those configured, and those learned.

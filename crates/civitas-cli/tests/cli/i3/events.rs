@@ -1,6 +1,7 @@
 //! Call ids and LogEvents.
 
 use std::collections::BTreeSet;
+use std::io::Write;
 use std::net::TcpListener;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -233,4 +234,28 @@ fn a_service_that_hangs_fills_only_its_own_queue_and_calls_have_the_last_of_that
     });
     assert_eq!(counted(&server, &good.url, "dropped"), 0);
     assert!(sandbox.read("server.log").contains("dropping LogEvents"));
+}
+
+#[test]
+fn the_senders_are_told_to_slow_while_the_server_is_busy() {
+    let (sandbox, log) = (Sandbox::larch(), Mock::accepting());
+    sandbox.write("server.toml", format!("{I3}logging = ['{}']\nqueue_bytes = 65536", log.url));
+    let mut command =
+        sandbox.command("serve db --config server.toml --listen 127.0.0.1:0 --threads 1");
+    command.env("CIVITAS_LOG", "debug");
+    let server = sandbox.start_command(command);
+    let call = find("", MAPLE, "");
+    // Many on one connection without waiting, so that the server never waits either.
+    let calls =
+        format!("POST / HTTP/1.1\r\nHost: t\r\nContent-Length: {}\r\n\r\n{call}", call.len());
+    let (mut stream, calls) = (http::connect(&server.url), calls.repeat(100));
+    let mut answers = stream.try_clone().unwrap();
+    std::thread::spawn(move || std::io::copy(&mut answers, &mut std::io::sink()));
+    eventually("it slowed", || {
+        (0..10).for_each(|_| stream.write_all(calls.as_bytes()).unwrap());
+        sandbox.read("server.log").contains(r#""is_slowed":true"#)
+    });
+    stream.shutdown(std::net::Shutdown::Both).unwrap();
+    eventually("it sped up again", || sandbox.read("server.log").contains(r#""is_slowed":false"#));
+    log.events(RESPONSE, 1);
 }
