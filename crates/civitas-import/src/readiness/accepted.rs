@@ -5,7 +5,7 @@ use std::path::Path;
 use civitas::{Area, Position};
 use foldhash::HashMap;
 
-use super::finding::{Check, Finding};
+use super::finding::{Check, Finding, Severity};
 use super::survey::segment_of;
 use crate::cell;
 use crate::columns::{Field, normalize_name};
@@ -13,14 +13,22 @@ use crate::convert::geometry::metres_between;
 use crate::error::{Place, Result};
 use crate::layers::Reader;
 
+const COLUMNS: [&str; 8] =
+    ["problem", "key", "otherkey", "service", "severity", "aream2", "latitude", "longitude"];
 /// A gap or an overlap is the one that was accepted if it is this near to where that was.
 const SAME_PATCH_METRES: f64 = 100.0;
+/// And if it is no more than this many times as large.
+const SAME_PATCH_GROWTH: f64 = 1.25;
 
 #[derive(Clone, Debug)]
 struct Acceptance {
     /// Empty for any.
     other_key: String,
+    /// The same.
+    service: String,
+    severity: Option<Severity>,
     position: Option<Position>,
+    area_m2: Option<f64>,
     place: Place,
 }
 
@@ -34,14 +42,14 @@ impl Accepted {
     pub(super) fn read(&mut self, path: &Path) -> Result<()> {
         Reader::default().each_sound_batch(path, |sample| {
             let column = |name: &str| sample.columns.iter().position(|own| normalize_name(own) == name);
-            let columns = ["problem", "key", "otherkey", "latitude", "longitude"].map(column);
+            let columns = COLUMNS.map(column);
             if columns[..2].contains(&None) && !sample.rows.is_empty() {
                 let has = sample.columns.join(", ");
                 let cause = format!("it needs the columns problem and key, as a report of findings has them; it has {has}");
                 return Err(sample.layer.place.error(cause));
             }
             for row in sample.rows {
-                let [name, key, other_key, latitude, longitude] =
+                let [name, key, other_key, service, severity, area, latitude, longitude] =
                     columns.map(|at| cell::plain(at.map_or("", |at| row.cell(at)), Field::Name));
                 let place = sample.layer.place.row(row.number);
                 let check = Check::ALL.iter().find(|check| check.name() == name);
@@ -49,7 +57,14 @@ impl Accepted {
                 let degrees = cell::coordinate(latitude).zip(cell::coordinate(longitude));
                 let position = degrees.and_then(|(latitude, longitude)| Position::new(latitude, longitude).ok());
                 self.by_subject.entry((*check, key.to_owned())).or_default().push(self.all.len());
-                self.all.push(Acceptance { other_key: other_key.to_owned(), position, place });
+                self.all.push(Acceptance {
+                    other_key: other_key.to_owned(),
+                    service: service.to_owned(),
+                    severity: Severity::ALL.into_iter().find(|own| own.name().eq_ignore_ascii_case(severity)),
+                    position,
+                    area_m2: area.replace(',', "").parse().ok(),
+                    place,
+                });
             }
             Ok(())
         })
@@ -83,7 +98,11 @@ impl Acceptance {
             area.contains(at)
                 || finding.position.is_some_and(|own| metres_between(own, at) <= SAME_PATCH_METRES)
         };
-        (self.other_key.is_empty() || finding.keys.iter().skip(1).any(is_other))
+        let has_grown = |(own, accepted): (f64, f64)| own > accepted * SAME_PATCH_GROWTH + 1.0;
+        (self.service.is_empty() || finding.service.as_ref() == Some(&self.service))
+            && self.severity <= Some(finding.severity)
+            && !finding.area_m2.zip(self.area_m2).is_some_and(has_grown)
+            && (self.other_key.is_empty() || finding.keys.iter().skip(1).any(is_other))
             && finding.area.as_ref().zip(self.position).is_none_or(is_there)
     }
 }

@@ -47,7 +47,7 @@ pub struct Findings {
 
 impl Checker {
     /// Silences the findings in a table of any importable format. It has the columns `problem` and
-    /// `key`, and may have a report's `other_key`, `latitude` and `longitude`.
+    /// `key`. With a report's other columns, a finding that is elsewhere or has grown is not silenced.
     ///
     /// # Errors
     /// If it is unreadable, lacks those columns, or names no kind of finding.

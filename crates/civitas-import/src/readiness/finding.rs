@@ -68,7 +68,7 @@ macro_rules! checks {
 
 checks! {
     RouteApart "point_and_range_route_apart" Error "A point and its number on the road route to different agencies.",
-    OutsideBoundaries "outside_boundaries" Error "No boundary takes a call from a point.",
+    OutsideBoundaries "outside_boundaries" Error "No boundary takes a call from a point, or from a stretch of road.",
     BoundaryGap "boundary_gap" Error "Boundaries of one service surround an area that none covers.",
     BoundaryOverlap "boundary_overlap" Error "Two boundaries of one service overlap.",
     PlannedGap "planned_gap" Error "A change to come leaves an area without a service.",

@@ -77,3 +77,28 @@ fn a_planned_change_is_checked_before_its_day() {
     assert_eq!(later["findings"][0]["problem"], "old_and_new_name", "{later}");
     assert_eq!(later["findings"][0]["keys"][0], "b");
 }
+
+#[test]
+fn an_accepted_overlap_is_reported_again_once_it_grows() {
+    let sandbox = village();
+    let neighbour = |west: &str| {
+        let shape = SQUARE.replace("-71.78", "-71.7").replace("-71.81", west);
+        sandbox.write("east.csv", format!("key,uri,name,wkt\ne,sip:e@example.org,East,{shape}\n"));
+        sandbox.ok("import db east.csv --source east");
+    };
+    neighbour("-71.7801");
+    sandbox.ok("check db --report accepted.csv");
+    assert_eq!(sandbox.json("check db --accept accepted.csv")["accepted"], 1);
+    neighbour("-71.781");
+    let problems = &sandbox.json("check db --accept accepted.csv")["problems"];
+    assert_eq!(*problems, json!({ "boundary_overlap": 1 }));
+}
+
+#[test]
+fn a_road_that_runs_out_of_every_boundary_is_found_without_points() {
+    let sandbox = files();
+    sandbox.write("roads.csv", ROADS.replace("-71.79 45", "-71.77 45"));
+    sandbox.ok("import db roads.csv psap.csv");
+    let findings = &sandbox.json("check db")["findings"];
+    assert_eq!([&findings[0]["problem"], &findings[0]["keys"][0]], ["outside_boundaries", "r"]);
+}

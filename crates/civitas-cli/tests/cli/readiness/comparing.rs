@@ -107,3 +107,65 @@ fn case_and_the_storing_of_accents_make_no_difference() {
     sandbox.write("ali.csv", format!("{HEADER}1,11,W,pen\u{303}a,AV,Barne\u{301}t,41\n"));
     assert_eq!(sandbox.json("compare db ali.csv")["matched"], 1);
 }
+
+/// The official addresses of a table's rows that match, and the causes of the other rows.
+fn convert(sandbox: &Sandbox, table: &str, flags: &str) -> (Vec<String>, serde_json::Value) {
+    let result =
+        sandbox.write("t.csv", table).json(&format!("compare db t.csv --converted o.csv {flags}"));
+    let official = |row: &str| row.split('"').nth(1).unwrap().replace(", Norton, VT, US", "");
+    (sandbox.read("o.csv").lines().skip(1).map(official).collect(), result["causes"].clone())
+}
+
+#[test]
+fn a_number_that_is_to_pass_to_a_neighbour_is_not_converted() {
+    let sandbox = village();
+    sandbox.write("numbers.csv", "old,new\n11,21\n21,31\n");
+    plan(&sandbox, "keys = ['a', 'b']\nrenumber = 'numbers.csv'");
+    let converted = convert(&sandbox, &ali(&["11", "21", "30"]), "--as-of 2131-01-01");
+    assert_eq!(converted, (vec!["30 West Second Avenue".into()], json!({ "renumbered": 2 })));
+}
+
+#[test]
+fn padding_units_and_blanks_are_read_as_extracts_have_them() {
+    let sandbox = files();
+    sandbox.write("points.csv", POINTS.replace(",21,,", ",21,2,"));
+    sandbox.ok("import db points.csv roads.csv");
+    let converted = convert(&sandbox, &ali(&["0000000011", "1O"]), "");
+    assert_eq!(
+        converted,
+        (vec!["11 West Second Avenue".into()], json!({ "suffix_or_unit_differs": 1 }))
+    );
+    let (lines, causes) =
+        convert(&sandbox, "Address,Wing\n21 W 2ND AV APT 2,\n21 W 2ND AV #2,\n", "");
+    assert_eq!((lines.len(), causes), (2, json!({})));
+    assert!(sandbox.run("compare db t.csv").stderr.contains("columns not used: Wing"));
+
+    sandbox.write("points.csv", POINTS.replacen("NORTON MILLS", "", 1)).ok("import db points.csv");
+    let blank = ali(&["11", "21"]).replace("NORTON MILLS", "");
+    assert_eq!(convert(&sandbox, &blank, "").0, ["11 West Second Avenue"]);
+}
+
+#[test]
+fn a_row_that_fits_two_streets_or_two_units_is_given_to_neither() {
+    let sandbox = files();
+    let points = "key,country,A1,A3,HNO,PRD,RD,STS,BLD,UNIT\n\
+                  a,US,VT,Norton,11,West,2nd,Avenue,,\nb,US,VT,Norton,5,,Mill,Lane,A,1\nc,US,VT,Norton,5,,Mill,Lane,B,1\n";
+    sandbox
+        .write("points.csv", points)
+        .write("roads.csv", ROADS.replace("West,Second,Avenue", ",Grange,Road"));
+    sandbox.ok("import db points.csv roads.csv");
+    let (lines, causes) =
+        convert(&sandbox, "HouseNumber,Street,Unit\n11,W 2ND AV,\n5,MILL LN,1\n", "");
+    assert_eq!(causes, json!({ "several_matches": 1 }));
+    assert!(lines.len() == 1 && !lines[0].contains(['A', 'B']), "{lines:?}");
+}
+
+#[test]
+fn a_modifier_keeps_its_place_in_an_msag() {
+    let sandbox = files();
+    sandbox.write("r.csv", "key,A3,RD,STS,POM,from,to\nr,Norton,Main,Street,Extension,1,9\n");
+    sandbox.ok("import db r.csv");
+    sandbox.ok("export db msag.csv --msag");
+    assert!(sandbox.read("msag.csv").contains(",,MAIN ST EXTENSION,,,NORTON"));
+    assert_eq!(sandbox.run("compare db msag.csv --require 100").status, 0);
+}

@@ -97,12 +97,8 @@ pub(super) fn check(data: Data<'_>, territories: &[Territories<'_>]) -> Result<V
             .map(|()| findings)
     });
     let mut findings = Vec::from_iter(of_sites.collect::<Result<Vec<_>>>()?.into_iter().flatten());
-    let mut of_roads: Vec<_> = data
-        .survey
-        .roads
-        .par_iter()
-        .flat_map_iter(|road| check_road(data, territories, road))
-        .collect();
+    let of_roads = data.survey.roads.par_iter().map(|road| check_road(data, territories, road));
+    let mut of_roads = Vec::from_iter(of_roads.collect::<Result<Vec<_>>>()?.into_iter().flatten());
     // Both sides of a road would say the same.
     of_roads.sort_by(|a, b| (a.check, &a.keys).cmp(&(b.check, &b.keys)));
     of_roads.dedup_by(|a, b| (a.check, &a.keys) == (b.check, &b.keys));
@@ -110,8 +106,31 @@ pub(super) fn check(data: Data<'_>, territories: &[Territories<'_>]) -> Result<V
     Ok(findings)
 }
 
-fn check_site(
+/// Whether a call from an address at a position would have no route.
+fn is_uncovered(
     Data { view, survey, layers }: Data<'_>,
+    (own, number): (&Listing, Option<u32>),
+    position: Position,
+) -> Result<bool> {
+    let is_outside = |layer: &Layer| layer.overlay.containing(position).next().is_none();
+    Ok(match layers.services().find(|(urn, _)| *urn == Service::SOS) {
+        Some((urn, layer)) => {
+            is_outside(layer)
+                && view
+                    .route_site(&survey.address(own, number), Some(position), urn)?
+                    .mapping
+                    .is_none()
+        }
+        None => {
+            layers.civic.is_empty()
+                && layers.services().next().is_some()
+                && layers.services().all(|(_, layer)| is_outside(layer))
+        }
+    })
+}
+
+fn check_site(
+    data @ Data { survey, layers, .. }: Data<'_>,
     territories: &[Territories<'_>],
     site: &Site,
     findings: &mut Vec<Finding>,
@@ -132,22 +151,7 @@ fn check_site(
         find(Check::OutsideProvisioning, None, "is outside the provisioning boundary");
         return Ok(());
     }
-    let emergency = layers.services().find(|(urn, _)| *urn == Service::SOS);
-    let is_uncovered = match emergency {
-        Some((urn, layer)) => {
-            is_outside(layer)
-                && view
-                    .route_site(&survey.address(&site.own, site.number), site.position, urn)?
-                    .mapping
-                    .is_none()
-        }
-        None => {
-            layers.civic.is_empty()
-                && layers.services().next().is_some()
-                && layers.services().all(|(_, layer)| is_outside(layer))
-        }
-    };
-    if is_uncovered {
+    if is_uncovered(data, (&site.own, site.number), position)? {
         find(Check::OutsideBoundaries, None, "is in no boundary");
     }
     if let Some((remark, around)) =
@@ -159,11 +163,11 @@ fn check_site(
 }
 
 fn check_road(
-    Data { survey, layers, .. }: Data<'_>,
+    data @ Data { survey, layers, .. }: Data<'_>,
     territories: &[Territories<'_>],
     road: &Road,
-) -> Vec<Finding> {
-    let Some(line) = road.line() else { return Vec::new() };
+) -> Result<Vec<Finding>> {
+    let Some(line) = road.line() else { return Ok(Vec::new()) };
     let (length, mut findings) = (line.length(), Vec::new());
     let steps = ((length / STEP_METRES).ceil() as usize).clamp(1, MAX_STEPS);
     let step = length / steps as f64;
@@ -190,11 +194,20 @@ fn check_road(
                 outside.len() as f64 * step
             );
             find(Check::OutsideProvisioning, &[road.segment()], houses[*first], remark, None);
-            return findings;
+            return Ok(findings);
         }
     }
     if !road.has_numbers() {
-        return findings;
+        return Ok(findings);
+    }
+    let mut uncovered = Vec::new();
+    for at in &houses {
+        uncovered
+            .extend(is_uncovered(data, (&road.own, Some(road.span.from)), *at)?.then_some(*at));
+    }
+    if uncovered.len() >= entered.min(steps) {
+        let remark = format!("has {:.0} m in no boundary", uncovered.len() as f64 * step);
+        find(Check::OutsideBoundaries, &[road.segment()], uncovered[0], remark, None);
     }
     let mut is_split = true;
     for layer in layers
@@ -230,5 +243,5 @@ fn check_road(
         let keys = Vec::from_iter([&*road.own.key].into_iter().chain(around.as_deref()));
         find(Check::DiffersFromPolygon, &keys, houses[steps / 2], remark, None);
     }
-    findings
+    Ok(findings)
 }

@@ -8,6 +8,7 @@ use civitas::View;
 use super::comparison::{Comparison, Table};
 use super::conversion::Conversion;
 use super::guide::Guide;
+use super::renumberings::Renumberings;
 use super::table::{TableReader, without_telephones};
 use super::tally::Tally;
 use super::verdict::Compared;
@@ -56,7 +57,7 @@ impl<'a> Comparer<'a> {
         let guide = &Guide::new(survey);
         let conversion =
             self.converted.map(|(out, name)| (Conversion::new(out, survey), Place::file(name)));
-        let mut tally = Tally::new(survey, guide, conversion);
+        let mut tally = Tally::new(survey, guide, Renumberings::read(view, survey)?, conversion);
         let (mut table, mut refusal) = (None::<(Table, Place)>, None);
         let mut current = None::<(Place, usize, Option<(TableReader, Compared)>)>;
         let remarks = self.reader.each_raw_batch(path, |sample| {

@@ -59,6 +59,7 @@ causes! {
     WrongParity "wrong_parity" "The range that reaches the number has only the other side's.",
     SeveralMatches "several_matches" "Several ranges have the number, or points at several places.",
     SuffixOrUnit "suffix_or_unit_differs" "The points with the number have another suffix or unit.",
+    Renumbered "renumbered" "The house that has the number today has another by then.",
     NotInMsag "not_in_msag" "Of no row: the roads have numbers that the MSAG lacks.",
 }
 

@@ -1,6 +1,6 @@
 //! The points and roads, by the key that an MSAG has for them: street, community and ESN.
 
-use civitas::Element::{A3, Pcn, Pod, Prd, Rd, Sts};
+use civitas::Element::{A3, Hno, Pcn, Pod, Pom, Prd, Prm, Rd, Sts};
 use civitas::{Address, parse};
 use foldhash::HashMap;
 use unicode_normalization::UnicodeNormalization;
@@ -62,17 +62,22 @@ pub(super) struct Guide<'a> {
 /// An official name as an MSAG would write it.
 fn abbreviated(street: &Address) -> Address {
     let short = |element| {
-        street.get(element).map(|word| parse::abbreviation(element, word).unwrap_or(word))
+        let word = street.get(element)?;
+        let short =
+            parse::abbreviation(element, word).filter(|_| [Prd, Sts, Pod].contains(&element));
+        Some(short.unwrap_or(word))
     };
-    let others = street.iter().filter(|(element, _)| {
-        (Rd..civitas::Element::Hno).contains(element) && ![Prd, Sts, Pod].contains(element)
-    });
-    let name = Address::from_iter(others).to_string();
-    let parts = [(Rd, Some(&*name)), (Prd, short(Prd)), (Sts, short(Sts)), (Pod, short(Pod))];
-    parts
-        .into_iter()
-        .filter_map(|(element, value)| Some((element, value?.to_uppercase())))
-        .collect()
+    // An MSAG has no field for a modifier, so `MAIN ST EXTENSION` is all name.
+    let is_apart = |element| match element {
+        Prd => street.get(Prm).is_none(),
+        Sts | Pod => street.get(Pom).is_none(),
+        _ => false,
+    };
+    let parts = street.elements().iter().filter(|element| (Rd..Hno).contains(element));
+    let parts = parts.filter_map(|element| Some((element, short(element)?.to_uppercase())));
+    let (mut apart, name): (Address, Address) = parts.partition(|(element, _)| is_apart(*element));
+    apart.set(Rd, &name.to_string());
+    apart
 }
 
 fn key_of(survey: &Survey, own: &Listing) -> (Key, [bool; 2]) {

@@ -8,6 +8,7 @@ mod conversion;
 mod export;
 mod guide;
 mod numbers;
+mod renumberings;
 mod table;
 mod tally;
 mod verdict;

@@ -12,22 +12,23 @@ use crate::error::Result;
 use crate::layers::Reader;
 use crate::read::Row;
 use crate::schema::{Mapping, Roles, Sample, Shape};
+use crate::words;
 
 const NAMES: NameList = NameList(
     "\
 number HouseNumber House_Num Add_Number House_No HNO Hse_Num House Address_Number Street_Number Addr_Num HNum
-HNS HouseNumberSuffix House_Suffix AddNum_Suf House_Num_Suffix Number_Suffix Hse_Suf HNum_Suf
+HNS HouseNumberSuffix House_Suffix AddNum_Suf House_Num_Suffix Number_Suffix Hse_Suf HNum_Suf House_Suf Hse_Sfx House_Sfx Num_Suf
 legacy_prd PrefixDirectional PreDir LSt_PreDir PreDirectional Prefix_Direction Prefix_Dir Dir_Prefix PRD Dir Direction Directional Prefix St_PreDir
 legacy_rd StreetName Street LSt_Name St_Name Str_Name STN RD Road_Name Road
 legacy_sts StreetSuffix Street_Type LSt_Typ LSt_Type St_Suffix Str_Suffix St_Type STS Suffix_Type Suffix Type St_PosTyp
 legacy_pod PostDirectional PostDir LSt_PosDir Post_Direction Suffix_Direction Suffix_Dir POD St_PosDir
-msag_community MSAGCommunity Community MSAGComm MSAG_Community_Name Community_Name MSAG_Com MCN Comm City Town A3
-esn ESN Emergency_Service_Number ESZ
+msag_community MSAGCommunity Community MSAGComm MSAG_Community_Name MSAG_Comm_Name Community_Name MSAG_Com MCN Comm City Town A3
+esn ESN ESN_Number ESN_Num Emergency_Service_Number ESZ
 UNIT Unit Apartment Apt Unit_Number Suite
 address Address Street_Address Service_Address
 from Low LowRange Low_Number Low_Address Range_Low LowHouseNumber Low_Num From_Address From_Number LOR Lo
 to High HighRange High_Number High_Address Range_High HighHouseNumber High_Num To_Address To_Number HIR Hi
-parity OddEven OEB OE Even_Odd EOB EO Odd_Even_Both OEN Side",
+parity OddEven OEB OE Even_Odd EOB EO Odd_Even_Both OEN OE_Ind Odd_Even_Ind Odd_Even_Indicator Side",
 );
 
 /// What one row says.
@@ -44,25 +45,23 @@ pub(super) struct TableReader {
     converter: Converter,
 }
 
-/// Where text has what could be a telephone number: seven digits, or three and four with a hyphen.
+/// Where text has what could be a telephone number: seven digits, or three and four with a mark
+/// between. A space alone is no such mark, since `123 4500 S` is an address.
 fn telephone_in(text: &str) -> Option<std::ops::Range<usize>> {
-    let is_part = |c: char| c.is_ascii_digit() || "-.() ".contains(c);
+    const MARKS: &str = "-./\u{2010}\u{2011}\u{2013}\u{2014}";
+    let is_part = |c: char| c.is_ascii_digit() || MARKS.contains(c) || "() ".contains(c);
     let mut start = 0;
     for run in text.split_inclusive(|c| !is_part(c)) {
-        let groups = Vec::from_iter(
-            run.split(|c: char| !c.is_ascii_digit())
-                .filter(|group| !group.is_empty())
-                .map(str::len),
-        );
-        let has_hyphenated = run.as_bytes().array_windows::<8>().any(|text| {
-            text.iter().enumerate().all(|(at, byte)| {
-                if at == 3 { b"-.".contains(byte) } else { byte.is_ascii_digit() }
-            })
+        let groups = run.split(|c: char| !c.is_ascii_digit()).filter(|group| !group.is_empty());
+        // Extracts pad numbers with zeros, with which no telephone number starts.
+        let is_long = groups.clone().any(|group| group.trim_start_matches('0').len() >= 7);
+        let has_mark = Vec::from_iter(run.chars()).array_windows::<8>().any(|text| {
+            let fits =
+                |(at, c): (_, &char)| if at == 3 { MARKS.contains(*c) } else { c.is_ascii_digit() };
+            text.iter().enumerate().all(fits)
         });
-        if has_hyphenated
-            || groups.iter().any(|len| *len >= 7)
-            || groups.array_windows().any(|three| *three == [3, 3, 4])
-        {
+        let lengths = Vec::from_iter(groups.map(str::len));
+        if is_long || has_mark || lengths.array_windows().any(|three| *three == [3, 3, 4]) {
             let (first, last) = run
                 .find(|c: char| c.is_ascii_digit())
                 .zip(run.rfind(|c: char| c.is_ascii_digit()))?;
@@ -160,6 +159,10 @@ impl TableReader {
     pub(super) fn read(&self, row: &Row) -> Result<(Key, Wanted), String> {
         row.fault.clone().map_or(Ok(()), Err)?;
         let value = |field: Field| match self.converter.value(row, field, None)? {
+            // All nines stand for a range with no end.
+            value if field == Field::To && value.len() > 6 && value.bytes().all(|b| b == b'9') => {
+                Ok("999999".into())
+            }
             value if value.len() >= 7 && telephone_in(&value).is_some() => Err(format!(
                 "{} is what looks like a telephone number",
                 Role::from(field).describe()
@@ -172,14 +175,19 @@ impl TableReader {
                 Some(value(field)?).filter(|value| !value.is_empty()).map(|value| (element, value)),
             );
         }
-        let mut number = value(Field::Number)?.into_owned();
+        let (mut number, mut unit) =
+            (value(Field::Number)?.into_owned(), value(Field::Element(Unit))?);
         if let Some((first, rest)) = value(Field::Address)?.split_once(' ') {
             let (fraction, name) = rest
                 .split_once(' ')
                 .filter(|(next, _)| next.contains(['/', '½']))
                 .unwrap_or(("", rest));
             number = format!("{first} {fraction}").trim_end().to_owned();
-            street.set(Rd, name);
+            let (name, rest) = name.split_at(unit_start(name).unwrap_or(name.len()));
+            street.set(Rd, name.trim_end_matches([' ', ',']));
+            if unit.is_empty() {
+                unit = rest.trim_start_matches([' ', '#']).to_owned().into();
+            }
         }
         if street.get(Rd).is_none() {
             return Err("it has no street".into());
@@ -199,13 +207,24 @@ impl TableReader {
         if number.is_empty() {
             return Err("it has no house number".into());
         }
-        let [suffix, unit] = [value(Field::Element(Hns))?, value(Field::Element(Unit))?];
+        let suffix = value(Field::Element(Hns))?;
         let parts = parse::number(&number).into_iter().chain([(Hns, &*suffix), (Unit, &*unit)]);
         Ok((
             key,
             Wanted::House(parts.filter(|(_, value): &(Element, &str)| !value.is_empty()).collect()),
         ))
     }
+}
+
+/// In `MAIN ST APT 2`, where the space before `APT` is.
+fn unit_start(street: &str) -> Option<usize> {
+    street.match_indices(' ').map(|(at, _)| at).find(|at| {
+        match street[*at..].split_whitespace().collect::<Vec<_>>()[..] {
+            [first, ..] if first.starts_with('#') => true,
+            [label, value] => words::is_label(label) && words::is_identifier(value),
+            _ => false,
+        }
+    })
 }
 
 fn run(low: &str, high: &str, parity: &str) -> Result<Run, String> {
@@ -255,6 +274,8 @@ mod tests {
             "802) 555-0101",
             "802 555 0101",
             "555.0101",
+            "802/555/0101",
+            "555–0101",
             "18025550101",
         ] {
             assert_eq!(
@@ -262,7 +283,7 @@ mod tests {
                 "row 3: é [withheld], or so"
             );
         }
-        let address = "123456 1234 567TH ST, ESN 00012, 75-15";
+        let address = "123456 1234 567TH ST, ESN 00012, 75-15, 0000000012, 123 4500 S";
         assert_eq!(without_telephones(address.into()), address);
     }
 }

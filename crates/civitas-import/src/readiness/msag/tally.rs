@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
+use civitas::{Address, Element};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
@@ -10,6 +11,7 @@ use super::comparison::{Cause, Comparison, Miss, Rate, StreetMisses, Table};
 use super::conversion::Conversion;
 use super::guide::{Guide, Key, Zone};
 use super::numbers::{Numbers, Run};
+use super::renumberings::Renumberings;
 use super::table::{TableReader, Wanted, without_telephones};
 use super::verdict::{self, Compared, Found, Mismatch};
 use crate::columns::{Field, Template};
@@ -26,6 +28,7 @@ struct Sought<'g> {
     zones: [Result<Vec<&'g Zone<'g>>, Mismatch>; 2],
     /// For an MSAG, the numbers that the roads have, and the runs that it does.
     numbers: (Numbers, Vec<Run>),
+    renumbered: HashMap<u32, Mismatch>,
     rows: u64,
     misses: Vec<Miss>,
 }
@@ -33,6 +36,7 @@ struct Sought<'g> {
 pub(super) struct Tally<'g, 'w> {
     survey: &'g Survey,
     guide: &'g Guide<'g>,
+    renumberings: Renumberings,
     conversion: Option<(Conversion<'w>, Place)>,
     sought: Vec<Sought<'g>>,
     by_key: HashMap<Key, usize>,
@@ -57,10 +61,22 @@ impl<'g, 'w> Tally<'g, 'w> {
     pub(super) fn new(
         survey: &'g Survey,
         guide: &'g Guide<'g>,
+        renumberings: Renumberings,
         conversion: Option<(Conversion<'w>, Place)>,
     ) -> Self {
         let (sought, by_key, seen, unreadable, rates, notes) = Default::default();
-        Self { survey, guide, conversion, sought, by_key, seen, unreadable, rates, notes }
+        Self {
+            survey,
+            guide,
+            renumberings,
+            conversion,
+            sought,
+            by_key,
+            seen,
+            unreadable,
+            rates,
+            notes,
+        }
     }
 
     pub(super) fn has_rows(&self) -> bool {
@@ -82,13 +98,25 @@ impl<'g, 'w> Tally<'g, 'w> {
         );
         let mut notes =
             vec![format!("{place}: read as an {}, with {}", reader.table, taken.join(", "))];
+        let used = HashSet::from_iter(reader.mapping.roles.values().flat_map(Template::columns));
+        let unused = sample.columns.iter().map(String::as_str).filter(|name| !used.contains(name));
+        if let unused @ [_, ..] = &Vec::from_iter(unused)[..] {
+            let names = without_telephones(unused.join(", "));
+            notes
+                .push(format!("{place}: columns not used: {names}; --profile can give one a role"));
+        }
+        let unfit =
+            self.survey.roads.iter().filter(|road| road.has_numbers() && !road.span.may_validate);
+        if let count @ 1.. = unfit.count() {
+            notes.push(format!("{count} range(s) may not validate, and still count as matches"));
+        }
         let mut is_compared = |field, name: &str, part: fn(&Key) -> &String| {
             let is_stored = self.guide.zones.iter().any(|zone| !part(&zone.key).is_empty());
-            let lacking = if !has(field) { "the table" } else { "the database" };
-            notes.extend(
-                (!has(field) || !is_stored)
-                    .then(|| format!("{lacking} has no {name}, so none was compared")),
-            );
+            if !has(field) {
+                notes.push(format!("no column was taken for the {name}, so none was compared"));
+            } else if !is_stored {
+                notes.push(format!("the database has no {name}, so none was compared"));
+            }
             has(field) && is_stored
         };
         let community = is_compared(Field::Community, "community", |key| &key.community);
@@ -126,6 +154,7 @@ impl<'g, 'w> Tally<'g, 'w> {
         self.sought.push(Sought {
             key: key.clone(),
             identity: key.identity(),
+            renumbered: self.renumberings.among(self.survey, zones[0].as_deref().unwrap_or(&[])),
             zones,
             numbers: (roads.unwrap_or_default(), Vec::new()),
             rows: 0,
@@ -291,10 +320,7 @@ impl<'g> Sought<'g> {
         let [points, roads] =
             self.zones.each_ref().map(|zones| zones.as_ref().map_err(Mismatch::clone));
         match wanted {
-            Wanted::House(house) => [
-                points.and_then(|zones| verdict::among_points(survey, zones, house)).map(Some),
-                roads.and_then(|zones| verdict::among_roads(survey, zones, house)).map(Some),
-            ],
+            Wanted::House(house) => self.judge_house(survey, [points, roads], house),
             Wanted::Numbers(run) => [
                 Err(Mismatch { cause: Cause::Unreadable, detail: String::new(), position: None }),
                 roads
@@ -302,5 +328,31 @@ impl<'g> Sought<'g> {
                     .map(|()| None),
             ],
         }
+    }
+
+    fn judge_house(
+        &self,
+        survey: &Survey,
+        [points, roads]: [Result<&Vec<&Zone<'g>>, Mismatch>; 2],
+        house: &Address,
+    ) -> [Verdict<'g>; 2] {
+        let number = house.get(Element::Hno).and_then(|text| text.parse().ok());
+        if let Some(mismatch) = number.and_then(|number| self.renumbered.get(&number)) {
+            return [Err(mismatch.clone()), Err(mismatch.clone())];
+        }
+        let found = [
+            points.and_then(|zones| verdict::among_points(survey, zones, house)),
+            roads.and_then(|zones| verdict::among_roads(survey, zones, house)),
+        ];
+        // One street's legacy name may be another's official one.
+        if let [Ok(point), Ok(road)] = &found
+            && let [own, other] = [point.own, road.own].map(|own| survey.street(own))
+            && own.name != other.name
+        {
+            let detail = format!("a point on {}, and a range on {}", own.label(), other.label());
+            let tie = Mismatch { cause: Cause::SeveralMatches, detail, position: None };
+            return [Err(tie.clone()), Err(tie)];
+        }
+        found.map(|found| found.map(Some))
     }
 }

@@ -64,7 +64,8 @@ impl Zone<'_> {
                 [&*self.key.community, name].map(|name| parse::place(A3, name));
             own == other && (own_legal == legal || own_legal.is_empty() || legal.is_empty())
         };
-        capitals(&self.key.community) == capitals(name) || !self.is_legacy[1] && is_town()
+        capitals(&self.key.community) == capitals(name)
+            || !self.is_legacy[1] && (name.is_empty() || is_town())
     }
 }
 
@@ -76,7 +77,8 @@ impl Guide<'_> {
         compared: Compared,
     ) -> [Result<Vec<usize>, Mismatch>; 2] {
         let (name, spelling) = (parse::street_identity(&key.street), key.spelling());
-        let community = compared.community.then(|| community_core(&key.community));
+        let is_given = compared.community && !key.community.is_empty();
+        let community = is_given.then(|| community_core(&key.community));
         [Layer::Points, Layer::Roads].map(|layer| {
             let named =
                 |community| self.named(&name, community).filter(|at| self.zones[*at].has(layer));
@@ -137,7 +139,7 @@ pub(super) struct Found<'a> {
     pub own: &'a Listing,
     pub number: Option<u32>,
     pub layer: Layer,
-    /// The row names a building that has units, and none of them.
+    /// The row names a building that has units, and not just one of them.
     pub is_building: bool,
 }
 
@@ -203,7 +205,7 @@ pub(super) fn among_points<'a>(
             own: &site.own,
             number,
             layer: Layer::Points,
-            is_building: is_building || having.len() > 1 && house.get(Unit).is_none(),
+            is_building: is_building || having.len() > 1,
         }),
     }
 }
@@ -220,6 +222,11 @@ pub(super) fn among_roads<'a>(
             zones[0].position(),
         );
     };
+    // A range would take `1O` for number 1, with a suffix.
+    if let Some(letter @ ("O" | "o" | "I" | "l")) = house.get(Hns) {
+        let detail = format!("{letter:?} may be a mistyped digit");
+        return mismatch(Cause::SuffixOrUnit, detail, zones[0].position());
+    }
     let has_prefix =
         |road: &&Road| is_same(survey.street(&road.own).address.get(Hnp), house.get(Hnp));
     let spanning = || zones.iter().flat_map(|zone| zone.roads.spanning(number)).filter(has_prefix);
