@@ -95,11 +95,11 @@ impl<'a> Reading<'a> {
     fn new(model: &'a Model, file: &'a File, key: &'a Key, rows: &[&Row]) -> Self {
         let effects = model.fold(NEVER, |_| true, Some(key)).1;
         let mut reading = Self { model, file, key, effects, claims: vec![], seen: BTreeMap::new() };
-        let next = rows.iter().find(|row| row.expire.is_none_or(|end| end > file.as_of));
-        let from = |row: &Row| row.effective.map_or(file.as_of, |start| start.max(file.as_of));
-        if let Some(row) = next.filter(|row| reading.stored(from(row)).as_ref() != Some(&row.thing))
-        {
-            reading.recover(&row.thing);
+        for row in rows.iter().filter(|row| row.expire.is_none_or(|end| end > file.as_of)) {
+            let from = row.effective.map_or(file.as_of, |start| start.max(file.as_of));
+            if reading.stored(from).as_ref() != Some(&row.thing) {
+                reading.recover(&row.thing);
+            }
         }
         reading
     }

@@ -105,10 +105,16 @@ fn reverting_a_bad_file_that_ended_a_hold_brings_the_hold_back() {
 
 #[test]
 fn a_bad_night_in_between_does_not_let_a_row_dated_ahead_come_before_its_plan() {
-    let office = Office::planning(RENAME, true);
-    office.send("05-01", "c,Fir,9", "");
-    office.send("05-02", "a,Yew,1,2025-05-20 b,Yew,3,2025-05-20 c,Fir,9", "");
-    assert_eq!(office.states(), [OLD, &OLD.replace("Ash", "Yew")]);
+    for until_then in ["", "a,Ash,1,,2025-05-20 "] {
+        let office = Office::planning(RENAME, true);
+        office.send("05-01", "c,Fir,9", "");
+        office.send(
+            "05-02",
+            &format!("{until_then}a,Yew,1,2025-05-20 b,Yew,3,2025-05-20 c,Fir,9"),
+            "",
+        );
+        assert_eq!(office.states(), [OLD, &OLD.replace("Ash", "Yew")], "{until_then}");
+    }
 }
 
 #[test]

@@ -14,8 +14,8 @@ use crate::write::record_history::RecordHistory;
 const MAX_BAD_IMPORTS: usize = 4;
 
 impl Reconciler<'_> {
-    /// What each plan does to a record, in order. Where the row in force, or else the next to be,
-    /// shows a plan's result only for an earlier state of the record, it is what the plan does to that.
+    /// What each plan does to a record, in order. Where a row that has not ended shows a plan's
+    /// result only for an earlier state of the record, it is what the plan does to that.
     pub(super) fn transitions(
         &self,
         history: &RecordHistory,
@@ -23,33 +23,41 @@ impl Reconciler<'_> {
     ) -> Vec<Transition> {
         let operations = history.operations(self.rule_index);
         let mut transitions = operations.transitions();
-        let unended = rows.iter().filter(|row| row.period.end > self.as_of);
-        let Some(row) = unended.min_by_key(|row| row.period.start) else {
-            return transitions;
+        let is_news = |row: &&SnapshotRow| {
+            !self.rule_index.rules.is_empty()
+                && row.period.end > self.as_of
+                && history.timeline.at(self.as_of.max(row.period.start)) != Some(&row.content)
         };
-        let stored = history.timeline.at(self.as_of.max(row.period.start));
-        if self.rule_index.rules.is_empty() || stored == Some(&row.content) {
-            return transitions;
+        for row in rows.iter().filter(is_news) {
+            recover(history, operations, &row.content, &mut transitions);
         }
-        let notes = &Notes::default();
-        for commit in history.commits().into_iter().rev().take(MAX_BAD_IMPORTS) {
-            let edits = &history.edits_before(commit);
-            for earlier in (Operations { edits, notes, ..operations }).transitions() {
-                let is_explained = transitions.iter().any(|own| {
-                    own.plan == earlier.plan && own.progress(&row.content).other.is_empty()
-                });
-                if earlier.plan < commit
-                    && !is_explained
-                    && let Some(recovered) = recovered(operations, &earlier, &row.content)
-                {
-                    transitions.retain(|own| own.plan != recovered.plan);
-                    transitions.push(recovered);
-                }
-            }
-        }
-        transitions.sort_by_key(|transition| (transition.effective, transition.plan));
         transitions
     }
+}
+
+fn recover(
+    history: &RecordHistory,
+    operations: Operations<'_>,
+    shown: &Content,
+    transitions: &mut Vec<Transition>,
+) {
+    let notes = &Notes::default();
+    for commit in history.commits().into_iter().rev().take(MAX_BAD_IMPORTS) {
+        let edits = &history.edits_before(commit);
+        for earlier in (Operations { edits, notes, ..operations }).transitions() {
+            let is_explained = transitions
+                .iter()
+                .any(|own| own.plan == earlier.plan && own.progress(shown).other.is_empty());
+            if earlier.plan < commit
+                && !is_explained
+                && let Some(recovered) = recovered(operations, &earlier, shown)
+            {
+                transitions.retain(|own| own.plan != recovered.plan);
+                transitions.push(recovered);
+            }
+        }
+    }
+    transitions.sort_by_key(|transition| (transition.effective, transition.plan));
 }
 
 /// What a plan would do to a row that shows its work, if that were first taken out.
