@@ -59,10 +59,12 @@ fn find(sample: &Sample<'_>, profile: &Profile, given: &Roles, is_list: bool) ->
     let spent =
         given.values().flat_map(Template::columns).chain(profile.skip.keys().map(String::as_str));
     let spent = spent.filter_map(|name| sample.column(name).ok()?).collect();
+    // `street` may be anyone's word, but `RD` is written by one who knows what it means.
+    let is_trusted = schema == ELEMENT_NAMES && has(&named, Field::Element(Element::Rd));
     let mut inference = Inference::new(sample, named, given.keys().copied().collect(), spent);
     let untried = [GUESSED, ELEMENT_NAMES].contains(&schema).then(|| inference.clone());
     let mut doubt = inference.run(sample).err();
-    if let Some(untried) = untried.filter(|_| doubt.is_none()) {
+    if let Some(untried) = untried.filter(|_| doubt.is_none() && !is_trusted) {
         doubt = inference.reconsider(untried, sample).err();
     }
     let inferred = templates(sample, &inference.roles);

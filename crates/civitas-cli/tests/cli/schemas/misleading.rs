@@ -180,3 +180,12 @@ fn a_number_after_a_street_that_mostly_has_none_is_a_unit() {
     assert_eq!(count("ADDRESS", row, "UNIT=1"), 8);
     assert_eq!(count("ADDRESS", "{n} {street} County Rd 1", "UNIT=1"), 0);
 }
+
+#[test]
+fn a_count_under_a_coordinates_name_is_not_taken_for_degrees() {
+    let sandbox =
+        file("POINT_Y,ADDNUMB,STREET,X,BEDROOMS", "1|2|3;{n};{street} St;-109.99{n};30.01{n}");
+    sandbox.ok("import db a.csv");
+    let latitude = sandbox.lines("match db")[0]["position"]["latitude"].as_f64();
+    assert!(latitude.is_some_and(|degrees| degrees > 30.0), "{latitude:?}");
+}

@@ -296,6 +296,15 @@ fn outcome(seed: u64, naming: Naming) -> Outcome {
 }
 
 #[test]
+fn seeds_that_are_hard_to_read_are_not_read_wrongly() {
+    for (seed, naming) in [(803_119, Naming::Meaningless), (805_775, Naming::Shuffled)] {
+        if let Outcome::Wrong(how) = outcome(seed, naming) {
+            panic!("seed {seed} is wrong:\n{how}");
+        }
+    }
+}
+
+#[test]
 fn generated_addresses_come_back_or_are_refused() {
     let seeds = std::env::var("CIVITAS_SEEDS").unwrap_or("0..150".into());
     let (first, end) = seeds.split_once("..").expect("CIVITAS_SEEDS is such as 0..1000");

@@ -173,7 +173,12 @@ impl Inference {
                         && county.values.get(1).is_some_and(|name| is_other(name))
                 })
         });
-        2 * usize::from(is_town || is_zip || is_county)
+        // No pair of coordinates has fine degrees in one and a count in the other.
+        let axes = [Field::Latitude, Field::Longitude].map(|field| self.column(field));
+        let is_count = |axis: &Column| axis.distinct() > 1 && axis.is(Form::Integer);
+        let is_axis = matches!(axes, [Some(a), Some(b)] | [Some(b), Some(a)] if is_count(a) && b.is(Form::Degrees))
+            && self.free().any(|(_, column)| column.is(Form::Degrees));
+        2 * usize::from(is_town || is_zip || is_county || is_axis)
     }
 
     pub(super) fn distrust_names(&mut self) {

@@ -129,7 +129,9 @@ impl Inference {
         }
         let is_varied = |column: &Column| {
             let rows = column.cells.len();
-            let is_of_street = street.determines(column).is_some_and(|fit| fit > 0.8);
+            // A building's many units repeat its number, so nearly is not enough without a name.
+            let least = if column.is_opaque && !column.is(Form::Zip) { 0.98 } else { 0.8 };
+            let is_of_street = street.determines(column).is_some_and(|fit| fit > least);
             let rises = |numbers: Vec<i64>| {
                 let steps =
                     numbers.windows(2).filter(|pair| pair[0].checked_add(1) == Some(pair[1]));
@@ -168,7 +170,8 @@ impl Inference {
             &Column::is_round,
             &|column| column.filled >= 5 && column.share(Form::Year) == 1.0,
             &|column| {
-                column.filled >= 20 && column.distinct() <= 9 && spread(column) * 3 < widest * 2
+                let is_count = column.distinct() <= 9 && column.values.iter().all(|v| v.len() <= 2);
+                column.filled >= 20 && is_count && spread(column) * 3 < widest * 2
             },
             &|column| {
                 is_code(column)
