@@ -297,7 +297,9 @@ fn outcome(seed: u64, naming: Naming) -> Outcome {
 
 #[test]
 fn seeds_that_are_hard_to_read_are_not_read_wrongly() {
-    for (seed, naming) in [(803_119, Naming::Meaningless), (805_775, Naming::Shuffled)] {
+    for (seed, naming) in
+        [(803_119, Naming::Meaningless), (805_775, Naming::Shuffled), (902_753, Naming::Shuffled)]
+    {
         if let Outcome::Wrong(how) = outcome(seed, naming) {
             panic!("seed {seed} is wrong:\n{how}");
         }

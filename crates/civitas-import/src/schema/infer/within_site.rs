@@ -120,7 +120,12 @@ impl Inference {
                 && !c.is(Form::Year)
                 && !c.is(Form::Zip)
         };
-        for at in Vec::from_iter(self.free().filter(|(_, c)| is_sparse(c)).map(|(at, _)| at)) {
+        // One that was set aside as a copy of something is none, if it tells two rows apart.
+        let is_needed =
+            |at: &usize| self.roles.values().all(|own| own != at) && self.separates(*at);
+        let set_aside = self.spent.iter().copied().filter(is_needed);
+        let unplaced = self.free().map(|(at, _)| at).chain(set_aside);
+        for at in Vec::from_iter(unplaced.filter(|at| is_sparse(&self.columns[*at]))) {
             let has_unit = self.has(Unit) || self.has(UnitValue);
             if !has_unit && self.columns[at].share(Form::HasDigit) >= 0.3 && self.separates(at) {
                 self.assign(Unit, at);
